@@ -1,0 +1,33 @@
+"""The package's errors and warnings. The command line turns every error into exit status 2."""
+
+import warnings
+
+
+class BayesmortError(Exception):
+    """Bad input, with its cause and its cure in the message."""
+
+
+class DataError(BayesmortError, ValueError):
+    """The data cannot be read, or cannot support what was asked of it."""
+
+
+class ModelError(BayesmortError, ValueError):
+    """A model description or a setting is invalid, or does not suit the data."""
+
+
+class FitFileError(BayesmortError, ValueError):
+    """A saved fit is missing, damaged or foreign."""
+
+
+class Notice(UserWarning):
+    """Something was masked, left out or assumed, and the work went on."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit failed its diagnostics."""
+
+
+def notify(message: str) -> str:
+    """Warn with a `Notice`, and return the message for the caller's record."""
+    warnings.warn(message, Notice, stacklevel=3)
+    return message
