@@ -1,0 +1,5 @@
+"""Projection of a Fit."""
+
+from bayesmort.forecast.projection import Forecast
+
+__all__ = ["Forecast"]
