@@ -1,0 +1,93 @@
+"""The commands, and what they all share: exit statuses and where messages go."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from bayesmort import __version__
+from bayesmort.cli.output import COMMAND_LINE, say, show_warning
+from bayesmort.errors import BayesmortError
+
+COMMANDS = ("demo", "data", "fit", "forecast", "compare", "backtest", "gender-gap", "model-effect", "run")
+BAD_INPUT = 2
+
+
+def with_flat_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each parameter that is a dataclass of options into its fields, which is what Typer reads."""
+    parameters, groups = [], {}
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        group = parameter.annotation
+        if isinstance(group, type) and dataclasses.is_dataclass(group):
+            groups[parameter.name] = group
+            parameters += inspect.signature(group).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def flat(**values: Any) -> None:
+        built = {
+            name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**built, **values)
+
+    flat.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return flat
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesmort {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bayesian mortality modelling. Start with: bayesmort demo --out demo"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for name in COMMANDS:
+        module = f"bayesmort.cli.{name.replace('-', '_')}"
+        if find_spec(module):
+            app.command(name)(with_flat_options(import_module(module).command))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    os.environ["MPLBACKEND"] = "agg"
+    COMMAND_LINE.set(shlex.join(["bayesmort", *arguments]))
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            build_app()(arguments, prog_name="bayesmort")
+        except BayesmortError as error:
+            say(f"Error: {error}")
+            return BAD_INPUT
+        except SystemExit as stop:
+            return int(stop.code or 0)
+    return 0

@@ -1,0 +1,164 @@
+"""Options that several commands share.
+
+A command takes a whole group by annotating one parameter with its dataclass.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from bayesmort.cli.parsing import parse_integers, parse_list, parse_pairs, parse_prior, parse_range
+from bayesmort.errors import BayesmortError
+
+if TYPE_CHECKING:
+    from bayesmort.data import MortalityData
+    from bayesmort.models import Model
+
+MODEL_NAMES = (
+    "adaptive, lc, lc2, cbd, apc, rh, m6, m7, m8, plat; for several populations li-lee, or p- or m- before "
+    "double, common, simple, division or one; or a TOML file."
+)
+
+
+def _check_folder(folder: Path, out: Path) -> None:
+    try:
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
+    except OSError as error:
+        raise BayesmortError(f"--out {out}: {error.strerror}. Choose another place.") from error
+    if not existing.is_dir():
+        raise BayesmortError(f"--out {out}: {existing} is a file, not a folder. Choose another place.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise BayesmortError(f"--out {out}: cannot write in {existing}. Choose another place.")
+
+
+def writable_folder(out: Path) -> Path:
+    """Refuse a bad --out while parsing, before any long work."""
+    _check_folder(out.absolute(), out)
+    return out
+
+
+def writable_file(out: Path | None) -> Path | None:
+    """As `writable_folder`, for a file."""
+    if out is not None:
+        _check_folder(out.absolute().parent, out)
+        if os.path.isdir(out):
+            raise BayesmortError(f"--out {out} is a folder: give a file name.")
+    return out
+
+
+def _check_level(level: float) -> float:
+    if not 1 <= level < 100:
+        raise BayesmortError(f"--level {level:g}: give a percentage of at least 1 and below 100, such as 90.")
+    return level
+
+
+OutFolder = Annotated[Path, Option("--out", metavar="DIR", callback=writable_folder, help="Folder to write.")]
+OutFile = Annotated[
+    Path | None, Option("--out", metavar="FILE", callback=writable_file, help="File to write.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+Level = Annotated[float, Option(metavar="PERCENT", callback=_check_level, help="Width of the intervals.")]
+To = Annotated[int, Option(metavar="YEAR", help="Last year to forecast.")]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+Method = Annotated[Literal["nuts", "point"], Option(help="The posterior, or maximum likelihood.")]
+Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to use. [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+ModelName = Annotated[str | None, Option("--model", metavar="NAME|FILE.toml", help=MODEL_NAMES)]
+ModelNames = Annotated[
+    list[str] | None, Option("--model", metavar="NAME|FILE.toml", help=f"Once for each model: {MODEL_NAMES}")
+]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[
+        list[str], Argument(metavar="DATA", help="Files, a folder, or 'sample' for the bundled data.")
+    ]
+    region: Annotated[str | None, Option(metavar="A,B", help="Regions to keep, such as ITA,ESP.")] = None
+    sex: Annotated[str | None, Option(metavar="S", help="male, female, total, or female,male.")] = None
+    ages: Annotated[str | None, Option(metavar="A-B", help="Ages to keep, such as 0-100.")] = None
+    years: Annotated[str | None, Option(metavar="A-B", help="Years to keep, such as 1970-2019.")] = None
+
+    def read(self, **defaults: Any) -> "MortalityData":
+        """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
+        given = {
+            "region": parse_list(self.region),
+            "sex": parse_list(self.sex),
+            "ages": parse_range(self.ages, "--ages"),
+            "years": parse_range(self.years, "--years"),
+        }
+        from bayesmort.data import read
+
+        source = self.data[0] if len(self.data) == 1 else self.data
+        return read(source, **defaults | {name: value for name, value in given.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    likelihood: Annotated[
+        Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] | None,
+        Option(metavar="NAME", help="poisson, negbin, binomial, gaussian, lognormal or quantile."),
+    ] = None
+    link: Annotated[Literal["log", "logit"] | None, Option(help="Model log m or logit q.")] = None
+    quantile: Annotated[
+        float | None, Option(metavar="P", help="Level of the quantile likelihood. [default: 0.5]")
+    ] = None
+    dynamics: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="Of the period indices: rw, 'arima(1,1,0)', 'correlated rw', 'var(1)'."),
+    ] = None
+    clip_cohorts: Annotated[
+        int | None, Option(min=0, metavar="N", help="Leave out the first and last N cohorts.")
+    ] = None
+    shock_years: Annotated[
+        str | None, Option(metavar="YEARS", help="Years kept out of the trend, such as 1918,2020-2022.")
+    ] = None
+    groups: Annotated[
+        str | None,
+        Option(
+            metavar="N|A=G,...", help="For division models: a number of clusters, or each region's group."
+        ),
+    ] = None
+    prior: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=PRIOR", help="Override a prior: 'kappa_drift=Normal(mu=0, sigma=0.02)'."),
+    ] = None
+
+    def build(self, name: str) -> "Model":
+        """The model with this name, or in this TOML file, changed by the flags that were given."""
+        from bayesmort.models import Prior, named
+
+        groups: Any = self.groups
+        if groups is not None:
+            groups = (
+                int(groups) if groups.isdecimal() else parse_pairs(groups, "--groups", "ITA=south,SWE=north")
+            )
+        model = named(
+            name,
+            likelihood=self.likelihood,
+            link=self.link,
+            quantile=self.quantile,
+            dynamics=self.dynamics,
+            clip_cohorts=self.clip_cohorts,
+            shock_years=parse_integers(self.shock_years, "--shock-years"),
+            groups=groups,
+        )
+        priors = {key: Prior(**arguments) for key, arguments in map(parse_prior, self.prior or [])}
+        return model.replace(priors=model.priors | priors) if priors else model
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    method: Method = "nuts"
+    draws: Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")] = None
+    tune: Annotated[int | None, Option(min=1, metavar="N", help="Tuning steps per chain.")] = None
+    chains: Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")] = None
+    seed: Seed = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As keyword arguments of `fit`."""
+        return dict(vars(self))

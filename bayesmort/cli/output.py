@@ -1,0 +1,39 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import json
+import math
+import sys
+from contextvars import ContextVar
+from typing import Any
+
+from bayesmort.errors import Notice
+
+COMMAND_LINE: ContextVar[str] = ContextVar("command_line", default="")
+
+
+def command_line() -> str:
+    """The running command as it was typed, for a report's "How to reproduce"."""
+    return COMMAND_LINE.get()
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    say(f"{'Notice' if issubclass(category, Notice) else 'Warning'}: {message}")
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON: NaN and infinities become null."""
+    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

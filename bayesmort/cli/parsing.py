@@ -1,0 +1,66 @@
+"""Option values that are more than a number or a word. None, an option left out, passes through."""
+
+import re
+from typing import Any, overload
+
+from bayesmort.errors import BayesmortError
+
+LONGEST_RANGE = 1000
+
+
+@overload
+def parse_range(text: str, flag: str) -> tuple[int, int]: ...
+@overload
+def parse_range(text: str | None, flag: str) -> tuple[int, int] | None: ...
+def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
+    """ "45-85" is (45, 85), and "65" is (65, 65)."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d+)\s*(?:[-:–]\s*(\d+)\+?\s*)?", text)
+    if not match:
+        raise BayesmortError(f"{flag} {text}: write FIRST-LAST in whole numbers, or one whole number.")
+    first, last = int(match[1]), int(match[2] or match[1])
+    if first > last:
+        raise BayesmortError(f"{flag} {text}: put the lower number first, as in {last}-{first}.")
+    return first, last
+
+
+def parse_list(text: str | None) -> list[str] | None:
+    """ "ITA, ESP" is ["ITA", "ESP"]."""
+    return None if text is None else [part.strip() for part in text.split(",")]
+
+
+def parse_integers(text: str | None, flag: str) -> list[int] | None:
+    """ "1918,2020-2022" is [1918, 2020, 2021, 2022]."""
+    if text is None:
+        return None
+    ranges = [parse_range(part, flag) for part in text.split(",")]
+    if any(last - first > LONGEST_RANGE for first, last in ranges):
+        raise BayesmortError(f"{flag} {text}: a range holds at most {LONGEST_RANGE} values.")
+    return sorted({value for first, last in ranges for value in range(first, last + 1)})
+
+
+def parse_pairs(text: str | None, flag: str, example: str) -> dict[str, str] | None:
+    """ "a=x,b=y" is {"a": "x", "b": "y"}."""
+    if text is None:
+        return None
+    pairs: dict[str, str] = {}
+    for part in text.split(","):
+        name, _, value = (side.strip() for side in part.partition("="))
+        if not (name and value) or name in pairs:
+            raise BayesmortError(f"{flag} {text}: give each name once, with its value, as in {example}.")
+        pairs[name] = value
+    return pairs
+
+
+def parse_prior(text: str) -> tuple[str, dict[str, Any]]:
+    """ "alpha=Normal(mu=0,sigma=1)" is the prior's name and the arguments of its `Prior`."""
+    example = "'kappa_drift=Normal(mu=0, sigma=0.02)'"
+    match = re.fullmatch(r"\s*(\w+)\s*[=~]\s*(\w+)\((.*)\)\s*", text)
+    pairs = parse_pairs(match[3], "--prior", example) if match else None
+    if match and pairs:
+        try:
+            return match[1], {"family": match[2], "arguments": {k: float(v) for k, v in pairs.items()}}
+        except ValueError:
+            pass
+    raise BayesmortError(f"--prior {text}: write a name, a family and its numbers, as in {example}.")

@@ -1,0 +1,1 @@
+"""Every plot of the reports. Each takes `ax=` and returns matplotlib axes."""
