@@ -9,48 +9,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor.linalg import solve_triangular
 
 from bayesmort.models import dynamics as dyn
 from bayesmort.models.design import Design
+from bayesmort.models.index_density import log_density, one_step_errors
 from bayesmort.models.likelihoods import likelihood_of
-from bayesmort.models.terms import Dynamics
-
-
-def _errors(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
-    """One-step errors of an ARMA process, taking it to be at its mean before the first year."""
-    rows, length = shape
-    deviation = series - values["drift"][:, None] if dynamics.drift else series
-    errors = deviation
-    for lag, coefficient in enumerate(dyn.lag_coefficients(values.get("ar"), dynamics.ar), 1):
-        errors = errors - coefficient[:, None] * pt.dot(deviation, np.eye(length, k=lag))
-    if "lag" in values:
-        errors = errors - pt.dot(values["lag"] * (1 - np.eye(rows)), pt.dot(deviation, np.eye(length, k=1)))
-    if dynamics.ma:
-        ma = dyn.lag_coefficients(values["ma"], dynamics.ma)
-        bands = [
-            np.eye(length) - sum(b[r] * np.eye(length, k=-k) for k, b in enumerate(ma, 1))
-            for r in range(rows)
-        ]
-        errors = pt.stack([solve_triangular(band, errors[r], lower=True) for r, band in enumerate(bands)])
-    return errors
-
-
-def _log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
-    rows, length = shape
-    errors = _errors(dynamics, series, values, shape)
-    if "coupling" in values:
-        errors = errors - pt.dot(values["coupling"] * np.tri(rows, k=-1), errors)
-    log_scale = pt.log(values["sigma"])[:, None] + np.zeros(shape)
-    if dynamics.ar:  # the first value has the stationary variance of an AR(1)
-        log_scale -= 0.5 * pt.log(4 * values["ar"][:, :1] * (1 - values["ar"][:, :1])) * np.eye(1, length)
-    z = errors * pt.exp(-log_scale)
-    squares = (z * z).sum()
-    if "correlation" in values:
-        rho, totals = values["correlation"], z.sum(axis=0)
-        squares = (squares - rho / (1 + (rows - 1) * rho) * (totals * totals).sum()) / (1 - rho)
-        squares += length * ((rows - 1) * pt.log(1 - rho) + pt.log(1 + (rows - 1) * rho))
-    return -0.5 * (squares + rows * length * np.log(2 * np.pi)) - log_scale.sum()
 
 
 class Graph:
@@ -69,7 +32,7 @@ class Graph:
             indices = {name: x for bundle in dyn.bundles(design) for name, x in self._indices(bundle).items()}
             eta: Any = np.zeros(design.used.shape)
             if design.model.level:
-                eta = self._prior("alpha", "alpha", point["alpha"], ("population", "age"))[:, :, None]
+                eta = self._level(point["alpha"])[:, :, None]
             for term in terms:
                 index = indices[term.index_name][term.index_of]
                 index = index[:, design.cohort_index] if term is design.cohort_term else index[:, None, :]
@@ -90,6 +53,18 @@ class Graph:
         self.keep += [name] * keep
         prior = self.priors[key]
         return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None)
+
+    def _level(self, start: np.ndarray) -> Any:
+        dims = ("population", "age")
+        if not self.design.model.pool_ages:
+            return self._prior("alpha", "alpha", start, dims)
+        common = self._prior("alpha_common", "alpha", start.mean(axis=0), ("age",))
+        spread = self._prior("alpha_pooling", "pooling", np.array(0.1), ())
+        self._register("alpha_shift", start.mean(axis=1) - start.mean(), True)
+        self._register("alpha", start, True)
+        self.keep.append("alpha")
+        shift = pm.Normal("alpha_shift", 0, 0.5, dims="population")
+        return pm.Normal("alpha", common + shift[:, None], spread, dims=dims)
 
     def _register(self, name: str, start: np.ndarray, by_population: bool) -> None:
         self.start[name] = start
@@ -174,7 +149,7 @@ class Graph:
         ranks = [len(dims) for _, dims in starts.values()]
 
         def logp(series: Any, *given: Any) -> Any:
-            return _log_density(dynamics, series, dict(zip(values, given, strict=True)), start.shape)
+            return log_density(dynamics, series, dict(zip(values, given, strict=True)), start.shape)
 
         def random(*given: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
             process = dyn.process_of(dynamics, {k: np.asarray(v) for k, v in zip(values, given, strict=True)})
@@ -191,7 +166,7 @@ class Graph:
         )  # fmt: skip
         self._register(f"{name}_series", start, dim == "population")
         if dynamics.ma:
-            last = _errors(dynamics, series, values, start.shape)[:, -dynamics.ma :]
+            last = one_step_errors(dynamics, series, values, start.shape)[:, -dynamics.ma :]
             self._report(f"{name}_errors", last, dim, f"{name}_ma_lag")
         if dynamics.integrated:
             sums = np.triu(np.ones((start.shape[1], levels.shape[1])), 1)

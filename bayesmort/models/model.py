@@ -28,6 +28,7 @@ class Model(Description):
     improvement: bool = False
     multipopulation: bool = False
     groups: int | dict[str, str | int] | None = None
+    pool_ages: bool = False
     clip_cohorts: int = Field(0, ge=0)
     shock_years: tuple[int, ...] = ()
     priors: dict[str, Prior] = {}
@@ -43,6 +44,8 @@ class Model(Description):
             raise ModelError("Improvement-rate models are Gaussian, and take no link and no shock years.")
         if self.quantile != 0.5 and self.likelihood != "quantile":
             raise ModelError("A quantile level needs the quantile likelihood.")
+        if self.pool_ages and not (self.multipopulation and self.level):
+            raise ModelError("Pooling age profiles needs a multipopulation model with a level alpha(x).")
         known = self.all_priors
         for name, prior in self.priors.items():
             if name not in known:
@@ -79,6 +82,7 @@ class Model(Description):
             "kappa_correlation": self.multipopulation and any(t.index_by != "all" for t in self.period),
             "kappa_coupling": self.dynamics.correlated and len(self.period) > 1,
             "kappa_lag": self.dynamics.vector and len(self.period) > 1,
+            "pooling": self.pool_ages,
             "shock": bool(self.shock_years),
             "dispersion": self.likelihood == "negbin",
             "sigma": self.observable != "counts",

@@ -57,6 +57,7 @@ DEFAULTS = {
     "gamma_sigma": Prior("LogNormal", mu=-3.7, sigma=0.8),
     "gamma_ar": Prior("Beta", alpha=3, beta=3),
     "gamma_ma": Prior("Beta", alpha=4, beta=4),
+    "pooling": Prior("LogNormal", mu=-2.3, sigma=0.7),
     "shock": Prior("Normal", mu=0, sigma=0.3),
     "dispersion": Prior("LogNormal", mu=6, sigma=2),
     "sigma": Prior("LogNormal", mu=-2.5, sigma=1.5),

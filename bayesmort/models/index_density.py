@@ -1,0 +1,46 @@
+"""The density of an index's time series, in PyTensor."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.linalg import solve_triangular
+
+from bayesmort.models.dynamics import lag_coefficients
+from bayesmort.models.terms import Dynamics
+
+
+def one_step_errors(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
+    """One-step errors of an ARMA process, taking it to be at its mean before the first year."""
+    rows, length = shape
+    deviation = series - values["drift"][:, None] if dynamics.drift else series
+    errors = deviation
+    for lag, coefficient in enumerate(lag_coefficients(values.get("ar"), dynamics.ar), 1):
+        errors = errors - coefficient[:, None] * pt.dot(deviation, np.eye(length, k=lag))
+    if "lag" in values:
+        errors = errors - pt.dot(values["lag"] * (1 - np.eye(rows)), pt.dot(deviation, np.eye(length, k=1)))
+    if dynamics.ma:
+        ma = lag_coefficients(values["ma"], dynamics.ma)
+        bands = [
+            np.eye(length) - sum(b[r] * np.eye(length, k=-k) for k, b in enumerate(ma, 1))
+            for r in range(rows)
+        ]
+        errors = pt.stack([solve_triangular(band, errors[r], lower=True) for r, band in enumerate(bands)])
+    return errors
+
+
+def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
+    rows, length = shape
+    errors = one_step_errors(dynamics, series, values, shape)
+    if "coupling" in values:
+        errors = errors - pt.dot(values["coupling"] * np.tri(rows, k=-1), errors)
+    log_scale = pt.log(values["sigma"])[:, None] + np.zeros(shape)
+    if dynamics.ar:  # the first value has the stationary variance of an AR(1)
+        log_scale -= 0.5 * pt.log(4 * values["ar"][:, :1] * (1 - values["ar"][:, :1])) * np.eye(1, length)
+    z = errors * pt.exp(-log_scale)
+    squares = (z * z).sum()
+    if "correlation" in values:
+        rho, totals = values["correlation"], z.sum(axis=0)
+        squares = (squares - rho / (1 + (rows - 1) * rho) * (totals * totals).sum()) / (1 - rho)
+        squares += length * ((rows - 1) * pt.log(1 - rho) + pt.log(1 + (rows - 1) * rho))
+    return -0.5 * (squares + rows * length * np.log(2 * np.pi)) - log_scale.sum()
