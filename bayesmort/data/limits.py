@@ -1,0 +1,21 @@
+"""Bounds on input, far above a full download of the Human Mortality Database."""
+
+from bayesmort.errors import DataError
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_ARCHIVE_MEMBERS = 50_000
+MAX_COLUMNS = 20_000
+MAX_TABLE_CELLS = 200_000_000
+MAX_GRID_CELLS = 50_000_000
+MAX_AGE = 150
+FIRST_YEAR, LAST_YEAR = 1500, 2500
+
+
+def check_grid(shape: tuple[int, int, int], source: str) -> None:
+    populations, ages, years = shape
+    if populations * ages * years > MAX_GRID_CELLS:
+        raise DataError(
+            f"{source}: {populations:,} populations x {ages} ages x {years} years is above the limit of "
+            f"{MAX_GRID_CELLS:,} cells. Select fewer regions, ages or years."
+        )
