@@ -18,7 +18,18 @@ from bayesmort import __version__
 from bayesmort.cli.output import COMMAND_LINE, say, show_warning
 from bayesmort.errors import BayesmortError
 
-COMMANDS = ("demo", "data", "fit", "forecast", "compare", "backtest", "gender-gap", "model-effect", "run")
+COMMANDS = (
+    "demo",
+    "data",
+    "fit",
+    "forecast",
+    "project",
+    "compare",
+    "backtest",
+    "gender-gap",
+    "model-effect",
+    "run",
+)
 BAD_INPUT = 2
 
 
@@ -72,7 +83,10 @@ def build_app() -> typer.Typer:
     for name in COMMANDS:
         module = f"bayesmort.cli.{name.replace('-', '_')}"
         if find_spec(module):
-            app.command(name)(with_flat_options(import_module(module).command))
+            passes_flags_on = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), name == "run")
+            app.command(name, context_settings=passes_flags_on)(
+                with_flat_options(import_module(module).command)
+            )
     return app
 
 

@@ -81,10 +81,51 @@ class DataOptions:
     sex: Annotated[str | None, Option(metavar="S", help="male, female, total, or female,male.")] = None
     ages: Annotated[str | None, Option(metavar="A-B", help="Ages to keep, such as 0-100.")] = None
     years: Annotated[str | None, Option(metavar="A-B", help="Years to keep, such as 1970-2019.")] = None
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=HEADER",
+            help="Name a column: region, sex, age, year, deaths, exposure, population, m or q.",
+        ),
+    ] = None
+    where: Annotated[list[str] | None, Option(metavar="HEADER=VALUE", help="Keep only these rows.")] = None
+    quantity: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="What each unlabelled file or sheet holds: deaths, exposure, population, m or q.",
+        ),
+    ] = None
+    sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet or R object to read.")] = None
+    orientation: Annotated[
+        Literal["age-by-year", "year-by-age"] | None,
+        Option(metavar="TEXT", help="Of a matrix: age-by-year or year-by-age."),
+    ] = None
+    first_age: Annotated[int | None, Option(min=0, metavar="AGE", help="Of a matrix without age labels.")] = (
+        None
+    )
+    rate_scale: Annotated[float | None, Option(metavar="N", help="Rates are per this many people.")] = None
+    count_scale: Annotated[float | None, Option(metavar="N", help="Counts are in units of this many.")] = None
+    exposure_type: Annotated[
+        Literal["central", "initial"] | None, Option(metavar="TYPE", help="Exposures are central or initial.")
+    ] = None
+    open_age: Annotated[
+        bool | None, Option("--open-age/--no-open-age", help="Whether the last age includes all older ones.")
+    ] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files, such as latin-1.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
+
+    def refuse_overwriting(self, out: Path | None) -> None:
+        if out is not None and out.resolve() in [Path(source).resolve() for source in self.data]:
+            raise BayesmortError(f"--out {out} is the data itself: choose another name.")
 
     def read(self, **defaults: Any) -> "MortalityData":
         """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
         given = {
+            **{name: value for name, value in vars(self).items() if name not in ("data", "column")},
+            "columns": parse_pairs(self.column, "--column", "deaths=Dx"),
+            "where": parse_pairs(self.where, "--where", "unit=NR"),
+            "quantity": parse_list(self.quantity),
             "region": parse_list(self.region),
             "sex": parse_list(self.sex),
             "ages": parse_range(self.ages, "--ages"),
@@ -126,15 +167,25 @@ class ModelOptions:
         list[str] | None,
         Option(metavar="NAME=PRIOR", help="Override a prior: 'kappa_drift=Normal(mu=0, sigma=0.02)'."),
     ] = None
+    pool_ages: Annotated[
+        bool, Option("--pool-ages", help="Let the populations' age profiles borrow strength from each other.")
+    ] = False
+    shared_profile: Annotated[
+        bool, Option("--shared-profile", help="For p- and m- models: one first age profile for all.")
+    ] = False
 
     def build(self, name: str) -> "Model":
         """The model with this name, or in this TOML file, changed by the flags that were given."""
-        from bayesmort.models import Prior, named
+        from bayesmort.models import NAMES, Prior, named
 
+        if self.shared_profile and name in NAMES and not name.startswith(("p-", "m-")):
+            raise BayesmortError(f"--shared-profile is for the p- and m- models, not {name}.")
         groups: Any = self.groups
         if groups is not None:
             groups = (
-                int(groups) if groups.isdecimal() else parse_pairs(groups, "--groups", "ITA=south,SWE=north")
+                int(groups)
+                if groups.isdecimal()
+                else parse_pairs(groups.split(","), "--groups", "ITA=south,SWE=north")
             )
         model = named(
             name,
@@ -145,6 +196,8 @@ class ModelOptions:
             clip_cohorts=self.clip_cohorts,
             shock_years=parse_integers(self.shock_years, "--shock-years"),
             groups=groups,
+            pool_ages=self.pool_ages or None,
+            shared_profile=self.shared_profile or None,
         )
         priors = {key: Prior(**arguments) for key, arguments in map(parse_prior, self.prior or [])}
         return model.replace(priors=model.priors | priors) if priors else model

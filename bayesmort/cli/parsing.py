@@ -13,7 +13,7 @@ def parse_range(text: str, flag: str) -> tuple[int, int]: ...
 @overload
 def parse_range(text: str | None, flag: str) -> tuple[int, int] | None: ...
 def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
-    """ "45-85" is (45, 85), and "65" is (65, 65)."""
+    """The text "45-85" is (45, 85), and "65" is (65, 65)."""
     if text is None:
         return None
     match = re.fullmatch(r"\s*(\d+)\s*(?:[-:–]\s*(\d+)\+?\s*)?", text)
@@ -26,12 +26,12 @@ def parse_range(text: str | None, flag: str) -> tuple[int, int] | None:
 
 
 def parse_list(text: str | None) -> list[str] | None:
-    """ "ITA, ESP" is ["ITA", "ESP"]."""
+    """The text "ITA, ESP" is ["ITA", "ESP"]."""
     return None if text is None else [part.strip() for part in text.split(",")]
 
 
 def parse_integers(text: str | None, flag: str) -> list[int] | None:
-    """ "1918,2020-2022" is [1918, 2020, 2021, 2022]."""
+    """The text "1918,2020-2022" is [1918, 2020, 2021, 2022]."""
     if text is None:
         return None
     ranges = [parse_range(part, flag) for part in text.split(",")]
@@ -40,24 +40,24 @@ def parse_integers(text: str | None, flag: str) -> list[int] | None:
     return sorted({value for first, last in ranges for value in range(first, last + 1)})
 
 
-def parse_pairs(text: str | None, flag: str, example: str) -> dict[str, str] | None:
-    """ "a=x,b=y" is {"a": "x", "b": "y"}."""
-    if text is None:
+def parse_pairs(parts: list[str] | None, flag: str, example: str) -> dict[str, str] | None:
+    """["a=x", "b=y"] is {"a": "x", "b": "y"}."""
+    if not parts:
         return None
     pairs: dict[str, str] = {}
-    for part in text.split(","):
+    for part in parts:
         name, _, value = (side.strip() for side in part.partition("="))
         if not (name and value) or name in pairs:
-            raise BayesmortError(f"{flag} {text}: give each name once, with its value, as in {example}.")
+            raise BayesmortError(f"{flag} {part}: give each name once, with its value, as in {example}.")
         pairs[name] = value
     return pairs
 
 
 def parse_prior(text: str) -> tuple[str, dict[str, Any]]:
-    """ "alpha=Normal(mu=0,sigma=1)" is the prior's name and the arguments of its `Prior`."""
+    """The text "alpha=Normal(mu=0,sigma=1)" is the prior's name and the arguments of its `Prior`."""
     example = "'kappa_drift=Normal(mu=0, sigma=0.02)'"
     match = re.fullmatch(r"\s*(\w+)\s*[=~]\s*(\w+)\((.*)\)\s*", text)
-    pairs = parse_pairs(match[3], "--prior", example) if match else None
+    pairs = parse_pairs(match[3].split(","), "--prior", example) if match else None
     if match and pairs:
         try:
             return match[1], {"family": match[2], "arguments": {k: float(v) for k, v in pairs.items()}}

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from bayesmort.errors import DataError
+
 # Distinct under the common kinds of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#7f7f7f")
 INK = "#1d2733"
@@ -86,3 +88,16 @@ def fan(
         ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
     ax.plot(x, np.median(draws, axis=0), color=color, linewidth=1.5, label=label and plain(label))
     return ax
+
+
+def mark_jump_off(ax: Axes, first_forecast_year: int) -> None:
+    ax.axvline(first_forecast_year - 0.5, color="#8793a0", linewidth=0.8, linestyle=":")
+
+
+def one_population(labels: Sequence[str], population: str | None) -> str:
+    """The population that a one-population plot shows."""
+    if population is None and len(labels) == 1:
+        return str(labels[0])
+    if population is None or population not in labels:
+        raise DataError(f"Name the population to plot: choose from {', '.join(labels)}.")
+    return population

@@ -1,0 +1,67 @@
+"""`bayesmort fit`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from bayesmort.cli.options import DataOptions, Json, ModelName, ModelOptions, OutFile, SamplerOptions
+from bayesmort.cli.output import print_json, say
+from bayesmort.errors import BayesmortError, ModelError
+
+if TYPE_CHECKING:
+    from bayesmort.data import MortalityData
+    from bayesmort.inference import Fit
+
+DEFAULT_MODEL = "lc"
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    model: ModelName = None
+    match_deaths: Annotated[
+        bool, Option("--match-deaths", help="Refit a point estimate's index to each year's total deaths.")
+    ] = False
+    cores: Annotated[int | None, Option(min=1, metavar="N", help="Cores to sample on. [default: all]")] = None
+
+    def fit(self, data: "MortalityData", options: ModelOptions, sampler: SamplerOptions) -> "Fit":
+        model = options.build(self.model or DEFAULT_MODEL)
+        if len(data.populations) > 1 and not model.multipopulation:
+            raise ModelError(
+                f"{model.name} fits one population, and the data holds {', '.join(data.populations)}. "
+                "Choose one with --region and --sex, or fit them together with --model li-lee (or a p- or m- model)."
+            )
+        from bayesmort.inference import fit
+
+        say(f"Fitting {model.name} ({model.likelihood}, {sampler.method}) ...")
+        return fit(model, data, match_deaths=self.match_deaths, cores=self.cores, **sampler.settings)
+
+
+def show(fit: "Fit", as_json: bool) -> None:
+    if as_json:
+        print_json(fit.summary())
+    else:
+        print(f"{fit!r}\n{fit.n_cells} cells, {fit.n_parameters} parameters, ", end="")
+        print(f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}, seed {fit.seed}")
+
+
+def command(
+    source: DataOptions,
+    fitting: FitOptions,
+    options: ModelOptions,
+    sampler: SamplerOptions,
+    out: OutFile = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to data, and save the fit.
+
+    The default model is adaptive, for one population.
+    """
+    if out is None and not as_json:
+        raise BayesmortError("Give --out FILE.nc to save the fit, or --json for its summary alone.")
+    source.refuse_overwriting(out)
+    fit = fitting.fit(source.read(), options, sampler)
+    if out is not None:
+        fit.save(out)
+        say(f"Wrote {out}")
+    show(fit, as_json)

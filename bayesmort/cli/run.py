@@ -1,0 +1,111 @@
+"""`bayesmort run`: a command and its options, read from a TOML file."""
+
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesmort.cli.options import OutFolder
+from bayesmort.errors import BayesmortError
+
+SECTIONS = ("command", "data", "options", "model")
+OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
+
+
+def command(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="A job file, such as those in models/.")],
+    out: OutFolder,
+) -> None:
+    """Run the job in a TOML file.
+
+    DATA and flags of the job's command may follow the file, and override it. With no DATA here or in the
+    file, the job runs on the bundled sample.
+    """
+    job = _read(file)
+    commands = {k: v for k, v in context.find_root().command.commands.items() if k != "run"}  # type: ignore[attr-defined]
+    name = job.get("command")
+    if not isinstance(name, str) or name not in commands:
+        raise BayesmortError(f'{file}: set command = "..." at the top, to one of {", ".join(commands)}.')
+    target = commands[name]
+    defaults = _defaults(file, job, target, context)
+    if any("--out" in parameter.opts for parameter in target.params):
+        defaults["out"] = out / OUTPUT_FILES.get(name, "")
+    target.main(context.args, prog_name=f"bayesmort {name}", default_map=defaults)
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        job = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise BayesmortError(f"Cannot read {file}: {error.strerror}.") from error
+    except ValueError as error:
+        raise BayesmortError(f"{file} is not valid TOML: {error}.") from error
+    for key, value in job.items():
+        if key not in SECTIONS:
+            raise BayesmortError(
+                f"{file}: unknown key {key!r}. The top level holds command, data, [options] and [model]; "
+                "flags go under [options]."
+            )
+        if key in ("options", "model") and not isinstance(value, dict):
+            raise BayesmortError(f"{file}: {key} must be a table, starting with the line [{key}].")
+    return job
+
+
+def _defaults(file: Path, job: dict[str, Any], target: Any, context: typer.Context) -> dict[str, Any]:
+    """The file's settings as defaults of the command's parameters, so that typed flags override them."""
+    flags = {
+        flag.removeprefix("--"): parameter
+        for parameter in target.params
+        for flag in (*parameter.opts, *parameter.secondary_opts)
+        if flag.startswith("--") and flag != "--out"
+    }
+    settings = {key.replace("_", "-"): value for key, value in job.get("options", {}).items()}
+    if "model" in settings:
+        settings["model"] = _beside(file, settings["model"])
+    if "model" in job:
+        settings["model"] = [*settings.get("model", []), str(file)]
+    defaults = {}
+    for key, value in settings.items():
+        if key not in flags:
+            close = get_close_matches(key, flags, n=1)
+            cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(flags)}."
+            raise BayesmortError(f"{file}: {target.name} has no option {key!r}: {cure}")
+        parameter = flags[key]
+        if key == "model" and len(value) > 1 and not parameter.multiple:
+            raise BayesmortError(f"{file}: {target.name} takes one model, under [options] or as [model].")
+        try:
+            defaults[parameter.name] = _as_typed(value, parameter, key)
+            parameter.process_value(context, defaults[parameter.name])
+        except (typer.BadParameter, BayesmortError) as error:
+            raise BayesmortError(f"{file}: [options] {key}: {getattr(error, 'message', error)}") from error
+    arguments = [parameter for parameter in target.params if parameter.param_type_name == "argument"]
+    if arguments:
+        sources = _beside(file, job.get("data", "sample"))
+        if arguments[0].nargs == 1 and len(sources) != 1:
+            raise BayesmortError(f"{file}: {target.name} takes one file as its data.")
+        defaults[arguments[0].name] = sources[0] if arguments[0].nargs == 1 else sources
+    elif "data" in job:
+        raise BayesmortError(f"{file}: {target.name} takes no data.")
+    return defaults
+
+
+def _beside(file: Path, names: Any) -> list[str]:
+    """Paths in a job file start from its own folder, when they exist there."""
+    names = [str(name) for name in (names if isinstance(names, list) else [names])]
+    paths = [file.parent / Path(name).expanduser() for name in names]
+    return [str(path) if path.exists() else name for name, path in zip(names, paths, strict=True)]
+
+
+def _as_typed(value: Any, parameter: Any, key: str) -> Any:
+    """A TOML value as it would be typed after the flag."""
+    if parameter.is_flag:
+        if not isinstance(value, bool):
+            raise BayesmortError("write true or false.")
+        return value != (f"--{key}" in parameter.secondary_opts)
+    if isinstance(value, dict):
+        value = [f"{name}={item}" for name, item in value.items()]
+    items = [str(item) for item in (value if isinstance(value, list) else [value])]
+    return items if parameter.multiple else ",".join(items)
