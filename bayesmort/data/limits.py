@@ -10,6 +10,7 @@ MAX_TABLE_CELLS = 200_000_000
 MAX_GRID_CELLS = 50_000_000
 MAX_AGE = 150
 FIRST_YEAR, LAST_YEAR = 1500, 2500
+MAX_YEAR_GAP = 50
 
 
 def check_grid(shape: tuple[int, int, int], source: str) -> None:
@@ -18,4 +19,12 @@ def check_grid(shape: tuple[int, int, int], source: str) -> None:
         raise DataError(
             f"{source}: {populations:,} populations x {ages} ages x {years} years is above the limit of "
             f"{MAX_GRID_CELLS:,} cells. Select fewer regions, ages or years."
+        )
+
+
+def check_table(rows: int, columns: int, source: str) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_TABLE_CELLS:
+        raise DataError(
+            f"{source}: {rows:,} rows x {columns:,} columns is above the limit of {MAX_COLUMNS:,} columns "
+            f"and {MAX_TABLE_CELLS:,} cells. Remove stray cells, or split the table."
         )

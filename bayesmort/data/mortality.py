@@ -236,7 +236,7 @@ class MortalityData:
         if years is None and len(rows) < len(regions):
             present = (~self._missing()[rows]).any(axis=(0, 1))
             if present.any():
-                in_years = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
+                in_years = _first_to_last(present)
         in_ages = within(self.ages, asked.ages, "ages", self._source)
         return self._with(grid.isel(population=rows, age=in_ages, year=in_years))
 
@@ -265,10 +265,16 @@ class MortalityData:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a cell: region, sex, age, year, then deaths and exposure, or m and q as given."""
+        """One row a cell: region, sex, age, year, then deaths and exposure, or m and q as given.
+
+        `age_width` is added when ages are grouped or open, and `exposure_type` when it is "initial".
+        """
         names = [name for name in ("deaths", "exposure", "m", "q") if name in self._grid]
         cells = self._grid[names].where(self._grid["keep"]).to_dataframe(("population", "year", "age"))
-        return cells.reset_index()[["region", "sex", "age", "year", *names]]
+        frame = cells.reset_index()[["region", "sex", "age", "year", *names]]
+        if (self.age_widths != 1).any():
+            frame = frame.assign(age_width=np.resize(self.age_widths, len(frame)))
+        return frame.assign(exposure_type="initial") if self._exposure_type == "initial" else frame
 
     def to_dataset(self) -> xr.Dataset:
         """Everything in the data, in a form that netCDF can hold."""
@@ -277,12 +283,16 @@ class MortalityData:
             source=self._source, exposure_type=self._exposure_type, remarks=json.dumps(self._remarks)
         )
 
-    def __repr__(self) -> str:
+    def describe(self) -> str:
+        """The ages, years and content, in one line."""
+        ages, last_width = self.ages, self.age_widths[-1]
+        end = f"{ages[-1]}+" if self.open_age else f"{ages[-1] + last_width - 1:.0f}"
+        grouped = f" in {len(ages)} groups" if (np.nan_to_num(self.age_widths, posinf=1) > 1).any() else ""
         content = f"deaths and {self._exposure_type} exposures" if self.has_counts else "rates only"
-        return (
-            f"<MortalityData {listing(self.populations, 6)}; ages {self.ages[0]}-{self.ages[-1]}"
-            f"{'+' * self.open_age}; years {self.years[0]}-{self.years[-1]}; {content}>"
-        )
+        return f"ages {ages[0]}-{end}{grouped}; years {self.years[0]}-{self.years[-1]}; {content}"
+
+    def __repr__(self) -> str:
+        return f"<MortalityData {listing(self.populations, 6)}; {self.describe()}>"
 
     def _with(self, grid: xr.Dataset) -> "MortalityData":
         return MortalityData(grid, self._source, self._exposure_type, self._remarks)
@@ -302,7 +312,12 @@ class MortalityData:
 
     def _masks(self) -> dict[str, np.ndarray]:
         """The masked cells by reason, each cell under one reason only."""
-        reasons = {"with missing values": self._missing()}
+        missing = self._missing()
+        covered = _first_to_last(~missing.all(axis=1, keepdims=True))
+        reasons = {
+            "outside the years of their population": missing & ~covered,
+            "with missing values": missing,
+        }
         if self.has_counts:
             reasons["with zero exposure"] = self._grid["exposure"].values == 0
             if self._exposure_type == "initial":
@@ -315,6 +330,11 @@ class MortalityData:
         for reason, cells in reasons.items():
             reasons[reason], taken = cells & ~taken, taken | cells
         return reasons
+
+
+def _first_to_last(flags: np.ndarray) -> np.ndarray:
+    """True from the first to the last flagged year."""
+    return np.maximum.accumulate(flags, axis=-1) & np.maximum.accumulate(flags[..., ::-1], axis=-1)[..., ::-1]
 
 
 def announced(data: MortalityData) -> MortalityData:

@@ -1,0 +1,91 @@
+"""Numbers as people write them: decimal commas, thousands separators, flags and marks for missing."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.errors import DataError
+
+if TYPE_CHECKING:
+    from bayesmort.data.sheet import Sheet
+
+_MISSING = (
+    "", ".", "..", "...", "…", ":", "-", "–", "—", "?", "x", "na", "n/a", "n.a.", "#n/a", "nan", "<na>",
+    "null", "none", "\\n", "missing", "not applicable", "not available", "suppressed", "unreliable",
+)  # fmt: skip
+_GROUPERS = " '’\u00a0\u202f\u2009"
+_FLAGGED = r"^(:|.*\d) +(?:[a-z]{1,3}|\([a-zA-Z]+\))$"
+
+
+def _pattern(decimal: str) -> str:
+    grouper = _GROUPERS + ("," if decimal == "." else ".")
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{grouper}]\d{{3}})+|[1-9]\d?(?:[{grouper}]\d\d)+[{grouper}]\d{{3}}|\d+)"
+    return rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+
+
+_NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
+_EITHER = re.compile("|".join(_NUMBER.values()))
+
+
+def is_number(cell: str) -> bool:
+    return _EITHER.fullmatch(re.sub(_FLAGGED, r"\1", cell[:60])) is not None
+
+
+def is_missing_mark(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    return cells.str.replace(_FLAGGED, r"\1", regex=True).str.replace("−", "-").str.lstrip("'")
+
+
+def _is(cells: pd.Series, decimal: str) -> np.ndarray:
+    return cells.str.fullmatch(_NUMBER[decimal]).to_numpy(bool)
+
+
+def decimal_mark(sheet: "Sheet", columns: Sequence[int]) -> str:
+    """The mark of the first number that can be read in only one way."""
+    unclear = None
+    for part in (sheet.body.iloc[:100], sheet.body.iloc[100:]):
+        for column in columns:
+            cells = _bare(part[column])
+            point, comma = _is(cells, "."), _is(cells, ",")
+            if (decisive := point != comma).any():
+                return "." if point[decisive][0] else ","
+            if unclear is None and (either := point & cells.str.contains("[.,]").to_numpy(bool)).any():
+                unclear = (cells.index[either][0], column)
+    # In a file separated by commas, the decimal mark is the point.
+    if unclear is None or sheet.delimiter == ",":
+        return "."
+    raise DataError(
+        f"{sheet.locate(*unclear)}: {sheet.body.at[unclear]!r} may hold a decimal mark or a thousands "
+        "separator, and no other number settles it. Give --decimal . or --decimal ,"
+    )
+
+
+def parse_numbers(sheet: "Sheet", column: int, decimal: str) -> np.ndarray:
+    """A column as floats, with NaN where it is marked as missing."""
+    cells = sheet.body[column]
+    if decimal == ".":
+        try:
+            return _floats(cells.mask(cells.isin(["", ".", ":"])))
+        except ValueError:
+            pass
+    cells = _bare(cells)
+    missing = cells.str.lower().isin(_MISSING).to_numpy(bool)
+    if (bad := ~missing & ~_is(cells, decimal)).any():
+        row = cells.index[bad][0]
+        cell = sheet.body.at[row, column]
+        fault = f"does not use the decimal mark {decimal!r}" if is_number(cell) else "is not a number"
+        raise DataError(
+            f"{sheet.locate(row, column)}: {cell[:40]!r} {fault}. Correct it, or leave it empty if it is missing."
+        )
+    digits = cells.str.replace(rf"[^-+\deE{decimal}]|^\+", "", regex=True).str.replace(",", ".")
+    return _floats(digits.mask(missing))
+
+
+def _floats(cells: pd.Series) -> np.ndarray:
+    return cells.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)

@@ -1,0 +1,81 @@
+"""R data files: StMoMo's StMoMoData, demography's demogdata, data frames and labelled matrices."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rdata
+import xarray as xr
+
+from bayesmort.data.formats import decoding, frame_sheet
+from bayesmort.data.options import ReadOptions
+from bayesmort.data.selection import require_present
+from bayesmort.data.sheet import NoTableError, Sheet
+from bayesmort.data.vocabulary import sex_of
+from bayesmort.errors import DataError
+
+
+def read_r(file: str, content: bytes, options: ReadOptions) -> list[Sheet]:
+    single = not content.startswith(b"RD")
+    with decoding(file, "R data"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # rdata warns of every S3 class that it leaves as a list
+        converted = rdata.conversion.convert(
+            rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
+        )
+        objects = {"": converted} if single else {str(name): value for name, value in converted.items()}
+        require_present(options.sheets, list(objects), "object", file)
+        sheets = [sheet for name in options.sheets or objects for sheet in _sheets(file, name, objects[name])]
+    if not sheets:
+        raise NoTableError(f"{file} holds no StMoMoData, demogdata, data frame or matrix with dimnames.")
+    return sheets
+
+
+def _sheets(file: str, name: str, value: Any) -> Iterator[Sheet]:
+    if isinstance(value, pd.DataFrame):
+        yield frame_sheet(file, name, value)
+    elif isinstance(value, xr.DataArray) and value.ndim == 2 and len(value.coords) == 2:
+        yield frame_sheet(file, name, pd.DataFrame(value.values, *(value[dim].values for dim in value.dims)))
+    elif not isinstance(value, Mapping):
+        return
+    elif {"Dxt", "Ext", "ages", "years"} <= set(value):
+        facts = {"region": _word(value, "label"), "sex": sex_of(_word(value, "series")) or ""}
+        exposure = "initial" if _word(value, "type") == "initial" else "exposure"
+        for part, quantity in (("Dxt", "deaths"), ("Ext", exposure)):
+            frame = _matrix(value[part], value["ages"], value["years"])
+            yield frame_sheet(file, f"{name}${part}", frame, quantity=quantity, **facts)
+    elif {"rate", "age", "year", "type"} <= set(value):
+        yield from _demogdata(file, name, value)
+    else:
+        for part, member in value.items():
+            yield from _sheets(file, f"{name}${part}", member)
+
+
+def _demogdata(file: str, name: str, value: Mapping[str, Any]) -> Iterator[Sheet]:
+    if _word(value, "type") != "mortality":
+        raise DataError(f"{file} [{name}] holds {_word(value, 'type')}, not mortality. Choose with --sheet.")
+    for part, quantity in (("rate", "m"), ("pop", "exposure")):
+        for series, matrix in (value.get(part) or {}).items():
+            sex, label = sex_of(series), _word(value, "label")
+            yield frame_sheet(
+                file,
+                f"{name}${part}${series}",
+                _matrix(matrix, value["age"], value["year"]),
+                quantity=quantity,
+                region=label if sex else f"{label} {series}",
+                sex=sex or "total",
+            )
+
+
+def _word(value: Mapping[str, Any], part: str) -> str:
+    return "" if value.get(part) is None else str(np.ravel(value[part])[0])
+
+
+def _matrix(values: Any, ages: np.ndarray, years: np.ndarray) -> pd.DataFrame:
+    labels = [f"{age:g}" for age in ages]
+    # Only the row names tell that the last age is open.
+    if isinstance(values, xr.DataArray) and str(values[values.dims[0]].values[-1]).endswith("+"):
+        labels[-1] += "+"
+    cells = np.ma.filled(np.ma.asarray(getattr(values, "values", values), float), np.nan)
+    return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])
