@@ -97,10 +97,6 @@ class DataOptions:
         ),
     ] = None
     sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet or R object to read.")] = None
-    orientation: Annotated[
-        Literal["age-by-year", "year-by-age"] | None,
-        Option(metavar="TEXT", help="Of a matrix: age-by-year or year-by-age."),
-    ] = None
     first_age: Annotated[int | None, Option(min=0, metavar="AGE", help="Of a matrix without age labels.")] = (
         None
     )
