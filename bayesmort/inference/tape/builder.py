@@ -1,0 +1,253 @@
+"""Records array operations as instructions for the kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesmort.inference.tape import kernel as k
+
+
+@dataclass(frozen=True)
+class Slots:
+    """An array known only at run time, as the positions of its elements in the kernel's memory."""
+
+    at: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.at.shape
+
+    def __getitem__(self, index: Any) -> "Slots":
+        return Slots(np.asarray(self.at[index]))
+
+
+Value = Any  # Slots, or a constant
+
+
+def rearranged(value: Value, function: Callable[..., Any], *args: Any) -> Value:
+    """Apply a NumPy function that moves elements without changing them."""
+    return (
+        Slots(np.asarray(function(value.at, *args))) if isinstance(value, Slots) else function(value, *args)
+    )
+
+
+@dataclass
+class Instruction:
+    op: int
+    out: int
+    size: int
+    arguments: tuple[int, ...]
+    reads: list[Any]  # slices or index arrays
+    targets: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Finished instructions. The functions that it hands out own their memory: make one per thread."""
+
+    code: np.ndarray
+    runs: np.ndarray
+    factors: np.ndarray
+    memory: np.ndarray
+    offset: float = 0.0
+    outputs: np.ndarray | None = None
+
+    def density(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        state = self.code, self.runs, self.factors, self.memory.copy(), np.zeros(len(self.memory))
+
+        def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
+            gradient = np.empty(len(point))
+            return k.run(*state, point, gradient) + self.offset, gradient
+
+        return value_and_gradient
+
+    def function(self) -> Callable[[np.ndarray], np.ndarray]:
+        memory, nothing = self.memory.copy(), np.empty(0)
+
+        def evaluate(point: np.ndarray) -> np.ndarray:
+            k.run(self.code, self.runs, self.factors, memory, nothing, point, nothing)
+            return memory[self.outputs]
+
+        return evaluate
+
+
+def _runs(at: np.ndarray) -> np.ndarray:
+    """Positions as rows (start, length, step), each run repeating one position or counting up."""
+    steps = np.diff(at)
+    broken = (steps != 0) & (steps != 1)
+    broken[1:] |= (steps[1:] != steps[:-1]) & ~broken[:-1]
+    first = np.flatnonzero(np.concatenate([[True], broken]))
+    return np.column_stack([at[first], np.diff(first, append=len(at)), np.append(steps, 0)[first]])
+
+
+class Builder:
+    """Allots memory and records instructions, merging those that repeat."""
+
+    def __init__(self, n_inputs: int) -> None:
+        self.inputs = Slots(np.arange(n_inputs))
+        self._size = n_inputs
+        self._instructions: list[Instruction] = []
+        self._constants: dict[int, np.ndarray] = {}
+        self._factors = [np.empty(0, np.float32)]
+        self._seen: dict[Any, int] = {}
+
+    def _allot(self, size: int) -> int:
+        self._size += size
+        return self._size - size
+
+    def slots(self, value: Value) -> np.ndarray:
+        """Positions of a value; a constant is stored first."""
+        if isinstance(value, Slots):
+            return value.at
+        array = np.asarray(value, float)
+        if (key := array.tobytes()) not in self._seen:
+            self._seen[key] = self._allot(array.size)
+            self._constants[self._seen[key]] = array.ravel()
+        return np.asarray(self._seen[key] + np.arange(array.size).reshape(array.shape))
+
+    def _range(self, value: Value, shape: tuple[int, ...] | None = None) -> slice:
+        """A contiguous range holding the value, gathered there if need be."""
+        at = self.slots(value if shape is None else rearranged(value, np.broadcast_to, shape)).ravel()
+        if not at.size:
+            return slice(0, 0)
+        if (np.diff(at) != 1).any():
+            at = self._emit(k.GATHER, at.shape, (), [at], at.tobytes()).at
+        return slice(int(at[0]), int(at[0]) + at.size)
+
+    def _emit(self, op: int, shape: tuple[int, ...], arguments: tuple, reads: list, key: Any = None) -> Slots:
+        size = int(np.prod(shape))
+        if (key := (op, size, arguments, key)) not in self._seen:
+            out = self._seen[key] = self._allot(size)
+            if op <= k.FLOOR:
+                arguments = (*arguments, out if op == k.EXP else self._allot(size))
+            if size:
+                self._instructions.append(Instruction(op, out, size, arguments, reads))
+        return Slots(np.asarray(self._seen[key] + np.arange(size).reshape(shape)))
+
+    def apply(self, op: int, *operands: Value) -> Slots:
+        """An elementwise instruction, with broadcasting. SWITCH takes its condition last."""
+        shape = np.broadcast_shapes(*(np.shape(x) for x in operands))
+        if op in (k.ADD, k.SUB, k.MUL, k.DIV):
+            neutral = 0 if op in (k.ADD, k.SUB) else 1
+            for kept, other in [operands, operands[::-1]][: 2 if op in (k.ADD, k.MUL) else 1]:
+                if isinstance(kept, Slots) and not isinstance(other, Slots) and np.all(other == neutral):
+                    return rearranged(kept, np.broadcast_to, shape)
+        reads = [self._range(x, shape) for x in operands]
+        return self._emit(op, shape, tuple(read.start for read in reads), reads)
+
+    def scatter(self, value: Value, targets: np.ndarray, shape: tuple[int, ...]) -> Slots:
+        """Zeros of `shape`, with each element of the value added at its flat target."""
+        source, count = self._range(value, targets.shape), len(self._instructions)
+        result = self._emit(k.SCATTER, shape, (source.start,), [source], targets.tobytes())
+        if len(self._instructions) > count:
+            self._instructions[-1].targets = result.at.ravel()[targets.ravel()]
+        return result
+
+    def sum(self, value: Slots, axes: tuple[int, ...] | None = None) -> Slots:
+        axes = tuple(range(value.at.ndim)) if axes is None else axes
+        shape = tuple(n for axis, n in enumerate(value.shape) if axis not in axes)
+        targets = np.expand_dims(np.arange(int(np.prod(shape))).reshape(shape), axes)
+        return self.scatter(value, np.broadcast_to(targets, value.shape), shape)
+
+    def cumsum(self, value: Slots, axis: int) -> Slots:
+        moved = rearranged(value, np.moveaxis, axis, 0)
+        source = self._range(moved)
+        result = self._emit(k.CUMSUM, moved.shape, (source.start, 0, int(np.prod(moved.shape[1:]))), [source])
+        return rearranged(result, np.moveaxis, 0, axis)
+
+    def matmul(self, left: Value, right: Value) -> Slots:
+        """The product of matrices or vectors, as `np.dot`."""
+        shape = left.shape[:-1] + right.shape[1:]
+        columns = int(np.prod(right.shape[1:]))
+        if columns == 1 and np.prod(shape) > 1:  # the kernel's inner loop runs along the result's rows
+            turned = self.matmul(rearranged(right, np.ravel), rearranged(left, np.transpose))
+            return rearranged(turned, np.reshape, shape)
+        a, b = self._range(left), self._range(right)
+        return self._emit(k.MATMUL, shape, (a.start, b.start, left.shape[-1], columns), [a, b])
+
+    def solve_lower(self, triangle: Value, right: Value) -> Slots:
+        rows = rearranged(right, np.transpose)
+        a, b = self._range(triangle), self._range(rows)
+        result = self._emit(k.SOLVE, rows.shape, (a.start, b.start, triangle.shape[0]), [a, b])
+        return rearranged(result, np.transpose)
+
+    def factor(self, matrix: np.ndarray, vector: Slots) -> Slots:
+        """A constant matrix times a vector. It is kept in single precision, less its upper zeros."""
+        rows, columns = np.indices(matrix.shape)
+        first = int(np.max(columns - rows, where=matrix != 0, initial=0)) + 1
+        source, start = self._range(vector), sum(map(len, self._factors))
+        self._factors.append(matrix[columns < rows + first].astype(np.float32))
+        return self._emit(k.FACTOR, matrix.shape[:1], (source.start, start, first, matrix.shape[1]), [source])
+
+    def join(self, values: list[Value]) -> Slots:
+        return Slots(np.concatenate([self.slots(value).ravel() for value in values]))
+
+    def function_tape(self, outputs: Slots) -> Tape:
+        needed = np.zeros(self._size, bool)
+        needed[outputs.at] = True
+        return self._finish(np.zeros(self._size), needed, outputs.at)
+
+    def density_tape(self, terms: Slots) -> Tape:
+        """The tape of the sum of the terms."""
+        weights = np.bincount(terms.at, minlength=self._size).astype(float)
+        return self._finish(weights, np.zeros(self._size, bool), None)
+
+    def _finish(self, weights: np.ndarray, needed: np.ndarray, outputs: np.ndarray | None) -> Tape:
+        """Keep the instructions in use. Linear ones that only feed the total become its weights."""
+        kept = []
+        for step in reversed(self._instructions):
+            out = slice(step.out, step.out + step.size)
+            if needed[out].any() or (weights[out].any() and not self._absorb(step, weights)):
+                kept.append(step)
+                for read in step.reads:
+                    needed[read] = True
+        kept.reverse()
+        offset = 0.0
+        for start, values in self._constants.items():
+            weight = weights[start : start + len(values)]
+            offset += float(weight[weight != 0] @ values[weight != 0])
+        for start, size in [(0, self.inputs.at.size), *((step.out, step.size) for step in kept)]:
+            if (weight := weights[start : start + size]).any():
+                kept.append(Instruction(k.WEIGH, 0, 0, (start, self._range(weight).start, 0, size), []))
+        memory = np.zeros(self._size)
+        for start, values in self._constants.items():
+            memory[start : start + len(values)] = values
+        return Tape(*self._encode(kept), np.concatenate(self._factors), memory, offset, outputs)
+
+    def _absorb(self, step: Instruction, weights: np.ndarray) -> bool:
+        weight = weights[step.out : step.out + step.size]
+        known = [self._constants.get(start) for start in step.arguments[:2]]
+        if step.op in (k.ADD, k.SUB):
+            weights[step.reads[0]] += weight
+            weights[step.reads[1]] += weight if step.op == k.ADD else -weight
+        elif step.op == k.GATHER:
+            np.add.at(weights, step.reads[0], weight)
+        elif step.op == k.SCATTER:
+            weights[step.reads[0]] += weights[step.targets]
+        elif step.op in (k.MUL, k.DIV) and known[1] is not None and len(known[1]) == step.size:
+            weights[step.reads[0]] += weight * known[1] if step.op == k.MUL else weight / known[1]
+        elif step.op == k.MUL and known[0] is not None and len(known[0]) == step.size:
+            weights[step.reads[1]] += weight * known[0]
+        else:
+            return False
+        return True
+
+    def _encode(self, steps: list[Instruction]) -> tuple[np.ndarray, np.ndarray]:
+        code, runs, position = np.zeros((len(steps), 8), np.int64), [np.empty(0, np.int64)], 0
+        for row, step in zip(code, steps, strict=True):
+            arguments = step.arguments
+            if step.op in (k.GATHER, k.SCATTER):
+                table = _runs(step.reads[0] if step.op == k.GATHER else step.targets)
+                arguments = (arguments[0] if arguments else 0, position, len(table))
+                runs.append(table.ravel())
+                position += table.size
+            row[: 3 + len(arguments)] = step.op, step.out, step.size, *arguments
+            for bit, read in enumerate(step.reads[:2]):
+                constant = (
+                    isinstance(read, slice)
+                    and len(self._constants.get(read.start, ())) >= read.stop - read.start
+                )
+                row[7] |= (not constant) << bit
+        return code, np.concatenate(runs)
