@@ -2,23 +2,24 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import nutpie
 import pyarrow
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
+from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError
-from bayesmort.inference.tape.builder import Tape
+from bayesmort.inference.tape import kernel
+from bayesmort.inference.tape.machine import Machine, Tape
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening import whiten
 
-STATS = ("diverging", "energy", "energy_error", "n_steps", "depth", "step_size", "mean_tree_accept", "logp")
+STATS = ("diverging", "energy", "energy_error", "n_steps", "depth", "step_size", "mean_tree_accept")
 
 
 @dataclass(frozen=True)
@@ -66,57 +67,60 @@ def sample_graph(
     lowered = time.perf_counter()
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         transport = whiten(density, target.start, labels, np.concatenate(positions))
-    variables, shapes = target.variables(names, transport)
+    threads = min(chains, cores or os.cpu_count() or 1)
     settings = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
-    settings |= {"cores": min(chains, cores or os.cpu_count() or 1), "progress_bar": progress}
-    trace = _run(target.density(transport), variables, len(target.start), settings)
-    posterior = _posterior(model, dict(zip(names, shapes, strict=True)), trace[0], tune)
+    machine = Machine(target.density(transport), threads)
+    points, records = _run(machine, len(target.start), cores=threads, progress_bar=progress, **settings)
+    posterior = _posterior(model, names, *target.variables(names, transport), points, draws)
     stats = {
-        name: (("chain", "draw"), np.stack([chain[name][tune:].to_numpy(False) for chain in trace[1]]))
+        name: (("chain", "draw"), np.stack([chain[name][tune:].to_numpy(False) for chain in records]))
         for name in STATS
     }
     seconds = {"compile": lowered - began, "sample": time.perf_counter() - lowered}
     return Samples(posterior, xr.Dataset(stats, {dim: posterior[dim] for dim in ("chain", "draw")}), seconds)
 
 
-def _run(density: Tape, variables: Tape, size: int, settings: dict[str, Any]) -> tuple[list, list]:
-    """nutpie's Arrow tables of draws and of statistics, one a chain."""
-
-    def recorder(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
-        evaluate = variables.function()
-        return lambda point: {"values": evaluate(point)}
-
-    compiled = from_pyfunc(
-        size,
-        density.density,
-        recorder,
-        [np.dtype(float)],
-        [np.shape(variables.outputs)],
-        ["values"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
-    )
+def _run(machine: Machine, size: int, **settings: Any) -> tuple[list, list]:
+    """nutpie's Arrow tables of whitened points and of statistics, one a chain."""
+    # Of nutpie's models only this one takes C functions; its other fields vary between releases.
+    given: dict[str, Any] = dict.fromkeys(field.name for field in fields(CompiledPyMCModel))
+    given |= {
+        "compiled_logp_func": kernel.run,
+        "compiled_expand_func": kernel.record,
+        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size),
+        "user_data": machine.header,
+        "shared_data": {"machine": machine},
+        "shape_info": (["point"], [slice(size)], [(size,)]),
+        "n_expanded": size,
+        "_n_dim": size,
+    }
     # A blocking call would swallow Ctrl-C and return the draws so far.
-    sampler = nutpie.sample(compiled, blocking=False, return_raw_trace=True, **settings)
+    sampler = nutpie.sample(CompiledPyMCModel(**given), blocking=False, return_raw_trace=True, **settings)
     try:
-        draws, stats = sampler.wait().get_arrow_trace()
+        points, stats = sampler.wait().get_arrow_trace()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
     except RuntimeError as error:
         raise ModelError(f"The sampler stopped ({error}): try fewer terms or tighter priors.") from error
-    return [pyarrow.record_batch(chain) for chain in draws], [pyarrow.record_batch(chain) for chain in stats]
+    return [pyarrow.record_batch(chain) for chain in points], [pyarrow.record_batch(chain) for chain in stats]
 
 
-def _posterior(model: Any, shapes: dict[str, tuple[int, ...]], chains: list, tune: int) -> xr.Dataset:
-    draws = len(chains[0]) - tune
-    tables = [chain["values"][tune:].flatten().to_numpy().reshape(draws, -1) for chain in chains]
-    variables, coords, first = {}, {"chain": np.arange(len(chains)), "draw": np.arange(draws)}, 0
-    for name, shape in shapes.items():
+def _posterior(
+    model: Any, names: list[str], tape: Tape, shapes: list[tuple[int, ...]], points: list, draws: int
+) -> xr.Dataset:
+    """The named variables at each chain's last points, which are released as they are used."""
+    evaluate, chains = tape.function(), len(points)
+    ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+    table = np.empty((chains, draws, ends[-1]))
+    for chain in table:
+        whitened = points.pop(0)["point"][-draws:].flatten().to_numpy().reshape(draws, -1)
+        for row, point in zip(chain, whitened, strict=True):
+            row[:] = evaluate(point)
+    variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
+    for name, shape, values in zip(names, shapes, np.split(table, ends[:-1], axis=2), strict=True):
         given = model.named_vars_to_dims.get(name) or [None] * len(shape)
         dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
         coords |= {dim: np.asarray(model.coords[dim]) for dim in dims if model.coords.get(dim) is not None}
-        size = int(np.prod(shape))
-        values = np.stack([table[:, first : first + size] for table in tables])
-        variables[name] = ("chain", "draw", *dims), values.reshape(len(chains), draws, *shape)
-        first += size
+        variables[name] = ("chain", "draw", *dims), values.reshape(chains, draws, *shape)
     return xr.Dataset(variables, coords)

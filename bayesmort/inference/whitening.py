@@ -2,9 +2,11 @@
 
 It is exact, Jacobian included: a poor approximation costs speed, never correctness. The latent
 coordinates are whitened at their mode, part by part. Scale hyperparameters h sit at the mode of their
-Laplace marginal, and the latents follow them, which removes funnels:
+Laplace marginal, and the latents follow them as a Gaussian field would, which removes funnels. With
+u = exp(-2 (h - h0)) - 1, a direction's precision is p = 1 + share u, where share is the part of it that
+the scale accounts for, and
 
-    latent = centre + shift (h - h0) + basis (exp(stretch (h - h0)) * z)
+    latent = centre + basis (z / sqrt(p) - drift u / (2 p))
 """
 
 from collections.abc import Callable
@@ -33,7 +35,7 @@ class Whitening:
     centre: np.ndarray
     parts: list[Part]
     scales: Part
-    shift: np.ndarray
+    drift: np.ndarray
     stretch: np.ndarray
 
     def __call__(self, b: Builder) -> tuple[Slots, list[Value]]:
@@ -42,9 +44,16 @@ class Whitening:
         z, moves, jacobian = b.inputs[count:], [], []
         if count:
             change = b.factor(self.scales.basis, b.inputs[:count])
-            jacobian = [b.matmul(change, self.stretch.T)]
-            z = b.apply(k.MUL, z, b.apply(k.EXP, jacobian[0]))
-            moves.append((np.arange(size), b.matmul(change, self.shift.T)))
+            # A scale that multiplies its latents (non-centred) narrows them as it grows.
+            sign = np.where(self.stretch.sum(axis=0) < 0, -1.0, 1.0)
+            share = np.maximum(self.stretch * sign, 0)
+            share /= np.maximum(share.sum(axis=1, keepdims=True) / 0.9999, 1)
+            u = b.apply(k.EXPM1, b.apply(k.MUL, change, -2 * sign))
+            jacobian = [b.apply(k.MUL, b.apply(k.LOG1P, b.matmul(u, share.T)), -0.5)]
+            spread = b.apply(k.EXP, jacobian[0])
+            pulled = b.apply(k.MUL, b.matmul(u, (self.drift * sign / -2).T), spread)
+            z = b.apply(k.MUL, b.apply(k.ADD, z, pulled), spread)
+            moves.append((self.scales.rows, change))
         moves += [(part.rows, b.factor(part.basis, z[columns])) for part, columns in _columns(self.parts)]
         rows, values = zip(*moves, strict=True)
         return b.apply(
@@ -56,7 +65,7 @@ def whiten(density: Density, start: np.ndarray, labels: np.ndarray, scales: np.n
     """`labels` gives each coordinate's block (-1 if shared), and `scales` the hyperparameters' positions."""
     point, parts = start.copy(), _unit_parts(labels, scales)
     scale_part = Part(scales, np.eye(len(scales)))
-    shift, stretch = np.zeros((len(start), 0)), np.zeros((len(start), 0))
+    drift = stretch = np.zeros((len(start), 0))
     reach, previous = np.ones(len(scales)), np.zeros(len(scales))
     for attempt in range(MAX_ROUNDS):
         parts = _refined(density, point, parts)
@@ -67,7 +76,7 @@ def whiten(density: Density, start: np.ndarray, labels: np.ndarray, scales: np.n
                 break
             continue
         parts = _aligned(density, point, parts, scales)
-        shift, stretch, slope, precision = _marginal(density, point, parts, scales)
+        shift, drift, stretch, slope, precision = _marginal(density, point, parts, scales)
         scale_part = Part(scales, _inverse_root(precision, floor=0.5))
         step = scale_part.basis @ scale_part.basis.T @ slope
         reach[step * previous < 0] /= 2
@@ -79,7 +88,7 @@ def whiten(density: Density, start: np.ndarray, labels: np.ndarray, scales: np.n
             point = point + shift @ step
     if not len(scales):
         parts = [_triangular(part) for part in parts]
-    return Whitening(point, parts, scale_part, shift, stretch)
+    return Whitening(point, parts, scale_part, drift, stretch)
 
 
 def _unit_parts(labels: np.ndarray, scales: np.ndarray) -> list[Part]:
@@ -190,14 +199,18 @@ def _aligned(density: Density, point: np.ndarray, parts: list[Part], scales: np.
 def _marginal(
     density: Density, point: np.ndarray, parts: list[Part], scales: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """The latents' shift and stretch per unit of each scale; the Laplace marginal's slope and precision."""
+    """Per unit of each scale, the mode's shift (whitened: drift) and the directions' log stretch.
+
+    Then the slope and precision of the Laplace marginal.
+    """
     everything, unit, step = np.arange(len(point)), Part(scales, np.eye(len(scales))), 0.05
     pulls = _gradients(density, point, unit, STEP, everything) / STEP
-    shift = _push(parts, _pull(parts, pulls), len(point))
+    drift = _pull(parts, pulls)
+    shift = _push(parts, drift, len(point))
     shift[scales] = unit.basis
     bends = [sum(_gradients(density, point, part, h, scales) for h in (step, -step)) for part in parts]
     stretch = np.clip(np.hstack(bends).T / (2 * step**2), -1, 1)
     # The log determinant's curvature, exact for a precision of the form D + exp(-2h) P.
     determinant = 2 * (np.diag(np.abs(stretch).sum(axis=0)) - stretch.T @ stretch)
     precision = _precision(density, point, Part(everything, shift)) + determinant
-    return shift, stretch, shift.T @ density(point)[1] + stretch.sum(axis=0), precision
+    return shift, drift, stretch, shift.T @ density(point)[1] + stretch.sum(axis=0), precision

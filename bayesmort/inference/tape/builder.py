@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.inference.tape import kernel as k
+from bayesmort.inference.tape.machine import Tape
 
 
 @dataclass(frozen=True)
@@ -41,36 +42,6 @@ class Instruction:
     arguments: tuple[int, ...]
     reads: list[Any]  # slices or index arrays
     targets: np.ndarray = field(default_factory=lambda: np.empty(0, int))
-
-
-@dataclass(frozen=True)
-class Tape:
-    """Finished instructions. The functions that it hands out own their memory: make one per thread."""
-
-    code: np.ndarray
-    runs: np.ndarray
-    factors: np.ndarray
-    memory: np.ndarray
-    offset: float = 0.0
-    outputs: np.ndarray | None = None
-
-    def density(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
-        state = self.code, self.runs, self.factors, self.memory.copy(), np.zeros(len(self.memory))
-
-        def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
-            gradient = np.empty(len(point))
-            return k.run(*state, point, gradient) + self.offset, gradient
-
-        return value_and_gradient
-
-    def function(self) -> Callable[[np.ndarray], np.ndarray]:
-        memory, nothing = self.memory.copy(), np.empty(0)
-
-        def evaluate(point: np.ndarray) -> np.ndarray:
-            k.run(self.code, self.runs, self.factors, memory, nothing, point, nothing)
-            return memory[self.outputs]
-
-        return evaluate
 
 
 def _runs(at: np.ndarray) -> np.ndarray:

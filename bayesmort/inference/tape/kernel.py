@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import carray, cfunc, njit, types
 from numba.extending import intrinsic
 
 # Functions of one argument (up to FLOOR) leave their derivative at b.
@@ -22,6 +22,8 @@ LN2_HIGH, LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13))
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 STIRLING_FROM = 12.0
+LOCK_WIDTH = 16  # a cache line to each lock
+UNBOUNDED = 2**40
 
 _options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _exact = njit(fastmath={"contract"}, _nrt=False, forceinline=True, **_options)
@@ -36,6 +38,28 @@ def _bits(_context: Any, _value: Any) -> Any:
 @intrinsic
 def _float(_context: Any, _value: Any) -> Any:
     return types.float64(types.int64), lambda _c, builder, _s, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
+def _pointer(_context: Any, address: Any) -> Any:
+    return types.voidptr(address), lambda c, builder, s, args: builder.inttoptr(
+        args[0], c.get_value_type(s.return_type)
+    )
+
+
+@intrinsic
+def _address(_context: Any, pointer: Any) -> Any:
+    return types.int64(pointer), lambda _c, builder, _s, args: builder.ptrtoint(args[0], ir.IntType(64))
+
+
+@intrinsic
+def _exchange(_context: Any, address: Any, _value: Any) -> Any:
+    def generate(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        return builder.atomic_rmw(
+            "xchg", builder.inttoptr(args[0], ir.IntType(64).as_pointer()), args[1], "seq_cst"
+        )
+
+    return types.int64(address, types.int64), generate
 
 
 # The C library's exp and log take one number a call; these have no branch, so their loops use SIMD.
@@ -217,7 +241,8 @@ def _move(memory: np.ndarray, dense: int, runs: np.ndarray, count: int, gather: 
 def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndarray) -> float:
     total = 0.0
     for k in range(len(code)):
-        op, out, n, a, b, c, d = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4], code[k, 5], code[k, 6]  # fmt: skip
+        op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
+        b, c, d = code[k, 4], code[k, 5], code[k, 6]
         y, x = v[out:], v[a:]
         if op <= FLOOR:
             _unary(op, n, y, x, v[b:])
@@ -255,7 +280,8 @@ def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
 def _reverse(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndarray, g: np.ndarray) -> None:
     """Column 7 says which of a (1) and b (2) need an adjoint. Used adjoints are left at zero."""
     for k in range(len(code) - 1, -1, -1):
-        op, out, n, a, b, c, d = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4], code[k, 5], code[k, 6]  # fmt: skip
+        op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
+        b, c, d = code[k, 4], code[k, 5], code[k, 6]
         wants_a, wants_b = code[k, 7] & 1, code[k, 7] & 2
         gy, ga, x = g[out:], g[a:], v[a:]
         if op <= FLOOR:
@@ -313,24 +339,52 @@ def _reverse(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
             gy[i] = 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def run(
-    code: np.ndarray,
-    runs: np.ndarray,
-    factors: np.ndarray,
-    values: np.ndarray,
-    adjoints: np.ndarray,
-    point: np.ndarray,
-    gradient: np.ndarray,
-) -> float:
-    """The tape's total at `point`. Fills `gradient`, unless it is empty; if that overflows, gives -inf."""
-    for i in range(len(point)):
+_doubles = types.CPointer(types.float64)
+
+
+@_exact
+def _claim(locks: np.ndarray, caller: int) -> int:
+    """Lock a free workspace, by preference the one last used from the caller's stack: it is in its cache."""
+    while True:
+        best = 0
+        for slot in range(len(locks)):
+            nearer = abs(locks[slot, 1] - caller) < abs(locks[best, 1] - caller)
+            if locks[best, 0] or (nearer and not locks[slot, 0]):
+                best = slot
+        if not _exchange(locks[best:].ctypes.data, 1):
+            locks[best, 1] = caller
+            return best
+
+
+@cfunc(
+    types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=True, error_model="numpy"
+)
+def run(size: int, point: Any, gradient: Any, total: Any, machine: Any) -> int:
+    """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header."""
+    header = carray(machine, 9, np.int64)
+    code = carray(_pointer(header[0]), (header[1], 8), np.int64)
+    runs = carray(_pointer(header[2]), UNBOUNDED, np.int64)
+    factors = carray(_pointer(header[3]), UNBOUNDED, np.float32)
+    locks = carray(_pointer(header[4]), (header[5], LOCK_WIDTH), np.int64)
+    slot = _claim(locks, _address(total))
+    values = carray(_pointer(header[6] + 16 * slot * header[7]), 2 * header[7], np.float64)
+    adjoints = values[header[7] :]
+    for i in range(size):
         values[i] = point[i]
-    total = _forward(code, runs, factors, values)
-    if len(gradient):
+    total[0] = _forward(code, runs, factors, values)
+    finite = math.isfinite(total[0])
+    if header[8]:
         _reverse(code, runs, factors, values, adjoints)
-    for i in range(len(gradient)):
-        gradient[i], adjoints[i] = adjoints[i], 0.0
-        if not math.isfinite(gradient[i]):
-            total = -np.inf
-    return total
+        for i in range(size):
+            gradient[i], adjoints[i] = adjoints[i], 0.0
+            finite &= math.isfinite(gradient[i])
+    _exchange(locks[slot:].ctypes.data, 0)
+    return 0 if finite else 1  # nutpie takes a positive code for a divergence
+
+
+@cfunc(types.int64(types.uint64, types.uint64, _doubles, _doubles, types.voidptr), cache=True)
+def record(size: int, _count: int, point: Any, out: Any, _machine: Any) -> int:
+    """nutpie's C signature for storing a draw."""
+    for i in range(size):
+        out[i] = point[i]
+    return 0

@@ -8,8 +8,9 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
 from bayesmort.errors import ModelError
-from bayesmort.inference.tape.builder import Builder, Slots, Tape, Value
+from bayesmort.inference.tape.builder import Builder, Slots, Value
 from bayesmort.inference.tape.lowering import lower
+from bayesmort.inference.tape.machine import Tape
 
 # Records a change of variables: gives the model's coordinates and the terms of the log Jacobian.
 Transport = Callable[[Builder], tuple[Slots, list[Value]]]

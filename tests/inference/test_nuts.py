@@ -1,0 +1,100 @@
+import _thread
+import threading
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+import xarray as xr
+from scipy import stats
+
+from bayesmort.errors import ModelError
+from bayesmort.inference.diagnostics import diagnose
+from bayesmort.inference.nuts import sample_graph
+
+EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
+ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
+
+
+@pytest.fixture(scope="module")
+def regression():
+    """Three groups with their own lines and a shared term, badly scaled, and the exact posterior."""
+    rng = np.random.default_rng(0)
+    x, shared, y = 100 + rng.normal(size=20), rng.normal(size=20) + 5, rng.normal(size=(3, 20))
+    with pm.Model(coords={"group": list("abc")}) as model:
+        line = pm.Normal("line", 0, 10, shape=(3, 2), dims=("group", "power"))
+        common = pm.Normal("common", 0, 10)
+        pm.Normal("y", line[:, :1] + line[:, 1:] * x + common * shared, 0.5, observed=y)
+    design = np.column_stack([np.kron(np.eye(3), np.column_stack([np.ones(20), x])), np.tile(shared, 3)])
+    covariance = np.linalg.inv(design.T @ design / 0.25 + np.eye(7) / 100)
+    return model, covariance @ design.T @ y.ravel() / 0.25, covariance
+
+
+@pytest.mark.parametrize("blocks", [{}, {"line": np.arange(3)[:, None]}])
+def test_a_linear_model_has_its_exact_posterior_in_few_steps(regression, blocks):
+    model, mean, covariance = regression
+    samples = sample_graph(model, blocks=blocks, seed=1, progress=False)
+    posterior = samples.posterior
+    draws = np.column_stack([posterior["line"].values.reshape(-1, 6), posterior["common"].values.ravel()])
+    standard = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
+    np.testing.assert_allclose(standard.mean(axis=1), 0, atol=0.08)
+    np.testing.assert_allclose(np.cov(standard), np.eye(7), atol=0.13)
+    assert samples.stats["n_steps"].mean() < 8
+    assert list(posterior["group"].values) == list("abc")
+
+
+def test_the_seed_fixes_the_draws_whatever_the_cores(regression):
+    def run(seed, cores):
+        return sample_graph(
+            regression[0], draws=20, tune=30, seed=seed, cores=cores, progress=False
+        ).posterior
+
+    xr.testing.assert_identical(run(0, 1), run(0, 2))
+    assert not run(0, 1).equals(run(1, 1))
+
+
+def test_a_centred_funnel_matches_quadrature():
+    with pm.Model() as model:
+        tau = pm.LogNormal("tau", 1, 0.8)
+        theta = pm.Normal("theta", pm.Normal("mu", 0, 5), tau, shape=8)
+        pm.Normal("y", theta, ERRORS, observed=EFFECTS)
+    samples = sample_graph(model, scales=["tau"], keep=["tau"], seed=1, progress=False, target_accept=0.9)
+    grid = np.linspace(-4, 5, 300)
+    weights = stats.norm.pdf(grid, 1, 0.8) * [
+        stats.multivariate_normal.pdf(EFFECTS, cov=25 + np.diag(ERRORS**2 + np.exp(2 * h))) for h in grid
+    ]
+    mean = np.average(grid, weights=weights)
+    draws = np.log(samples.posterior["tau"])
+    assert list(samples.posterior) == ["tau"]
+    assert draws.mean() == pytest.approx(mean, abs=0.06)
+    assert draws.std() == pytest.approx(np.average((grid - mean) ** 2, weights=weights) ** 0.5, abs=0.06)
+    assert diagnose(samples.posterior, samples.stats["diverging"].sum()).converged
+
+
+def test_a_guide_does_not_change_the_posterior():
+    with pm.Model() as model:
+        pm.Laplace("x", 1, 2)
+    with pm.Model() as guide:
+        pm.Normal("x", 0, 1)
+    draws = sample_graph(model, guide=guide, draws=3000, seed=1, progress=False).posterior["x"]
+    np.testing.assert_allclose(
+        draws.quantile([0.25, 0.5, 0.75]), stats.laplace(1, 2).ppf([0.25, 0.5, 0.75]), atol=0.25
+    )
+
+
+def test_an_impossible_start_is_refused():
+    with pm.Model() as model:
+        pm.Potential("y", pt.log(pm.Normal("x") - 1))
+    with pytest.raises(ModelError, match="at the start"):
+        sample_graph(model, progress=False)
+
+
+def test_an_interrupt_raises(regression):
+    sample_graph(regression[0], draws=4, tune=4, progress=False)
+    timer = threading.Timer(1, _thread.interrupt_main)
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sample_graph(regression[0], draws=500_000, progress=False)
+    finally:
+        timer.cancel()

@@ -1,0 +1,118 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from pytensor.compile.mode import Mode
+from pytensor.tensor.linalg import cholesky, solve_triangular
+from scipy import special
+
+from bayesmort.errors import ModelError
+from bayesmort.inference.tape import kernel
+from bayesmort.inference.tape.builder import Builder
+from bayesmort.inference.tape.target import Target
+
+PYTHON = Mode(linker="py", optimizer=None)
+WEIGHTS = np.random.default_rng(0).normal(size=(4, 3))
+WIDE = np.geomspace(1e-8, 1e8, 400)
+
+
+@pytest.mark.parametrize(
+    ("op", "x", "function", "slope"),
+    [
+        (kernel.EXP, np.linspace(-700, 700, 999), np.exp, np.exp),
+        (kernel.LOG, np.geomspace(1e-300, 1e300, 999), np.log, np.reciprocal),
+        (kernel.LOG1P, np.append(WIDE, -WIDE[WIDE < 1]), np.log1p, lambda x: 1 / (1 + x)),
+        (kernel.LGAMMA, WIDE, special.gammaln, special.digamma),
+        (kernel.SOFTPLUS, np.linspace(-600, 600, 999), lambda x: np.logaddexp(0, x), special.expit),
+    ],
+)
+def test_fast_functions_match_scipy(op, x, function, slope):
+    builder = Builder(len(x))
+    result = builder.apply(op, builder.inputs)
+    near_roots = 1e-14 if op == kernel.LGAMMA else 0  # at 1 and 2 only an absolute error has a meaning
+    np.testing.assert_allclose(builder.function_tape(result).function()(x), function(x), 1e-12, near_roots)
+    np.testing.assert_allclose(builder.density_tape(result).density()(x)[1], slope(x), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("op", "function"), [(kernel.EXP, np.exp), (kernel.LOG, np.log)])
+def test_fast_functions_at_the_edges(op, function):
+    x = np.array([-np.inf, -1e4, 0.0, np.inf, np.nan])
+    builder = Builder(len(x))
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(
+            builder.function_tape(builder.apply(op, builder.inputs)).function()(x), function(x)
+        )
+
+
+def priors():
+    scale = pm.LogNormal("scale", 0, 1, shape=3)
+    pm.StudentT("t", nu=pm.Gamma("nu", 2, 0.1), mu=pm.Uniform("u", -1, 2), sigma=scale, shape=(4, 3))
+    pm.Binomial("k", 10, pm.Beta("p", 2, 3), observed=[0, 3, 10])
+    pm.NegativeBinomial("n", mu=pm.HalfNormal("h", 2.1), alpha=pm.Exponential("e", 1), observed=[0, 5, 40])
+    pm.ZeroSumNormal("z", shape=5)
+
+
+def indexing():
+    x = pm.Normal("x", shape=(4, 3))
+    y = pt.inc_subtensor(x[[0, 0, 2]], x[1:] ** 2)
+    y = pt.set_subtensor(y[1, :2], x[3, 1:]) + pt.inc_subtensor(pt.zeros((4, 3))[::2], x[0])
+    y = pt.concatenate([y.T, WEIGHTS.T], axis=1).reshape((4, 6))[:, [5, 0, 0]]
+    y = y.cumsum(axis=1) * pt.stack([x[0, 0], 2.0, x.max()]) + x.cumsum(axis=0) - x.mean(axis=0)
+    pm.Potential("y", (pt.tanh(y) * WEIGHTS).sum() + x.prod(axis=1)[0] + x[WEIGHTS > 0].sum() / 3)
+
+
+def functions():
+    x = pm.Normal("x", shape=(4, 3))
+    y = pt.switch(x > 0, pt.sqrt(abs(x)), pt.expm1(x)) + pt.switch(WEIGHTS > 0, pt.sigmoid(x), 2.0)
+    y += pt.softplus(x) ** x[0] + pt.maximum(x, 0.2) ** -3 + pt.erf(x) * pt.sin(x) / (2 + pt.cos(x))
+    pm.Potential("y", (y + pt.clip(x, -0.5, 0.5) * pt.arctan(x) + 2**x) * WEIGHTS)
+
+
+def linear_algebra():
+    x = pm.Normal("x", shape=(4, 3))
+    factor = cholesky(x.T @ x + np.eye(3))
+    solved = (
+        solve_triangular(factor, x.T, lower=True) + solve_triangular(factor.T, x[0], lower=False)[:, None]
+    )
+    batched = pt.stack([x, x**2]) @ factor
+    pm.Potential("y", (solved.T * WEIGHTS).sum() + pt.dot(pt.dot(x, x[1]), x[:, 0]) + pt.sin(batched).sum())
+    pm.MvNormal("m", mu=x[2], chol=factor, observed=WEIGHTS)
+
+
+@pytest.mark.parametrize("build", [priors, indexing, functions, linear_algebra])
+def test_density_and_gradient_match_pymc(build):
+    with pm.Model() as model:
+        build()
+    target = Target(model, {})
+    values = [model.rvs_to_values[rv] for rv in model.free_RVs]
+    reference = pytensor.function(values, model.logp(), mode=PYTHON)
+    density = target.density().density()
+
+    def expected(point):
+        return reference(*(np.asarray(point[at]) for at in target.coordinates.values()))
+
+    for point in np.random.default_rng(1).normal(size=(2, len(target.start))):
+        value, gradient = density(point)
+        slopes = [
+            (expected(point + step) - expected(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))
+        ]
+        assert value == pytest.approx(expected(point), rel=1e-7)
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-6)
+
+
+def test_start_values_come_back_through_their_transforms():
+    with pm.Model() as model:
+        top = pm.HalfNormal("top")
+        pm.Deterministic("twice", 2 * pm.Uniform("u", 0, top, shape=2))
+    target = Target(model, {"top": np.array(3.0), "u": np.array([0.5, 2.5])})
+    tape, shapes = target.variables(["top", "twice"])
+    np.testing.assert_allclose(tape.function()(target.start), [3, 1, 5])
+    assert shapes == [(), (2,)]
+
+
+def test_an_unsupported_operation_is_named():
+    with pm.Model() as model:
+        pm.Potential("y", pt.sort(pm.Normal("x", shape=3))[0])
+    with pytest.raises(ModelError, match="Sort"):
+        Target(model, {}).density()
