@@ -6,15 +6,22 @@ from typing import Any
 import numpy as np
 
 from bayesmort.errors import DataError
+from bayesmort.models.departures import Departure
 from bayesmort.models.design import Design
 from bayesmort.models.dynamics import Bundle, bundles, process_of, simulate, unit_of
-from bayesmort.models.parameters import Arrays
+from bayesmort.models.parameters import Arrays, smooth_of
 
 PARTS = ("drift", "sigma", "ar", "ma", "correlation", "coupling", "lag", "errors")
 
 
 def project(design: Design, params: Arrays, to: int, seed: int | None, classical: bool) -> Arrays:
     """Every index, fitted values first, up to the year `to`. With no seed there are no innovations."""
+    if smooth := smooth_of(design, params):
+        horizon = int(to - design.years[-1])
+        return {
+            f"{departure.name}_path": _continued(departure, params, horizon, seed, number)
+            for number, departure in enumerate(smooth.departures)
+        }
     projected = {}
     for number, bundle in enumerate(bundles(design)):
         last = design.years[-1] if bundle.time == "year" else design.cohorts[-1] + design.data.ages[0]
@@ -40,6 +47,26 @@ def project(design: Design, params: Arrays, to: int, seed: int | None, classical
             term.index_name: whole[:, rows] for term, rows in zip(bundle.terms, bundle.rows, strict=True)
         }
     return projected
+
+
+def _continued(
+    departure: Departure, params: Arrays, horizon: int, seed: int | None, number: int
+) -> np.ndarray:
+    """A departure's path, carried on by new innovations after the ones that it implies."""
+    path = params[f"{departure.name}_path"]
+    past = np.diff(path) if departure.integrated else path
+    known = past.shape[-1]
+    factor = departure.time_factor(known + horizon)
+    future = past @ np.linalg.solve(factor[:known, :known].T, factor[known:, :known].T)
+    if seed is not None:
+        rng, shape = np.random.default_rng([seed, number]), (horizon, *path.shape[:2])
+        shocks = rng.standard_t(departure.tails, shape) if departure.tails else rng.standard_normal(shape)
+        future += params[f"{departure.name}_scale"][:, None, None] * (
+            np.moveaxis(shocks, 0, -1) @ factor[known:, known:].T
+        )
+    if departure.integrated:
+        future = path[..., -1:] + future.cumsum(axis=-1)
+    return np.concatenate([path, future], axis=-1)
 
 
 def _from_posterior(bundle: Bundle, params: Arrays) -> dict[str, Any]:

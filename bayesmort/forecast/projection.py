@@ -12,7 +12,7 @@ from bayesmort.forecast.indices import project
 from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models.dynamics import shock_basis
 from bayesmort.models.likelihoods import likelihood_of
-from bayesmort.models.parameters import Arrays, layout, surface, unlabelled
+from bayesmort.models.parameters import Arrays, layout, smooth_of, surface, unlabelled
 from bayesmort.models.rates import block, positions
 
 if TYPE_CHECKING:
@@ -126,8 +126,10 @@ class Forecast(RateSurface):
         """The fitted and projected indices, on the scale of the fit's reported ones."""
         design = self.fit.design
         reported = unlabelled(design, self.fit.posterior)
-        variables = {}
-        for name, path in self._paths.items():
+        variables, paths = {}, self._paths
+        if smooth_of(design, paths):
+            paths = {"kappa": self._summed_over_ages()}
+        for name, path in paths.items():
             row, time = layout(design)[name]
             values = _on_scale_of(reported[name][self._chosen], path)
             first = design.years[0] if time == "year" else design.cohorts[0]
@@ -138,6 +140,12 @@ class Forecast(RateSurface):
                 values if row else values[:, 0], coords, ("draw", *filter(None, (row, time)))
             )
         return xr.Dataset(variables)
+
+    def _summed_over_ages(self) -> np.ndarray:
+        cells = np.ix_([0], np.arange(len(self.data.ages)), np.arange(len(self.all_years)))
+        chunks = (self._parameters(slice(first, first + 250)) for first in range(0, self.n_draws, 250))
+        calm = ({name: values for name, values in chunk.items() if name != "shock"} for chunk in chunks)
+        return np.concatenate([surface(self.fit.design, params, *cells).sum(axis=2) for params in calm])
 
     def deaths(self, exposure: xr.DataArray, seed: Any = None) -> xr.DataArray:
         """Predictive death counts for central exposures (population, age, year)."""

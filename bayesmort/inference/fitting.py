@@ -72,12 +72,12 @@ def fit(
 
 def _sample(baseline: Fit, design: Design, settings: dict[str, Any]) -> Fit:
     from bayesmort.inference.nuts import sample_graph
-    from bayesmort.models.graph import Graph
+    from bayesmort.models.smooth_graph import graph_of
 
     start = estimate(design, ridge=1.0)
     began = time.perf_counter()
-    graph = Graph(design, start)
-    guide = Graph(design, start, smooth=True).model if design.model.likelihood == "quantile" else None
+    graph = graph_of(design, start)
+    guide = graph_of(design, start, smooth=True).model if design.model.likelihood == "quantile" else None
     seconds = {**baseline.seconds, "compile": time.perf_counter() - began, "sample": 0.0}
     notices = list(baseline.notices)
     attempts = ATTEMPTS[:1] if {"draws", "tune"} & set(settings) else ATTEMPTS
@@ -127,9 +127,26 @@ def _checked_cells(design: Design, params: Arrays, shape: tuple[int, int]) -> np
 
 
 def _published(design: Design, params: Arrays, reference: Arrays, shape: tuple[int, int]) -> xr.Dataset:
+    if design.model.smooth:
+        params = params | _lee_carter_summary(design, params)
     mapped = publish(design, {name: params[name] for name in layout(design)}, reference)
     by_chain = {name: values.reshape(*shape, *values.shape[1:]) for name, values in mapped.items()}
     return labelled(design, by_chain, ("chain", "draw"))
+
+
+def _lee_carter_summary(design: Design, params: Arrays) -> Arrays:
+    """Each smooth surface, shocks apart, as a level, an index and the ages' regressions on that index."""
+    cells = np.ix_(*map(np.arange, design.used.shape))
+    parts = []
+    for first in range(0, len(params["alpha"]), 500):
+        chunk = {name: values[first : first + 500] for name, values in params.items() if name != "shock"}
+        eta = surface(design, chunk, *cells)
+        alpha = eta.mean(axis=-1)
+        kappa = (eta - alpha[..., None]).sum(axis=-2)
+        parts.append(
+            (alpha, (eta @ kappa[..., None])[..., 0] / (kappa**2).sum(axis=-1, keepdims=True), kappa)
+        )
+    return dict(zip(("alpha", "beta", "kappa"), map(np.concatenate, zip(*parts, strict=True)), strict=True))
 
 
 def _rescaled_dynamics(design: Design, sampled: xr.Dataset, posterior: xr.Dataset) -> dict[str, xr.DataArray]:

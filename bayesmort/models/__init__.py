@@ -1,5 +1,6 @@
 """The model grammar and the named models."""
 
+from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.catalogue import (
     NAMES,
     apc,
@@ -24,6 +25,7 @@ __all__ = [
     "Model",
     "Period",
     "Prior",
+    "adaptive",
     "apc",
     "cbd",
     "lee_carter",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesmort.errors import ModelError
+from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.model import Model
 from bayesmort.models.terms import MEAN_REVERTING, Cohort, Dynamics, Period
 
@@ -87,6 +88,7 @@ FACTORIES: dict[str, Callable[..., Model]] = {
     **{factory.__name__: factory for factory in (cbd, apc, m6, m7, m8, plat)},
     **{f"{f}-{s}": partial(_subpopulations, f"{f}-{s}") for f in "pm" for s in STRUCTURES},
     "li-lee": li_lee,
+    "adaptive": adaptive,
 }
 NAMES = tuple(FACTORIES)
 

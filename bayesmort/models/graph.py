@@ -25,25 +25,30 @@ class Graph:
         self.blocks: dict[str, np.ndarray] = {}
         self.keep: list[str] = []
         self.scales: list[str] = []
-        terms = [*design.terms, *([design.cohort_term] if design.cohort_term else [])]
-        for term in terms:
-            self._rescale(term)
         with pm.Model(coords={k: list(v) for k, v in design.coords.items()}) as self.model:
-            indices = {name: x for bundle in dyn.bundles(design) for name, x in self._indices(bundle).items()}
-            eta: Any = np.zeros(design.used.shape)
+            eta = self._change()
             if design.model.level:
-                eta = self._level(point["alpha"])[:, :, None]
-            for term in terms:
-                index = indices[term.index_name][term.index_of]
-                index = index[:, design.cohort_index] if term is design.cohort_term else index[:, None, :]
-                age = term.fixed[None] if term.fixed is not None else self._age_function(term)[term.age_of]
-                eta = eta + age[:, :, None] * index
+                eta = eta + self._level(point["alpha"])[:, :, None]
             if len(calendar := dyn.shock_calendar(design)):
                 basis = dyn.shock_basis(design.data.ages)
                 shape = (len(design.used), len(calendar), len(basis))
                 shock = self._prior("shock", "shock", np.zeros(shape), ("population", "shock_year", "bump"))
                 eta = eta + pt.stack([pt.dot(basis.T, pt.dot(shock[p].T, calendar)) for p in range(shape[0])])
             self._observe(eta, smooth)
+
+    def _change(self) -> Any:
+        """The part of the predictor that varies over time."""
+        design = self.design
+        for term in dyn.all_terms(design):
+            self._rescale(term)
+        indices = {name: x for bundle in dyn.bundles(design) for name, x in self._indices(bundle).items()}
+        parts = []
+        for term in dyn.all_terms(design):
+            index = indices[term.index_name][term.index_of]
+            index = index[:, design.cohort_index] if term is design.cohort_term else index[:, None, :]
+            age = term.fixed[None] if term.fixed is not None else self._age_function(term)[term.age_of]
+            parts.append(age[:, :, None] * index)
+        return sum(parts[1:], parts[0])
 
     def _prior(self, name: str, key: str, start: np.ndarray, dims: tuple[str, ...], keep: bool = True) -> Any:
         for dim, length in zip(dims, start.shape, strict=True):
@@ -146,6 +151,8 @@ class Graph:
         values = {
             part: self._prior(f"{name}_{part}", f"{key}_{part}", *rest) for part, rest in starts.items()
         }
+        if len(self.design.used) == 1 and len(dyn.all_terms(self.design)) > 1:  # a later term may be weak
+            self.scales.append(f"{name}_sigma")
         ranks = [len(dims) for _, dims in starts.values()]
 
         def logp(series: Any, *given: Any) -> Any:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import Field
 
 from bayesmort.errors import ModelError
-from bayesmort.models.priors import DEFAULTS, Prior
+from bayesmort.models.departures import Smooth
+from bayesmort.models.priors import DEFAULTS, SMOOTH_DEFAULTS, Prior
 from bayesmort.models.terms import Cohort, Description, Dynamics, Period
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Model(Description):
     multipopulation: bool = False
     groups: int | dict[str, str | int] | None = None
     pool_ages: bool = False
+    smooth: Smooth | None = None
     clip_cohorts: int = Field(0, ge=0)
     shock_years: tuple[int, ...] = ()
     priors: dict[str, Prior] = {}
@@ -46,6 +48,16 @@ class Model(Description):
             raise ModelError("A quantile level needs the quantile likelihood.")
         if self.pool_ages and not (self.multipopulation and self.level):
             raise ModelError("Pooling age profiles needs a multipopulation model with a level alpha(x).")
+        if self.smooth and (
+            self.multipopulation
+            or self.cohort
+            or not self.level
+            or self.period != (Period(),)
+            or self.dynamics != Dynamics()
+        ):
+            raise ModelError(
+                f"{self.name} is for one population and has its own terms and dynamics: for others choose lc."
+            )
         known = self.all_priors
         for name, prior in self.priors.items():
             if name not in known:
@@ -83,6 +95,7 @@ class Model(Description):
             "kappa_coupling": self.dynamics.correlated and len(self.period) > 1,
             "kappa_lag": self.dynamics.vector and len(self.period) > 1,
             "pooling": self.pool_ages,
+            "departure_scale": bool(self.smooth),
             "shock": bool(self.shock_years),
             "dispersion": self.likelihood == "negbin",
             "sigma": self.observable != "counts",
@@ -91,7 +104,10 @@ class Model(Description):
             wanted[f"{index}_sigma"] = bool(terms)
             for part in ("drift", "ar", "ma"):
                 wanted[f"{index}_{part}"] = any(getattr(self.dynamics_of(t), part) for t in terms)
-        return {name: self.priors.get(name, prior) for name, prior in DEFAULTS.items() if wanted[name]}
+        if self.smooth:
+            wanted |= {name: False for name in wanted if name.startswith(("beta", "kappa"))}
+        defaults = SMOOTH_DEFAULTS if self.smooth else DEFAULTS
+        return {name: self.priors.get(name, prior) for name, prior in defaults.items() if wanted[name]}
 
     def describe(self) -> str:
         """The equation, dynamics and priors, as text."""
@@ -105,6 +121,11 @@ class Model(Description):
         for index, term in terms.items():
             free = index.replace("kappa", "beta").replace("gamma", "beta_cohort").split("(")[0]
             parts.append({"constant": "", "free": f"{free}(x) "}.get(term.age, f"{term.age}(x) ") + index)
+        if self.smooth:
+            departures = [
+                f"{d.name}(x, {'t' if d.axis == 'year' else 't-x'})" for d in self.smooth.departures
+            ]
+            parts, terms = ["alpha(x)", "improvement(x) t", *departures], {}
         target = "z" if self.improvement else {"log": "log m", "logit": "logit q"}[self.link]
         lines = [f"{self.name}: {target} = {' + '.join(parts)}", f"likelihood: {self.likelihood}"]
         lines += [f"{index} ~ {self.dynamics_of(term)}" for index, term in terms.items()]
@@ -116,10 +137,10 @@ class Model(Description):
         """The model on these data as an ordinary PyMC model, with its start as initial values."""
         from bayesmort.inference.point import estimate
         from bayesmort.models.design import Design
-        from bayesmort.models.graph import Graph
+        from bayesmort.models.smooth_graph import graph_of
 
         design = Design(self, data)
-        graph = Graph(design, estimate(design, ridge=1.0))
+        graph = graph_of(design, estimate(design, ridge=1.0))
         for name, value in graph.start.items():
             graph.model.set_initval(graph.model[name], value)
         return graph.model

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from bayesmort.models.departures import Smooth, between_knots
 from bayesmort.models.design import Design
-from bayesmort.models.dynamics import shock_basis, shock_calendar
+from bayesmort.models.dynamics import all_terms, shock_basis, shock_calendar
 from bayesmort.models.likelihoods import likelihood_of
 
 Arrays = dict[str, np.ndarray]
@@ -13,7 +14,7 @@ Arrays = dict[str, np.ndarray]
 def layout(design: Design) -> dict[str, tuple[str | None, ...]]:
     """The dims of the predictor's parameters; None is the single row that all populations share."""
     dims: dict[str, tuple[str | None, ...]] = {"alpha": ("population", "age")} if design.model.level else {}
-    for term in [*design.terms, *([design.cohort_term] if design.cohort_term else [])]:
+    for term in all_terms(design):
         if term.fixed is None:
             dims[term.age_name] = (term.age_dim, "age")
         dims[term.index_name] = (term.index_dim, "cohort" if term is design.cohort_term else "year")
@@ -39,9 +40,26 @@ def unlabelled(design: Design, dataset: xr.Dataset) -> Arrays:
     if "chain" in dataset.dims:
         arrays = {name: values.reshape(-1, *values.shape[2:]) for name, values in arrays.items()}
     for name, dims in layout(design).items():
-        if dims[0] is None:
+        if dims[0] is None and name in arrays:
             arrays[name] = arrays[name][..., None, :]
     return arrays
+
+
+def smooth_of(design: Design, params: Arrays) -> Smooth | None:
+    """The model's smooth surface if these are its draws; its point estimate has the period terms."""
+    smooth = design.model.smooth
+    return smooth if smooth and f"{smooth.departures[0].name}_path" in params else None
+
+
+def long_run_trend(design: Design, age: np.ndarray, year: np.ndarray) -> np.ndarray:
+    assert design.model.smooth is not None
+    improvement = between_knots(np.array(design.model.smooth.improvement), design.data.ages)
+    return improvement[age] * (year - (len(design.years) - 1) / 2)
+
+
+def cohort_positions(design: Design, age: np.ndarray, year: np.ndarray) -> np.ndarray:
+    """Birth years, counted from that of the oldest age in the first year."""
+    return year + (design.data.ages[-1] - design.data.ages[age]).astype(int)
 
 
 def surface(
@@ -49,7 +67,14 @@ def surface(
 ) -> np.ndarray:
     """The predictor (draw, ...) at broadcastable positions; indices may run on past the fitted years."""
     eta = params["alpha"][:, population, age] if design.model.level else np.zeros(())
-    for term in [*design.terms, *([design.cohort_term] if design.cohort_term else [])]:
+    smooth = smooth_of(design, params)
+    if smooth:
+        eta = eta + long_run_trend(design, age, year)
+        for departure in smooth.departures:
+            time = cohort_positions(design, age, year) if departure.axis == "cohort" else year
+            loadings, path = departure.loadings(design.data.ages), params[f"{departure.name}_path"]
+            eta = eta + np.einsum("k...,dk...->d...", loadings[:, age], path[:, :, time], optimize=True)
+    for term in [] if smooth else all_terms(design):
         index, time = params[term.index_name], year
         if term is design.cohort_term:
             born = design.years[0] + year - design.data.ages[age].astype(int)
