@@ -1,0 +1,17 @@
+"""Life tables, indicators and pensions: array kernels that know nothing of models."""
+
+from bayesmort.lifetable.conversion import m_to_q, q_to_m
+from bayesmort.lifetable.pensions import notional_capital
+from bayesmort.lifetable.surface import ArraySurface, RateSurface, summarise
+from bayesmort.lifetable.table import LifeTable, life_table
+
+__all__ = [
+    "ArraySurface",
+    "LifeTable",
+    "RateSurface",
+    "life_table",
+    "m_to_q",
+    "notional_capital",
+    "q_to_m",
+    "summarise",
+]
