@@ -1,0 +1,32 @@
+"""`bayesmort check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from bayesmort.cli.compare import ReportFolder
+from bayesmort.cli.options import Json, Seed
+from bayesmort.cli.output import command_line, print_json, say
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")],
+    out: ReportFolder = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Check a fit against data simulated from it: dispersion, residual patterns and PIT."""
+    from bayesmort.evaluation import predictive_checks
+    from bayesmort.inference import load
+    from bayesmort.report.comparison import write_checks
+
+    fit = load(file)
+    checks = predictive_checks(fit, seed)
+    if out is not None:
+        write_checks(fit, checks, out, command=command_line())
+        say(f"Wrote {out / 'report.html'}")
+    if as_json:
+        print_json({"checks": checks.table.reset_index().to_dict("records"), "advice": checks.advice})
+    else:
+        print(checks)

@@ -1,0 +1,21 @@
+"""Choosing between models: by fit, by predictive checks and by forecasts."""
+
+from bayesmort.evaluation.backtesting import backtest
+from bayesmort.evaluation.candidates import Candidate
+from bayesmort.evaluation.checks import PredictiveChecks, predictive_checks
+from bayesmort.evaluation.comparison import compare
+from bayesmort.evaluation.elpd import pointwise_elpd
+from bayesmort.evaluation.results import Backtest
+from bayesmort.evaluation.stacking import Ensemble, stack
+
+__all__ = [
+    "Backtest",
+    "Candidate",
+    "Ensemble",
+    "PredictiveChecks",
+    "backtest",
+    "compare",
+    "pointwise_elpd",
+    "predictive_checks",
+    "stack",
+]

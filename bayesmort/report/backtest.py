@@ -1,0 +1,126 @@
+"""What `backtest` writes."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesmort.report.page import Page
+from bayesmort.report.plots.evaluation import score_by_horizon, win_shares
+from bayesmort.report.plots.style import panels
+from bayesmort.report.tables import write_csv
+
+if TYPE_CHECKING:
+    from bayesmort.evaluation import Backtest
+    from bayesmort.lifetable.surface import RateSurface
+
+HEADINGS = {
+    "coverage50": "50% interval held (%)",
+    "coverage90": "90% interval held (%)",
+    "crps": "CRPS",
+    "interval_score90": "90% interval score",
+    "log_score": "log score",
+}
+
+
+def write_backtest(
+    result: "Backtest",
+    folder: str | os.PathLike[str],
+    *,
+    command: str = "",
+    notices: Iterable[str] = (),
+    forecast: "RateSurface | None" = None,
+    level: float = 90,
+) -> None:
+    """The tables as CSV and report.html; with the stacked `forecast`, also rates.csv and indicators.csv."""
+    folder, summary = Path(folder), result.summary()
+    tables = {
+        "scores": result.scores,
+        "summary": summary.reset_index(),
+        "horizons": result.pooled("horizon"),
+        "fits": result.fits,
+    }
+    if forecast is not None:
+        tables |= {
+            "rates": forecast.rate_summary(level=level),
+            "indicators": forecast.indicators(level=level),
+        }
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    origins = result.fits.origin
+    page = Page("Backtest", f"{result.data.describe()}; origins {origins.min()} to {origins.max()}")
+    troubled = result.fits[result.fits.status != "ok"]
+    _, unconverged, failed = result.status.sum()
+    page.verdict(
+        troubled.empty, f"Of {len(origins)} fits, {unconverged} did not converge and {failed} failed."
+    )
+    page.notices(notices)
+    if summary.empty:
+        page.verdict(False, "No population and origin has a forecast from every model: see scores.csv.")
+    else:
+        _add_distributions(page, result, summary)
+        _add_points(page, result)
+    if forecast is not None:
+        page.heading("Stacked forecast")
+        last = tables["indicators"][tables["indicators"].year == forecast.years[-1]]
+        page.table(last, f"In the last year, with {level:g}% intervals. Every year is in indicators.csv.")
+    page.heading("Fits")
+    page.table(result.status, "Fits that did not converge are scored as they are")
+    if not troubled.empty:
+        page.table(troubled.drop(columns="seconds", errors="ignore"), "Fits that need attention")
+    for name, (model, method) in result.candidates.items():
+        page.heading(f"{name} ({method})", 3)
+        page.code(model.describe())
+    page.reproduce(command)
+    page.save(folder / "report.html")
+
+
+def _readable(summary: pd.DataFrame) -> pd.DataFrame:
+    shares = {name: 100 * summary[name] for name in summary if name.startswith("coverage")}
+    return summary.assign(**shares).rename(columns=HEADINGS)
+
+
+def _add_distributions(page: Page, result: "Backtest", summary: pd.DataFrame) -> None:
+    page.heading("Intervals and scores")
+    page.text(
+        "Forecasts carry the noise of counting deaths, as the outcomes do. Lower scores are better. "
+        "Only populations and origins that every model could forecast are counted."
+    )
+    page.table(_readable(summary), "All populations, origins and horizons", digits=3)
+    shown = list(dict.fromkeys([*list(result.targets)[:2], list(result.targets)[-1]]))
+    grid = panels(2 * len(shown), len(shown), 3.2)
+    for ax, (score, target) in zip(
+        grid, ((s, t) for s in ("coverage90", "crps") for t in shown), strict=True
+    ):
+        score_by_horizon(result, target, score, ax=ax)
+    page.figure(grid, "Coverage and CRPS by horizon.")
+    if len(result.data.populations) > 1:
+        page.table(_readable(result.summary("region", "sex").loc[shown]), "By population", digits=3)
+    if len(result.candidates) > 1:
+        page.heading("Stacking weights")
+        scored = [result.targets[target][0] for target in summary.dropna().index.unique("target")]
+        weights = pd.DataFrame({name: result.weights(name) for name in dict.fromkeys(scored)})
+        page.table(weights.round(3), "The mixture with the best log score, for each target", digits=3)
+
+
+def _add_points(page: Page, result: "Backtest") -> None:
+    page.heading("Point forecasts")
+    page.text(
+        "SSPE sums squared errors and SAPPE absolute relative errors; a final L means on the log scale. "
+        "R and RL are the share explained of the distance from the past mean. MAPE and the errors of "
+        "ten-year truncated life expectancy are percentages."
+    )
+    page.table(result.means(), "Means over populations and origins")
+    if truncated := [name for name in result.pooled().measure.unique() if name.startswith("ape_")]:
+        page.table(result.means(truncated).droplevel("ages"), "Truncated life expectancy", digits=3)
+    if len(result.candidates) > 1:
+        page.heading("Shares of wins")
+        grid = panels(len(result.bands), min(2, len(result.bands)), 2.6)
+        for ax, band in zip(grid, result.bands, strict=True):
+            win_shares(result, band, ax=ax)
+        page.figure(grid, "How often each model had the smallest error, over populations and origins.")
+        page.table(result.wins(), "Wins by age band (%)", digits=3)
+        for by in ("origin", "horizon"):
+            page.table(result.wins(by).loc[result.bands[0]], f"Wins by {by}, all ages (%)", digits=3)
