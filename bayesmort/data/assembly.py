@@ -90,10 +90,13 @@ def _choose_populations(
         else:
             fallback[part] = default
     holdings: Holdings = defaultdict(lambda: defaultdict(list))
+    spellings: dict[str, str] = {}
     for block in blocks:
-        holdings[block.region or fallback["region"], block.sex or fallback["sex"]][block.quantity].append(
-            block
-        )
+        region = block.region or fallback["region"]
+        spelled = spellings.setdefault(region.casefold(), region)
+        if spelled != region:
+            remarks.append(f"{source}: {region} and {spelled} were taken to be one region.")
+        holdings[spelled, block.sex or fallback["sex"]][block.quantity].append(block)
 
     present = sorted({region for region, _ in holdings} | set(other_regions))
     chosen = []
@@ -135,7 +138,7 @@ def _choose_recipe(
     if "deaths" in held and exposed:
         cure = "Give deaths and exposures for the same regions and sexes."
     elif "deaths" in held:
-        cure = "Exposures are missing: add a file of exposures or population counts, or --column exposure=HEADER."
+        cure = "Exposures are missing: add a file of exposures or populations, or --column exposure=HEADER."
     elif exposed:
         cure = "Deaths are missing: add a file of deaths or death rates, or --column deaths=HEADER."
     else:

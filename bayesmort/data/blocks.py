@@ -14,11 +14,11 @@ import pandas as pd
 from bayesmort.data.columns import classify
 from bayesmort.data.context import COUNTS, DESCRIPTIONS, Context
 from bayesmort.data.labels import Heading
-from bayesmort.data.numbers import decimal_mark, parse_numbers
+from bayesmort.data.numbers import decimal_mark, parse_numbers, refuse_lost_thousands
 from bayesmort.data.options import QUANTITIES, ReadOptions
 from bayesmort.data.rows import Key, read_keys, stated_widths
 from bayesmort.data.selection import listing
-from bayesmort.data.sheet import NoTableError, Sheet
+from bayesmort.data.sheet import NoTableError, Sheet, unpack_keys
 from bayesmort.errors import DataError
 
 
@@ -48,6 +48,7 @@ class Block:
 
 class Table:
     def __init__(self, sheet: Sheet, options: ReadOptions, remarks: list[str]) -> None:
+        sheet = unpack_keys(sheet)
         self.columns = classify(sheet, options)
         if "subannual" in self.columns.keys:
             period = sheet.header[self.columns.keys["subannual"]].lower()
@@ -57,7 +58,8 @@ class Table:
             )
         if not self.columns.values:
             raise NoTableError(
-                f"{sheet.place} has no column of deaths, exposures or rates among: {listing(sheet.header, 20)}. "
+                f"{sheet.place} has no column of deaths, exposures or rates among: "
+                f"{listing(sheet.header, 20)}. "
                 "Name them with --column deaths=HEADER --column exposure=HEADER."
             )
         self._options, self._remarks = options, remarks
@@ -85,6 +87,14 @@ class Table:
                 f"{self.sheet.place} does not say what its numbers are. Give --quantity, once for each such "
                 f"file or sheet, from: {listing(QUANTITIES)}."
             )
+        if named and "measure" in self._keys:
+            measures = self._keys["measure"]
+            if unknown := [
+                text for text, h in zip(measures.labels, measures.meanings, strict=True) if not h.quantity
+            ]:
+                self._remarks.append(
+                    f"{self.sheet.file}: did not recognise the measures {listing(unknown, 6)}."
+                )
         region = None if "region" in self._keys else self._context.region()
         sex = None if self.columns.has("sex") else self._context.sex()
         for rows, own in self._groups():
@@ -112,6 +122,8 @@ class Table:
     def numbers(self, column: int) -> np.ndarray:
         if column not in self._numbers:
             self._numbers[column] = parse_numbers(self.sheet, column, self._decimal)
+            if self._options.decimal is None:
+                refuse_lost_thousands(self.sheet, column, self._decimal, self._numbers[column])
         return self._numbers[column]
 
     def factor(self, quantity: str, scale: float | None) -> float:
@@ -174,8 +186,8 @@ class Table:
         year = 0 if self.columns.has("year") else self._context.year()
         if year is None:
             raise DataError(
-                f"{self._holds(quantity, 'years')} Name the column with --column year=HEADER, or put the "
-                "year in the file's name."
+                f"{self._holds(quantity, 'years')} Name the column with --column year=HEADER, or give a file "
+                "of one year its year with --years."
             )
         return np.full(len(self.sheet.body), year)
 

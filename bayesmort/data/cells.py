@@ -31,7 +31,7 @@ def age_groups(frame: pd.DataFrame) -> list[Group]:
 
 
 class Cells:
-    """`frame` has a row a cell: population (a number), age, width, year, value, and before (a territorial change).
+    """`frame` has a row a cell: population (a number), age, width, year, value, before (a border change).
 
     Its index counts through the blocks, so that every cell can be traced to its place in a file.
     """
@@ -79,7 +79,8 @@ class Cells:
         frame = self.frame
 
         def name(cell: int) -> str:
-            return f"{labels[frame.at[cell, 'population']]}, age {frame.at[cell, 'age']}, {frame.at[cell, 'year']}"
+            population, age, year = (frame.at[cell, key] for key in ("population", "age", "year"))
+            return f"{labels[population]}, age {age}, {year}"
 
         for fault, bad in (("negative", frame["value"] < 0), ("infinite", np.isinf(frame["value"]))):
             if bad.any():
@@ -104,7 +105,8 @@ class Cells:
             later = frame["year"] > years[gaps[0]]
             stray = later.idxmax() if later.mean() < 0.5 else (~later).idxmax()
             raise DataError(
-                f"{self.locate(stray)}: the year {frame.at[stray, 'year']} is more than {limits.MAX_YEAR_GAP} "
+                f"{self.locate(stray)}: the year {frame.at[stray, 'year']} is more than "
+                f"{limits.MAX_YEAR_GAP} "
                 "years from the others. Correct it, or select with --years."
             )
 
@@ -123,7 +125,7 @@ class Cells:
         for column, heading in enumerate(sheet.header):
             a, b = rows[column]
             if a != b and heading and column not in columns.values and column not in columns.keys.values():
-                return f"They differ in {heading!r}: choose with --where '{heading}={a}', or map it with --column."
+                return f"They differ in {heading!r}: choose with --where '{heading}={a}'."
         matrix = any(heading.year for heading in columns.values.values())
         return "Remove one of them" + (", or number the rows afresh with --first-age." if matrix else ".")
 

@@ -12,6 +12,7 @@ from bayesmort.data.sheet import Sheet
 from bayesmort.data.vocabulary import is_rate_scale, plain, quantity_in, sex_in, sex_of, split_scale
 from bayesmort.errors import DataError
 
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\b\d\d? [A-Za-z]{3,9} \d{4}")
 RATES = ("m", "q")
 COUNTS = ("deaths", "exposure", "initial", "population", "january")
 DESCRIPTIONS = {
@@ -101,16 +102,16 @@ class Context:
 
     def year(self) -> int | None:
         sheet, asked = self._sheet, self._options.selection.years
-        for text in (sheet.name, self._pairs.get("year", ""), self._title, self._file_name):
-            years = years_in(text)
-            if len(years) == 2 and years[1] - years[0] == 2 and text == sheet.name:
-                self._remarks.append(f"{sheet.file}: each three-year table is dated at its middle year.")
-                return years[0] + 1
-            if len(years) == 1:
-                if text != sheet.name:
-                    where = "name" if text == self._file_name else "title"
-                    self._remarks.append(f"{sheet.place}: the year is {years[0]}, from its {where}.")
-                return years[0]
+        stated = years_in(self._pairs.get("year", "")) or years_in(sheet.name)
+        if len(stated) == 1:
+            return stated[0]
+        if len(stated) == 2 and stated[1] - stated[0] == 2:
+            self._remarks.append(f"{sheet.file}: each three-year table is dated at its middle year.")
+            return stated[0] + 1
+        mentioned = years_in(_DATE.sub("", f"{self._title}\n{self._file_name}"))
+        if len(mentioned) == 1:
+            self._remarks.append(f"{sheet.place}: the year is {mentioned[0]}, from its title or name.")
+            return mentioned[0]
         return asked[0] if asked and asked[0] == asked[1] else None
 
     def factor(self, quantity: str, stated: float | None, only_quantity: bool) -> float:
@@ -140,8 +141,10 @@ class Context:
             if scale and is_rate_scale(words) == (quantity in RATES):
                 if quantity in COUNTS and not only_quantity:
                     raise DataError(
-                        f"{self._sheet.place}: the title {line[:80]!r} gives a scale, but not for which columns. "
-                        "Give --count-scale for all counts, or move it to a heading: 'population (thousands)'."
+                        f"{self._sheet.place}: the title {line[:80]!r} gives a scale, but not for which "
+                        "columns. "
+                        "Give --count-scale for all counts, or move it to a heading: 'population "
+                        "(thousands)'."
                     )
                 return scale
         return None

@@ -16,6 +16,8 @@ from bayesmort.data.sheet import TEXT, Sheet, find_header, no_table
 from bayesmort.data.text import read_text
 from bayesmort.errors import DataError
 
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
 
 def read_sheets(file: str, content: bytes, options: ReadOptions, remarks: list[str]) -> list[Sheet]:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -97,7 +99,9 @@ def _read_workbook(file: str, content: bytes, options: ReadOptions, remarks: lis
             continue
         body = pd.DataFrame(rows, dtype=TEXT).iloc[header.first_body_row :]
         body.index += 1
-        sheets.append(Sheet(file, name, header.title, header.cells, body))
+        # Numbers stored as text are as ambiguous as those in a text file.
+        as_text = any(isinstance(c, str) and _AMBIGUOUS.fullmatch(c) for row in grid for c in row)
+        sheets.append(Sheet(file, name, header.title, header.cells, body, "\t" if as_text else ""))
     if not sheets or (refusals and options.sheets):
         raise next(iter(refusals.values()), no_table(file, []))
     if refusals:

@@ -80,8 +80,8 @@ def _refuse(grid: xr.Dataset, name: str, bad: np.ndarray, fault: str, source: st
 
 def _floats(values: Any, what: str, source: str) -> np.ndarray:
     try:
-        if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, float)
     except (TypeError, ValueError) as error:
         raise DataError(f"{source}: {what} must be an array of numbers ({error}).") from error

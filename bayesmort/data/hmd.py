@@ -7,7 +7,8 @@ from pathlib import PurePath
 
 _NAME = re.compile(
     r"(?:(?P<code>[^.]+)\.)?"
-    r"(?P<kind>c?(?:Deaths|Exposures|Mx|[fmb]lt(?:per|coh)|E0(?:per|coh))(?:_\d+x\d+|_lexis)?|Population5?|Births)"
+    r"(?P<kind>c?(?:Deaths|Exposures|Mx|[fmb]lt(?:per|coh)|E0(?:per|coh))"
+    r"(?:_\d+x\d+|_lexis)?|Population5?|Births)"
     r"(?P<rest>[^.]*)\.txt(?:\.gz|\.bz2|\.xz)?",
     re.IGNORECASE,
 )

@@ -13,7 +13,8 @@ from bayesmort.data.vocabulary import KEYS, QUANTITIES, SEXES, compact, plain, s
 OPEN_AFTER_LAST = -1
 
 _AGE_WORDS = re.compile(
-    r"(?<![a-z])(years?|yrs?|y|old|of|age[ds]?|ans?|ann[oi]|anos?|jahren?|jahr|jaar|ar|lat|de|da|von|x)(?![a-z])"
+    r"(?<![a-z])(years?|yrs?|y|old|of|age[ds]?|ans?|ann[oi]|anos?"
+    r"|jahren?|jahr|jaar|ar|lat|de|da|von|x)(?![a-z])"
 )
 _AND_OVER = (
     r"(?:\+|plus|p|(?:and|or|&|et|ou|e|o|y|und|oder|en|och|og|i)? ?"

@@ -175,7 +175,8 @@ class MortalityData:
     def notices(self) -> tuple[str, ...]:
         """What was assumed in reading, and which cells are masked."""
         masked = [
-            f"Masked {cells.sum():,} of {cells.size:,} cells {reason} (first: {name_cell(self._grid, cells)})."
+            f"Masked {cells.sum():,} of {cells.size:,} cells {reason} (first: "
+            f"{name_cell(self._grid, cells)})."
             for reason, cells in self._masks().items()
             if cells.any()
         ]
@@ -303,7 +304,7 @@ class MortalityData:
                 f"{self._source} holds rates only, and this needs deaths and exposures. Add a file of "
                 "exposures, or use a likelihood for rates: gaussian, lognormal or quantile."
             )
-        return self._grid[name]
+        return self._grid[name].copy(deep=False)
 
     def _missing(self) -> np.ndarray:
         if self.has_counts:
@@ -332,7 +333,7 @@ class MortalityData:
         return reasons
 
 
-def _first_to_last(flags: np.ndarray) -> np.ndarray:
+def _first_to_last(flags: Any) -> np.ndarray:
     """True from the first to the last flagged year."""
     return np.maximum.accumulate(flags, axis=-1) & np.maximum.accumulate(flags[..., ::-1], axis=-1)[..., ::-1]
 

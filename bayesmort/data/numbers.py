@@ -23,7 +23,8 @@ _FLAGGED = r"^(:|.*\d) +(?:[a-z]{1,3}|\([a-zA-Z]+\))$"
 def _pattern(decimal: str) -> str:
     grouper = _GROUPERS + ("," if decimal == "." else ".")
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{grouper}]\d{{3}})+|[1-9]\d?(?:[{grouper}]\d\d)+[{grouper}]\d{{3}}|\d+)"
-    return rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    number = rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return number.replace(r"\d", "[0-9]")
 
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
@@ -58,12 +59,9 @@ def decimal_mark(sheet: "Sheet", columns: Sequence[int]) -> str:
             if unclear is None and (either := point & cells.str.contains("[.,]").to_numpy(bool)).any():
                 unclear = (cells.index[either][0], column)
     # In a file separated by commas, the decimal mark is the point.
-    if unclear is None or sheet.delimiter == ",":
+    if unclear is None or sheet.delimiter in (",", ""):
         return "."
-    raise DataError(
-        f"{sheet.locate(*unclear)}: {sheet.body.at[unclear]!r} may hold a decimal mark or a thousands "
-        "separator, and no other number settles it. Give --decimal . or --decimal ,"
-    )
+    raise _ambiguous(sheet, *unclear)
 
 
 def parse_numbers(sheet: "Sheet", column: int, decimal: str) -> np.ndarray:
@@ -81,10 +79,28 @@ def parse_numbers(sheet: "Sheet", column: int, decimal: str) -> np.ndarray:
         cell = sheet.body.at[row, column]
         fault = f"does not use the decimal mark {decimal!r}" if is_number(cell) else "is not a number"
         raise DataError(
-            f"{sheet.locate(row, column)}: {cell[:40]!r} {fault}. Correct it, or leave it empty if it is missing."
+            f"{sheet.locate(row, column)}: {cell[:40]!r} {fault}. Correct it, or leave it "
+            "empty if it is missing."
         )
     digits = cells.str.replace(rf"[^-+\deE{decimal}]|^\+", "", regex=True).str.replace(",", ".")
     return _floats(digits.mask(missing))
+
+
+def refuse_lost_thousands(sheet: "Sheet", column: int, decimal: str, values: np.ndarray) -> None:
+    """A column such as 678, 10.447, 1.234 may group thousands with the mark that others use for decimals."""
+    if sheet.delimiter == "" or (values >= 1000).any() or ((values > 0) & (values < 1)).any():
+        return
+    cells = sheet.body[column][~np.isnan(values)]
+    marked = cells[cells.str.contains(decimal, regex=False)]
+    if 3 <= len(marked) < len(cells) and marked.str.fullmatch(rf"\d{{1,3}}[{decimal}]\d{{3}}").all():
+        raise _ambiguous(sheet, marked.index[0], column)
+
+
+def _ambiguous(sheet: "Sheet", row: int, column: int) -> DataError:
+    return DataError(
+        f"{sheet.locate(row, column)}: {sheet.body.at[row, column]!r} may hold a decimal mark or a "
+        "thousands separator, and no other number settles it. Give --decimal . or --decimal ,"
+    )
 
 
 def _floats(cells: pd.Series) -> np.ndarray:

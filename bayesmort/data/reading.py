@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from bayesmort.data.sheet import NoTableError, Sheet
 from bayesmort.data.sources import Unpacker
 from bayesmort.errors import DataError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read(

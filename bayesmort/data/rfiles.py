@@ -77,5 +77,5 @@ def _matrix(values: Any, ages: np.ndarray, years: np.ndarray) -> pd.DataFrame:
     # Only the row names tell that the last age is open.
     if isinstance(values, xr.DataArray) and str(values[values.dims[0]].values[-1]).endswith("+"):
         labels[-1] += "+"
-    cells = np.ma.filled(np.ma.asarray(getattr(values, "values", values), float), np.nan)
+    cells: np.ndarray = np.ma.filled(np.ma.asarray(getattr(values, "values", values), float), np.nan)
     return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])

@@ -1,6 +1,7 @@
 """Sort a sheet's rows into data, totals and notes, and read their keys."""
 
 import math
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -89,7 +90,8 @@ def stated_widths(sheet: Sheet, columns: Columns) -> np.ndarray:
 
 def _region(label: str) -> str | None:
     code = code_of(label)
-    return (code if code.isupper() else " ".join(label.split())) or None
+    name = code if code.isupper() else " ".join(unicodedata.normalize("NFC", label).split())
+    return "".join(filter(str.isprintable, name)) or None
 
 
 def _where(sheet: Sheet, heading: str, value: str) -> Sheet:
@@ -140,7 +142,8 @@ def _account_for(
         if name == "year" and is_period(label):
             raise DataError(
                 f"{place}: it holds periods of several years, such as {label}, and models need "
-                "deaths and exposures for single calendar years. Use the annual file (HMD 1x1 or 5x1, WPP 2022 or later)."
+                "deaths and exposures for single calendar years. Use the annual file (HMD 1x1 "
+                "or 5x1, WPP 2022 or later)."
             )
         raise DataError(f"{place}: {label[:40]!r} is not {_EXPECTED[name]}. Correct it, or remove the row.")
     if totals and dropped.all():

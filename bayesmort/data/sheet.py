@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +13,8 @@ from bayesmort.errors import DataError
 
 TEXT = "string[pyarrow]"
 HEADER_SEARCH_ROWS = 200
+# Eurostat packs its key columns into one: "freq,unit,sex,age,geo\TIME_PERIOD".
+_PACKED = re.compile(r"(?:\w{1,40},){1,20}\w{1,40}\\\w+")
 
 
 class NoTableError(DataError):
@@ -26,7 +28,7 @@ class Sheet:
     title: list[list[str]]
     header: list[str]
     body: pd.DataFrame  # stripped text; columns 0, 1, ...; indexed by row number in the file
-    delimiter: str = ","
+    delimiter: str = ""  # none for formats that store numbers as numbers
     facts: Mapping[str, str] = field(default_factory=dict)  # what the file format itself states
 
     @property
@@ -67,24 +69,40 @@ def find_header(rows: Sequence[list[str]], mapped: Iterable[str] = ()) -> Header
     return best
 
 
+def unpack_keys(sheet: Sheet) -> Sheet:
+    packed = next((at for at, cell in enumerate(sheet.header) if _PACKED.fullmatch(cell)), None)
+    if packed is None or sheet.body.empty:
+        return sheet
+    names = sheet.header[packed].split(",")
+    parts = (
+        sheet.body[packed].str.split(",", n=len(names) - 1, expand=True).reindex(columns=range(len(names)))
+    )
+    body = pd.concat(
+        [parts.astype(TEXT).fillna(""), sheet.body.drop(columns=packed)], axis=1, ignore_index=True
+    )
+    return replace(sheet, header=names + sheet.header[:packed] + sheet.header[packed + 1 :], body=body)
+
+
 def no_table(place: str, rows: Sequence[list[str]]) -> NoTableError:
     first = next((" | ".join(row) for row in rows if any(row)), "")
     if not first:
         return NoTableError(f"{place} is empty.")
     return NoTableError(
         f"{place} has no header row that names ages and years (it starts {first[:80]!r}). Name the columns "
-        "age, year, deaths and exposure, or map yours with --column age=HEADER; a matrix needs its years as labels."
+        "age, year, deaths and exposure, or map yours with --column age=HEADER; a "
+        "matrix needs its years as labels."
     )
 
 
 def _score(row: list[str], named: set[str]) -> int:
     """How many cells are known headings; 0 for a row whose numbers are not all years or rising ages."""
+    row = [name for cell in row for name in (cell.split(",") if _PACKED.fullmatch(cell) else [cell])]
     headings = [parse_heading(cell) for cell in row]
     numbers = [heading for cell, heading in zip(row, headings, strict=True) if is_number(cell)]
     if not all(heading.year for heading in numbers):
         ages = [heading.age.lower for heading in numbers if heading.age]
-        labelled = len(numbers) >= 5 or not row[0] or any(heading.key for heading in headings)
-        if len(ages) < len(numbers) or ages != sorted(set(ages)) or not labelled:
+        rising = ages == sorted(set(ages)) and (len(ages) >= 5 or not row[0])
+        if len(ages) < len(numbers) or not (rising or any(heading.key == "year" for heading in headings)):
             return 0
     return sum(h != Heading() or cell.casefold() in named for cell, h in zip(row, headings, strict=True))
 
@@ -111,7 +129,7 @@ def _under(above: list[str], row: list[str]) -> list[str]:
     joined, span = [], ""
     for top, cell in zip(above + [""] * len(row), row, strict=False):
         if top:
-            span = top if parse_heading(top).holds_values else ""
+            span = top if parse_heading(top).holds_values and parse_heading(top).quantity != "value" else ""
         if parse_heading(top).key:
             joined.append(top)
         elif span and cell and not parse_heading(cell).key:

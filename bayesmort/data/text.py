@@ -31,9 +31,6 @@ def read_text(file: str, content: bytes, options: ReadOptions, remarks: list[str
         raise NoTableError(f"{file} is not text, Excel, Parquet or R data. Save it as CSV.")
     if re.match(r"\s*<(!doctype|html)", text[:200], re.IGNORECASE):
         raise NoTableError(f"{file} is a web page, perhaps a login page, not data. Download it again.")
-    # Eurostat packs its key columns into the first field of a tab-separated file.
-    if re.match(r"[\w,]+,\w+\\\w+ *\t", text.lstrip()[:200]):
-        text = text.replace(",", "\t")
     lines = [line[:1_000_000] for line in text.split("\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]]
     delimiter, header = _find_delimiter(file, lines, options)
     rest = "".join(text.split("\n", header.first_body_row)[header.first_body_row :])
@@ -59,12 +56,17 @@ def _decode(file: str, content: bytes, encoding: str | None, remarks: list[str])
     except UnicodeError as error:
         if encoding is not None:
             raise DataError(f"{file} is not valid {encoding} ({error}). Give its --encoding.") from error
+        if re.search(rb"\xc3[\x80-\xbf]", content):  # accented letters in UTF-8 beside bytes that are not
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise DataError(
+                f"{file}, row {line} is not valid UTF-8. Correct it, or give --encoding."
+            ) from error
     remarks.append(f"{file} is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding.")
     return content.decode("cp1252", errors="replace")
 
 
 def _find_delimiter(file: str, lines: list[str], options: ReadOptions) -> tuple[str, Header]:
-    found = []
+    found: list[tuple[bool, int, str, Header]] = []
     for delimiter in (",", ";", "\t", "|", _SPACES):
         if any(delimiter in line for line in lines):
             rows = [_split_line(line, delimiter) for line in lines]

@@ -15,17 +15,21 @@ def plain(text: str) -> str:
 
 
 def _meanings(**words: str) -> dict[str, str]:
-    """Map each comma-separated phrase, with its spaces removed, to its meaning. Earlier ones are preferred."""
+    """Map each comma-separated phrase, without its spaces, to its meaning. Earlier ones are preferred."""
     return {word.replace(" ", ""): meaning for meaning, text in words.items() for word in text.split(",")}
 
 
 KEYS = _meanings(
     region="region, pop name, geo, location, regione, territorio, ccaa, state, country, country code, cntry,"
-    "country name, area, ref area, entity, geopolitical entity reporting, pays, paese, pais, land, bundesland,"
-    "regio, regiao, comunidad autonoma, provincia, province, county, departement, kraj, omrade, iso3, iso3 code",
+    "country name, area, ref area, entity, geopolitical entity reporting, pays, "
+    "paese, pais, land, bundesland,"
+    "regio, regiao, comunidad autonoma, provincia, province, county, departement, "
+    "kraj, omrade, iso3, iso3 code",
     sex="sex, gender, sexe, sesso, sexo, geschlecht, geslacht, kon, koen, kjonn, sukupuoli, plec, sex code",
-    age="age, ages, age grp, age group, age class, single year ages, five year age groups, ten year age groups,"
-    "age years, age in years, age x, age grp start, age start, eta, eta anni, edad, idade, alter, altersgruppe,"
+    age="age, ages, age grp, age group, age class, single year ages, "
+    "five year age groups, ten year age groups,"
+    "age years, age in years, age x, age grp start, age start, eta, eta anni, edad, "
+    "idade, alter, altersgruppe,"
     "altersjahre, leeftijd, alder, ika, wiek, classe di eta, groupe d age, grupo de edad, x",
     year="year, years, time period, time, period, periods, calendar year, yr, annee, anno, ano, anio, jahr,"
     "jaar, ar, aar, vuosi, rok, periode, periodo, perioden, tid, year code, date, t",
@@ -36,7 +40,8 @@ KEYS = _meanings(
     subannual="week, month, quarter",
 )
 QUANTITIES = _meanings(
-    deaths="deaths, death, death count, death counts, dxt, dx, d, deces, decessi, morti, defunciones, muertes,"
+    deaths="deaths, death, death count, death counts, dxt, dx, d, deces, decessi, morti, "
+    "defunciones, muertes,"
     "fallecidos, obitos, mortes, todesfalle, sterbefalle, todesfaelle, sterbefaelle, gestorbene, tote,"
     "overledenen, sterfte, sterfgevallen, doda, dode, dodsfall, kuolleet, zgony",
     exposure="exposure, exposures, exposure to risk, exposed to risk, central exposure, ext, e, expo, expos,"
@@ -61,8 +66,10 @@ QUANTITIES = _meanings(
 )
 SEXES = _meanings(
     female="female, females, women, woman, femme, femmes, feminin, femmine, donne, mujer, mujeres, femenino,"
-    "mulheres, feminino, weiblich, frauen, vrouw, vrouwen, kvinnor, kvinder, kvinner, naiset, kobiety, fltper",
-    male="male, males, men, man, homme, hommes, masculin, maschi, uomini, hombre, hombres, varones, masculino,"
+    "mulheres, feminino, weiblich, frauen, vrouw, vrouwen, kvinnor, kvinder, "
+    "kvinner, naiset, kobiety, fltper",
+    male="male, males, men, man, homme, hommes, masculin, maschi, uomini, hombre, "
+    "hombres, varones, masculino,"
     "homens, mannlich, maennlich, manner, maenner, mannen, mænd, menn, miehet, mezczyzni, mltper",
     total="total, both, both sexes, all, persons, totale, totaal, totalt, ensemble, insgesamt, gesamt,"
     "zusammen, ambos sexos, maschi e femmine, ogolem, bltper",
@@ -78,7 +85,7 @@ _TITLES = {
     "q": r"\bn?qxt?\b|probabili\w+ (of|di|de) (d|m)|death probabilit|quotients? de mortalite|sterbewahrsch",
     "m": r"\bn?mxt?\b|\brates?\b|\b(taux|tass[oi]|tasas?) d[ei] mortali",
     "exposure": r"\bexpos|\bext\b|\besposi|\besposti|person years|(mean|average) population",
-    "deaths": r"\b(deaths?|dxt?|magec|deces|decessi|morti|defunciones|obitos|sterbefalle|todesfalle|gestorbene)\b",
+    "deaths": r"\b(deaths?|dxt?|magec|deces|decessi|morti|defunciones|obitos|(sterbe|todes)falle)\b",
     "january": r"population size|pjan|\b1(st|er)? ?(january|janvier|gennaio|januar|de enero)|january (1|pop)",
     "population": r"\b(population|pop|popolazione|poblacion|populacao|bevolkerung|bevolking)\b",
 }
