@@ -83,7 +83,7 @@ def _leave_one_out(cells: dict[str, pd.DataFrame]) -> pd.DataFrame:
     def gathered(column: str) -> pd.DataFrame:
         return pd.DataFrame({name: pointwise[column] for name, pointwise in cells.items()})
 
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for kind in ("loo", "waic"):
         elpd = gathered(f"elpd_{kind}")
         behind = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)

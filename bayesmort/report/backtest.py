@@ -97,7 +97,8 @@ def _add_distributions(page: Page, result: "Backtest", summary: pd.DataFrame) ->
         score_by_horizon(result, target, score, ax=ax)
     page.figure(grid, "Coverage and CRPS by horizon.")
     if len(result.data.populations) > 1:
-        page.table(_readable(result.summary("region", "sex").loc[shown]), "By population", digits=3)
+        by_population = result.summary("region", "sex").loc[shown, ["coverage90", "crps"]]
+        page.table(_readable(by_population), "By population", digits=3)
     if len(result.candidates) > 1:
         page.heading("Stacking weights")
         scored = [result.targets[target][0] for target in summary.dropna().index.unique("target")]

@@ -67,8 +67,9 @@ def _add_checks(page: Page, fit: "Fit", checks: PredictiveChecks) -> None:
         not checks.advice, " ".join(checks.advice) or "Data simulated from the fit look like the data."
     )
     page.table(checks.table, "Each statistic, and the range that holds 90% of its replicates", digits=3)
-    *scatters, last = grid = panels(4)
-    for ax, by in zip(scatters, ("age", "year", "cohort"), strict=True):
-        residuals_by(checks.residuals, by, ax=ax)
-    pit_histogram(checks, ax=last)
+    grid = panels(4)
+    residuals_by(checks.residuals, "age", ax=grid[0])
+    residuals_by(checks.residuals, "year", ax=grid[1])
+    residuals_by(checks.residuals, "cohort", ax=grid[2])
+    pit_histogram(checks, ax=grid[3])
     page.figure(grid, "Residuals in predictive standard deviations, and the PIT, which should be flat.")

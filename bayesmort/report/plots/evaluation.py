@@ -1,6 +1,6 @@
 """Comparisons, predictive checks and backtests."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -57,7 +57,7 @@ def pit_histogram(checks: "PredictiveChecks", *, ax: Axes | None = None) -> Axes
     """Where the observations rank among their replicates: a U shape means too little spread."""
     ax = axes(ax)
     values = checks.pit.values
-    ax.hist(values[np.isfinite(values)], np.linspace(0, 1, 21), density=True, color=colour(0), rwidth=0.92)
+    ax.hist(values[np.isfinite(values)], 20, (0, 1), density=True, color=colour(0), rwidth=0.92)
     ax.axhline(1, color=INK, linewidth=1, linestyle="--")
     ax.set(xlabel="Probability integral transform", ylabel="Density")
     return ax
@@ -101,7 +101,7 @@ def win_shares(backtest: "Backtest", ages: str | None = None, *, ax: Axes | None
     measures, starts = [name.upper() for name in shares.index], shares.cumsum(axis=1) - shares
     for name in shares:
         number = list(backtest.candidates).index(name)
-        style = {"color": colour(number), "hatch": "//" * (number // 8), "label": plain(name)}
+        style: dict[str, Any] = {"color": colour(number), "hatch": "//" * (number // 8), "label": plain(name)}
         ax.barh(measures, shares[name], left=starts[name], **style)
     ax.set(title=f"Ages {ages}", xlabel="Share of wins (%)", xlim=(0, 100))
     ax.invert_yaxis()
