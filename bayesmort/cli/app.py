@@ -9,7 +9,6 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -25,6 +24,7 @@ COMMANDS = (
     "forecast",
     "project",
     "compare",
+    "check",
     "backtest",
     "gender-gap",
     "model-effect",
@@ -81,12 +81,9 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        module = f"bayesmort.cli.{name.replace('-', '_')}"
-        if find_spec(module):
-            passes_flags_on = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), name == "run")
-            app.command(name, context_settings=passes_flags_on)(
-                with_flat_options(import_module(module).command)
-            )
+        command = import_module(f"bayesmort.cli.{name.replace('-', '_')}").command
+        passes_flags_on = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), name == "run")
+        app.command(name, context_settings=passes_flags_on)(with_flat_options(command))
     return app
 
 

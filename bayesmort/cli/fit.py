@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
     from bayesmort.inference import Fit
 
-DEFAULT_MODEL = "lc"
+DEFAULT_MODEL = "adaptive"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class FitOptions:
         if len(data.populations) > 1 and not model.multipopulation:
             raise ModelError(
                 f"{model.name} fits one population, and the data holds {', '.join(data.populations)}. "
-                "Choose one with --region and --sex, or fit them together with --model li-lee (or a p- or m- model)."
+                "Choose one with --region and --sex, or fit them together with --model li-lee "
+                "(or a p- or m- model)."
             )
         from bayesmort.inference import fit
 

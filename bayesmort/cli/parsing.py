@@ -64,3 +64,12 @@ def parse_prior(text: str) -> tuple[str, dict[str, Any]]:
         except ValueError:
             pass
     raise BayesmortError(f"--prior {text}: write a name, a family and its numbers, as in {example}.")
+
+
+def parse_numbers(text: str, flag: str) -> float | list[float]:
+    """The text "0.02" is 0.02, and "0.01,0.02" is [0.01, 0.02]."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise BayesmortError(f"{flag} {text}: write numbers with a decimal point, between commas.") from None
+    return numbers[0] if len(numbers) == 1 else numbers

@@ -81,7 +81,7 @@ class Page:
     def facts(self, facts: Mapping[str, Any]) -> None:
         self._add("facts", facts={name: format_value(value) for name, value in facts.items()})
 
-    def table(self, frame: pd.DataFrame, caption: str = "", *, digits: int = 4) -> None:
+    def table(self, frame: pd.DataFrame, caption: str = "", *, digits: int = 4, folded: bool = False) -> None:
         """The columns, after the index if it has a name. A long table starts folded."""
         frame = frame.reset_index() if any(frame.index.names) else frame
         self._add(
@@ -90,7 +90,7 @@ class Page:
             columns=[str(name) for name in frame.columns],
             numeric=[pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes],
             rows=[[format_value(value, digits) for value in row] for row in frame.itertuples(index=False)],
-            folded=len(frame) > LONGEST_OPEN_TABLE,
+            folded=folded or len(frame) > LONGEST_OPEN_TABLE,
         )
 
     def figure(self, drawn: Any, caption: str = "") -> None:

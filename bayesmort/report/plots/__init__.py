@@ -1,1 +1,60 @@
 """Every plot of the reports. Each takes `ax=` and returns matplotlib axes."""
+
+from bayesmort.report.plots.evaluation import (
+    comparison_gaps,
+    pareto_k_map,
+    pit_histogram,
+    score_by_horizon,
+    win_shares,
+)
+from bayesmort.report.plots.forecasts import (
+    age_profile_fan,
+    indicator_band,
+    indicator_fan,
+    life_expectancy_fan,
+    rate_fan,
+)
+from bayesmort.report.plots.gender_gap import (
+    gap_clusters,
+    gap_elbow,
+    gap_errors,
+    gap_forecast,
+    gap_older_shares,
+    gap_parameter,
+    gap_shared_clusters,
+    gap_spread,
+    gap_underestimation,
+)
+from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
+from bayesmort.report.plots.parameters import index_fan, parameter_curve
+from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
+
+__all__ = [
+    "age_profile_fan",
+    "comparison_gaps",
+    "gap_clusters",
+    "gap_elbow",
+    "gap_errors",
+    "gap_forecast",
+    "gap_older_shares",
+    "gap_parameter",
+    "gap_shared_clusters",
+    "gap_spread",
+    "gap_underestimation",
+    "index_fan",
+    "indicator_band",
+    "indicator_bands",
+    "indicator_fan",
+    "life_expectancy_fan",
+    "mape_by_population",
+    "parameter_curve",
+    "pareto_k_map",
+    "pit_histogram",
+    "rate_fan",
+    "residual_contour",
+    "residual_correlogram",
+    "residual_map",
+    "residuals_by",
+    "score_by_horizon",
+    "win_shares",
+]

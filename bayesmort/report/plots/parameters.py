@@ -1,6 +1,6 @@
 """Plots of a fit's parameters and of a forecast's indices."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from bayesmort.forecast import Forecast
     from bayesmort.inference import Fit
 
-AXES = ("age", "year", "cohort")
+Axis = Literal["age", "year", "cohort"]
+AXES: tuple[Axis, ...] = ("age", "year", "cohort")
 
 
 def curves(dataset: xr.Dataset) -> dict[str, dict[str, xr.DataArray]]:

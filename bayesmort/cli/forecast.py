@@ -1,0 +1,173 @@
+"""`bayesmort forecast`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from bayesmort.cli.options import Level, OutFolder, Seed, To
+from bayesmort.cli.output import command_line, say
+from bayesmort.cli.parsing import parse_integers, parse_numbers
+from bayesmort.errors import BayesmortError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesmort.data import MortalityData
+    from bayesmort.forecast import Forecast
+    from bayesmort.inference import Fit
+
+DEFAULT_INTEREST = 0.02
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    to: To
+    level: Level = 90
+    jump_off: Annotated[
+        Literal["fitted", "observed"] | None,
+        Option(help="The rates that paths leave from. [default: fitted]"),
+    ] = None
+    future_shocks: Annotated[bool, Option(help="Let shocks recur in the forecast.")] = True
+    paths: Annotated[
+        int | None, Option(min=1, metavar="N", help="[default: one a draw; 2000 for a point fit]")
+    ] = None
+    period_ages: Annotated[
+        str | None, Option(metavar="AGES", help="Add period life expectancy at these ages.")
+    ] = None
+    cohort_ages: Annotated[
+        str | None, Option(metavar="AGES", help="Add cohort life expectancy at these ages.")
+    ] = None
+    cohort_span: Annotated[
+        int | None, Option(min=1, metavar="YEARS", help="Truncate cohort life expectancy to this many years.")
+    ] = None
+    annuity_age: Annotated[
+        int | None, Option(min=0, metavar="AGE", help="Price a life annuity bought at this age.")
+    ] = None
+    interest: Annotated[
+        str | None, Option(metavar="RATE,...", help="A fraction, or spot rates by maturity. [default: 0.02]")
+    ] = None
+    immediate: Annotated[bool, Option("--immediate", help="Pay at each year's end, not at its start.")] = (
+        False
+    )
+    deferral: Annotated[int | None, Option(min=0, metavar="YEARS", help="Years before payments begin.")] = (
+        None
+    )
+    term: Annotated[int | None, Option(min=1, metavar="YEARS", help="Most payments. [default: for life]")] = (
+        None
+    )
+    reversion: Annotated[
+        float | None,
+        Option(min=0, max=1, metavar="SHARE", help="Paid on to a surviving spouse; needs both sexes."),
+    ] = None
+    spouse_age: Annotated[int | None, Option(min=0, metavar="AGE", help="[default: the annuity age]")] = None
+    contributions: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="Yearly contributions, oldest first: adds the pension they buy."),
+    ] = None
+    growth: Annotated[
+        str | None, Option(metavar="RATE,...", help="Notional return on the contributions. [default: 0]")
+    ] = None
+
+    def check(self, data: "MortalityData") -> None:
+        """Refuse what can be seen to fail before any long work."""
+        if self.to <= data.years[-1]:
+            raise BayesmortError(f"--to {self.to}: the data ends in {data.years[-1]}, so give a later year.")
+        needs = dict.fromkeys(
+            ("interest", "immediate", "deferral", "term", "reversion", "contributions"), "annuity_age"
+        )
+        needs |= {"spouse_age": "reversion", "growth": "contributions", "cohort_span": "cohort_ages"}
+        for name, needed in needs.items():
+            if getattr(self, name) and getattr(self, needed) is None:
+                raise BayesmortError(f"--{name} needs --{needed} too.".replace("_", "-"))
+        for age in (self.annuity_age, self.spouse_age, *self._ages("period"), *self._ages("cohort")):
+            if age is not None and not data.ages[0] <= age <= data.ages[-1]:
+                raise BayesmortError(
+                    f"Age {age} is outside the data: choose from {data.ages[0]}-{data.ages[-1]}."
+                )
+        if self.reversion and not {"female", "male"} <= set(data.observed.sex.values):
+            raise BayesmortError(
+                "--reversion needs a fit of both sexes: use --sex female,male --model li-lee."
+            )
+        import numpy as np
+
+        from bayesmort.lifetable.pensions import annuity
+
+        if terms := self._annuity():
+            annuity(np.ones(1), terms["interest"])
+        self._capital()
+
+    def _ages(self, kind: str) -> list[int]:
+        return parse_integers(getattr(self, f"{kind}_ages"), f"--{kind}-ages") or []
+
+    def _annuity(self) -> dict[str, Any] | None:
+        if self.annuity_age is None:
+            return None
+        terms = {name: getattr(self, name) for name in ("deferral", "term", "reversion", "spouse_age")}
+        interest = DEFAULT_INTEREST if self.interest is None else parse_numbers(self.interest, "--interest")
+        given = {name: value for name, value in terms.items() if value is not None}
+        return {"age": self.annuity_age, "interest": interest, "due": not self.immediate, **given}
+
+    def _capital(self) -> float | None:
+        if self.contributions is None:
+            return None
+        from bayesmort.lifetable.pensions import notional_capital
+
+        paid = parse_numbers(self.contributions, "--contributions")
+        return notional_capital(
+            paid if isinstance(paid, list) else [paid], parse_numbers(self.growth or "0", "--growth")
+        )
+
+    def _life_expectancies(self, forecast: "Forecast") -> list["xr.DataArray"]:
+        found = [forecast.life_expectancy(age, years=forecast.all_years) for age in self._ages("period")]
+        for age in self._ages("cohort"):
+            if self.cohort_span:
+                draws = forecast.truncated_life_expectancy(age, self.cohort_span)
+            else:
+                draws = forecast.life_expectancy(age, "cohort")
+            found.append(draws.rename(f"cohort_{draws.name}"))
+        return found
+
+    def write(self, fit: "Fit", out: Path, seed: int | None = None) -> None:
+        from bayesmort.report import write_forecast
+        from bayesmort.report.page import recorded_notices
+
+        say(f"Forecasting to {self.to} ...")
+        with recorded_notices() as notices:
+            forecast = fit.forecast(
+                self.to, jump_off=self.jump_off, paths=self.paths, shocks=self.future_shocks, seed=seed
+            )
+            more = self._life_expectancies(forecast)
+        write_forecast(
+            forecast,
+            out,
+            level=self.level,
+            annuity=self._annuity(),
+            capital=self._capital(),
+            more=more,
+            notices=notices,
+            command=command_line(),
+        )
+        say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FIT.nc", help="A saved fit.")],
+    forecasting: ForecastOptions,
+    out: OutFolder,
+    seed: Seed = None,
+) -> None:
+    """Project a saved fit, and write its report.
+
+    Writes rates.csv, indicators.csv, draws.nc and report.html; with --annuity-age, also annuity.csv.
+    """
+    from bayesmort.inference import load
+
+    fit = load(file)
+    if file.resolve() == (out / "draws.nc").resolve():
+        raise BayesmortError(f"{file} would be overwritten by the forecast's draws: choose another --out.")
+    forecasting.check(fit.data)
+    if fit.diagnostics and not fit.diagnostics.converged:
+        say(f"Warning: {file}: {fit.diagnostics.advice}")
+    forecasting.write(fit, out, seed)

@@ -1,0 +1,26 @@
+"""`bayesmort project`: fit and forecast in one go."""
+
+from bayesmort.cli.fit import FitOptions, show
+from bayesmort.cli.forecast import ForecastOptions
+from bayesmort.cli.options import DataOptions, Json, ModelOptions, OutFolder, SamplerOptions
+
+
+def command(
+    source: DataOptions,
+    forecasting: ForecastOptions,
+    fitting: FitOptions,
+    options: ModelOptions,
+    sampler: SamplerOptions,
+    out: OutFolder,
+    as_json: Json = False,
+) -> None:
+    """Fit and forecast in one go.
+
+    Writes fit.nc, and all that forecast writes.
+    """
+    data = source.read()
+    forecasting.check(data)
+    fit = fitting.fit(data, options, sampler)
+    fit.save(out / "fit.nc")
+    forecasting.write(fit, out)
+    show(fit, as_json)
