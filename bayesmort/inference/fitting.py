@@ -72,12 +72,13 @@ def fit(
 
 def _sample(baseline: Fit, design: Design, settings: dict[str, Any]) -> Fit:
     from bayesmort.inference.nuts import sample_graph
+    from bayesmort.models.graph import needs_guide
     from bayesmort.models.smooth_graph import graph_of
 
     start = estimate(design, ridge=1.0)
     began = time.perf_counter()
     graph = graph_of(design, start)
-    guide = graph_of(design, start, smooth=True).model if design.model.likelihood == "quantile" else None
+    guide = graph_of(design, start, guide=True).model if needs_guide(design) else None
     seconds = {**baseline.seconds, "compile": time.perf_counter() - began, "sample": 0.0}
     notices = list(baseline.notices)
     attempts = ATTEMPTS[:1] if {"draws", "tune"} & set(settings) else ATTEMPTS

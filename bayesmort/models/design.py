@@ -171,7 +171,9 @@ class Design:
         count = distinct(population, age) * self.model.level
         for term in [*self.terms, *([self.cohort_term] if self.cohort_term else [])]:
             is_cohort = term is self.cohort_term
-            count += distinct(term.index_of[population], self.cohort_index[age, year] if is_cohort else year)
+            loaded = slice(None) if term.fixed is None else term.fixed[age] != 0
+            time = self.cohort_index[age, year] if is_cohort else year
+            count += distinct(term.index_of[population][loaded], time[loaded])
             if term.fixed is None:
                 count += distinct(term.age_of[population], age) - (term.scale_block.max() + 1)
             if self.model.level and not (is_cohort and term.fixed is not None):

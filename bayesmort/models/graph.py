@@ -16,10 +16,28 @@ from bayesmort.models.index_density import log_density, one_step_errors
 from bayesmort.models.likelihoods import likelihood_of
 
 
-class Graph:
-    """Builds `model`, with its `start` values, the population `blocks` and the names to `keep`."""
+FEW_POPULATIONS = 3
 
-    def __init__(self, design: Design, point: dict[str, np.ndarray], smooth: bool = False) -> None:
+
+def follows_scales(design: Design) -> bool:
+    """Whether the sampler rescales indices with their volatility: needed for weak terms, dear for many."""
+    alone = len(design.used) == 1 and len(dyn.all_terms(design)) == 1
+    return len(design.used) <= FEW_POPULATIONS and not alone
+
+
+def needs_guide(design: Design) -> bool:
+    return design.model.likelihood == "quantile" or len(design.used) > FEW_POPULATIONS
+
+
+class Graph:
+    """Builds `model`, with its `start` values, the population `blocks` and the names to `keep`.
+
+    A `guide` is a twin that only shapes the sampler's coordinates. It rounds the quantile likelihood's
+    kink, and holds volatilities near their start, as their joint mode with a weak index lies at zero.
+    """
+
+    def __init__(self, design: Design, point: dict[str, np.ndarray], guide: bool = False) -> None:
+        self.guide = guide
         self.design, self.point, self.priors = design, dict(point), design.model.all_priors
         self.start: dict[str, np.ndarray] = {}
         self.blocks: dict[str, np.ndarray] = {}
@@ -34,7 +52,7 @@ class Graph:
                 shape = (len(design.used), len(calendar), len(basis))
                 shock = self._prior("shock", "shock", np.zeros(shape), ("population", "shock_year", "bump"))
                 eta = eta + pt.stack([pt.dot(basis.T, pt.dot(shock[p].T, calendar)) for p in range(shape[0])])
-            self._observe(eta, smooth)
+            self._observe(eta)
 
     def _change(self) -> Any:
         """The part of the predictor that varies over time."""
@@ -57,6 +75,8 @@ class Graph:
         self._register(name, start, dims[:1] == ("population",))
         self.keep += [name] * keep
         prior = self.priors[key]
+        if self.guide and key in ("kappa_sigma", "pooling") and not follows_scales(self.design):
+            return pm.LogNormal(name, np.log(start), 0.08, dims=dims or None)
         return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None)
 
     def _level(self, start: np.ndarray) -> Any:
@@ -65,6 +85,7 @@ class Graph:
             return self._prior("alpha", "alpha", start, dims)
         common = self._prior("alpha_common", "alpha", start.mean(axis=0), ("age",))
         spread = self._prior("alpha_pooling", "pooling", np.array(0.1), ())
+        self.scales += ["alpha_pooling"] * follows_scales(self.design)
         self._register("alpha_shift", start.mean(axis=1) - start.mean(), True)
         self._register("alpha", start, True)
         self.keep.append("alpha")
@@ -151,7 +172,7 @@ class Graph:
         values = {
             part: self._prior(f"{name}_{part}", f"{key}_{part}", *rest) for part, rest in starts.items()
         }
-        if len(self.design.used) == 1 and len(dyn.all_terms(self.design)) > 1:  # a later term may be weak
+        if follows_scales(self.design):
             self.scales.append(f"{name}_sigma")
         ranks = [len(dims) for _, dims in starts.values()]
 
@@ -181,13 +202,16 @@ class Graph:
             if not self.design.model.level and bundle.time == "year":
                 self._register(f"{name}_level", levels.mean(axis=1), dim == "population")
                 series = series + pm.Normal(f"{name}_level", 0, 5, dims=dim)[:, None]
+        elif self.design.model.level and bundle.time == "year" and not dynamics.drift:
+            # Otherwise the index's mean trades with alpha along a curved ridge.
+            series = pt.dot(series, np.eye(start.shape[1]) - 1 / start.shape[1])
         indices = {}
         for term, part_rows, unit in zip(bundle.terms, bundle.rows, units, strict=True):
             indices[term.index_name] = series[part_rows] / unit
             self._report(term.index_name, indices[term.index_name], term.index_dim, bundle.time)
         return indices
 
-    def _observe(self, eta: Any, smooth: bool) -> None:
+    def _observe(self, eta: Any) -> None:
         design, likelihood = self.design, likelihood_of(self.design.model)
         extras = []
         if name := likelihood.extra:
@@ -197,7 +221,7 @@ class Graph:
 
         def logp(_: Any, eta: Any, extra: Any = None) -> Any:
             density = likelihood.graph_log_density(
-                design.response, design.exposure, eta, extra, smooth=smooth
+                design.response, design.exposure, eta, extra, smooth=self.guide
             )
             return density if design.used.all() else density * design.used
 

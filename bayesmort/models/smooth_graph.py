@@ -64,6 +64,5 @@ class SmoothGraph(Graph):
         return path
 
 
-def graph_of(design: Design, point: dict[str, np.ndarray], smooth: bool = False) -> Graph:
-    """The graph of any model; `smooth` rounds the kink of the quantile likelihood."""
-    return (SmoothGraph if design.model.smooth else Graph)(design, point, smooth)
+def graph_of(design: Design, point: dict[str, np.ndarray], guide: bool = False) -> Graph:
+    return (SmoothGraph if design.model.smooth else Graph)(design, point, guide)

@@ -1,0 +1,51 @@
+"""bayesmort model-effect"""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+from bayesmort.cli.options import DataOptions, Level, OutFolder, SamplerOptions, Scheduler, To, Workers
+from bayesmort.cli.output import command_line, say
+from bayesmort.errors import BayesmortError
+
+
+def command(
+    source: DataOptions,
+    sampler: SamplerOptions,
+    to: To,
+    out: OutFolder,
+    replicates: Annotated[int, Option(metavar="N", help="Bootstrap refits in each of the six cells.")] = 50,
+    block: Annotated[str, Option(metavar="AGESxYEARS", help="1x1 is the ordinary bootstrap.")] = "5x4",
+    likelihood: Annotated[
+        str | None, Option(metavar="NAME", help="[default: binomial; gaussian for rates]")
+    ] = None,
+    level: Level = 90,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Test whether the choice of model changes projected indicators.
+
+    A block bootstrap and a functional ANOVA, beside the posteriors unless --method is point.
+    """
+    if not (sizes := re.fullmatch(r"(\d+)\s*[xX]\s*(\d+)", block)):
+        raise BayesmortError(f"--block is ages by years, such as 5x4, not {block!r}.")
+
+    from bayesmort.report.model_effect import write_model_effect
+    from bayesmort.report.page import recorded_notices
+    from bayesmort.studies.model_effect import model_effect
+
+    with recorded_notices() as notices:
+        study = model_effect(
+            source.read(),
+            to,
+            replicates=replicates,
+            block=(int(sizes[1]), int(sizes[2])),
+            level=level,
+            likelihood=likelihood,
+            workers=workers,
+            scheduler=scheduler,
+            **sampler.settings,
+        )
+    write_model_effect(study, out, command_line(), notices)
+    say(f"{study!r}\nWrote {out / 'report.html'} and its tables.")

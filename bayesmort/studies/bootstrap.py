@@ -1,0 +1,108 @@
+"""The two-dimensional block bootstrap of logit residuals: the frequentist baseline for intervals."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit
+
+from bayesmort.batch import run_batch
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError, ModelError, Notice
+from bayesmort.inference import Fit, fit
+from bayesmort.lifetable import ArraySurface
+
+
+def logit_residuals(fitted: Fit) -> np.ndarray:
+    """Observed less fitted logit q (age, year); NaN in cells that are unused or have no deaths."""
+    fitted.data.require_one_population("The bootstrap")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        residuals = logit(fitted.data.death_probabilities().values[0]) - _fitted_logits(fitted)
+    return np.where(np.isfinite(residuals) & fitted.used.values[0], residuals, np.nan)
+
+
+def _fitted_logits(fitted: Fit) -> np.ndarray:
+    m = fitted.fitted_rates().values[0]
+    return logit(np.minimum(m / (1 + m / 2), 0.999))
+
+
+def resample_blocks(residuals: np.ndarray, block: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """Tile the grid with blocks (ages, years) cut from random places in it."""
+    if not all(1 <= size <= length for size, length in zip(block, residuals.shape, strict=True)):
+        raise ModelError(
+            f"A block lies between 1 x 1 and {' x '.join(map(str, residuals.shape))}, not {block}."
+        )
+    cells = np.indices(residuals.shape)
+    tiles = cells[0] // block[0], cells[1] // block[1]
+    source = [
+        rng.integers(length - size + 1, size=residuals.shape)[tiles] + place % size
+        for place, size, length in zip(cells, block, residuals.shape, strict=True)
+    ]
+    return residuals[source[0], source[1]]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """One draw per refit: `paths` with the time series' noise, and the `central` projections without."""
+
+    paths: ArraySurface
+    central: ArraySurface
+
+
+def block_bootstrap(
+    fitted: Fit,
+    to: int,
+    *,
+    replicates: int = 200,
+    block: tuple[int, int] = (5, 4),
+    residuals_from: Fit | None = None,
+    seed: int | None = None,
+    **runner: Any,
+) -> Bootstrap:
+    """Add resampled residuals to the fitted logits, refit by maximum likelihood and project to `to`.
+
+    `block` is (ages, years); (1, 1) is the ordinary bootstrap. `runner` goes to `run_batch`.
+    """
+    if replicates < 2:
+        raise ModelError("The bootstrap needs at least 2 replicates.")
+    residuals = logit_residuals(residuals_from or fitted)
+    if residuals.shape != fitted.data.shape[1:]:
+        raise DataError("The residuals must come from a fit to the same ages and years.")
+    like = fitted.forecast(to, paths=1).central_rates().isel(draw=0)
+    rng, centre = np.random.default_rng(fitted.seed if seed is None else seed), _fitted_logits(fitted)
+    tasks = {
+        number: (
+            fitted.model,
+            fitted.data,
+            centre + resample_blocks(residuals, block, rng),
+            to,
+            int(rng.integers(2**31)),
+        )
+        for number in range(replicates)
+    }
+    batch = run_batch(_refit, tasks, label="bootstrap", **runner)
+    if len(batch.results) < 2:
+        raise DataError(f"The bootstrap's refits failed: {next(iter(batch.failures.values()))}")
+    rates = np.stack([batch.results[number] for number in sorted(batch.results)], axis=1)
+    return Bootstrap(
+        *(ArraySurface(fitted.data, xr.DataArray(m, like.coords, ("draw", *like.dims))) for m in rates)
+    )
+
+
+def _refit(model: Any, data: MortalityData, logits: np.ndarray, to: int, seed: int) -> np.ndarray:
+    q = expit(logits)
+    m = np.where(data.observed.values[0], q / (1 - q / 2), np.nan)
+    grid: dict[str, Any] = {"ages": data.ages, "years": data.years}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)  # the original fit has told of its masked cells
+        if data.has_counts:
+            exposure = data.central_exposure.values[0]
+            resampled = MortalityData.from_arrays(m * exposure, exposure, **grid)
+        else:
+            resampled = MortalityData.from_rates(m=m, **grid)
+        refit = fit(model, resampled, method="point", seed=seed)
+    return np.stack(
+        [refit.forecast(to, paths=1, noise=noise).central_rates().values[0] for noise in (True, False)]
+    )

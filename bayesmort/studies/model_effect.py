@@ -1,0 +1,172 @@
+"""Does the choice of model change a projected indicator? The design of Debon et al. (2012)."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.inference import Fit, fit
+from bayesmort.lifetable import summarise
+from bayesmort.models import lee_carter
+from bayesmort.studies.anova import functional_anova, without_outliers
+from bayesmort.studies.bootstrap import block_bootstrap
+
+INDICATORS = ("e0", "e65", "gini", "modal_age")
+MODELS = {"LC1": (1, "arima(1,1,0)"), "LC2ind": (2, "arima(1,1,0)"), "LC2bi": (2, "var(1)")}
+SOURCES = {"RLC1": "LC1", "RLC2": "LC2ind"}
+EFFECTS = {"rows": "model", "columns": "residual", "interaction": "model:residual"}
+
+
+@dataclass(frozen=True, repr=False)
+class ModelEffect:
+    """`differences` is the posterior counterpart of `pairs`; it and `posteriors` are empty for the point method."""
+
+    anova: pd.DataFrame
+    pairs: pd.DataFrame
+    intervals: pd.DataFrame
+    differences: pd.DataFrame
+    fits: dict[str, Fit]
+    posteriors: dict[str, Fit]
+    block: tuple[int, int]
+
+    def __repr__(self) -> str:
+        return self.anova.to_string(index=False, float_format="{:.3g}".format)
+
+
+def model_effect(
+    data: MortalityData,
+    to: int,
+    *,
+    replicates: int = 50,
+    block: tuple[int, int] = (5, 4),
+    level: float = 90,
+    likelihood: str | None = None,
+    method: str = "nuts",
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **sampler: Any,
+) -> ModelEffect:
+    """Bootstrap three models on two sources of residuals and test their projected indicators.
+
+    With `method="nuts"` the three posteriors are fitted too, for their intervals and differences.
+    """
+    if replicates < 5:
+        raise ModelError("The ANOVA needs at least 5 replicates in a cell.")
+    likelihood = likelihood or ("binomial" if data.has_counts else "gaussian")
+    rng = np.random.default_rng(seed)
+    models = {
+        name: lee_carter(count, name=name, likelihood=likelihood, link="logit", dynamics=dynamics)
+        for name, (count, dynamics) in MODELS.items()
+    }
+    fits = {name: fit(model, data, method="point", seed=seed) for name, model in models.items()}
+    names = _supported(fits["LC1"], to)
+    runner: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    curves, intervals = {}, []
+    for model in MODELS:
+        for source, origin in SOURCES.items():
+            cell = block_bootstrap(
+                fits[model],
+                to,
+                replicates=replicates,
+                block=block,
+                residuals_from=fits[origin],
+                seed=int(rng.integers(2**31)),
+                **runner,
+            )
+            for name in names:
+                curves[name, model, source] = without_outliers(cell.central.indicator(name).values[:, 0])
+                intervals.append(_summary(cell.paths.indicator(name), level, model=model, source=source))
+    posteriors = (
+        {}
+        if method == "point"
+        else {
+            name: fit(model, data, method=method, seed=int(rng.integers(2**31)), progress=progress, **sampler)
+            for name, model in models.items()
+        }
+    )
+    forecasts = {model: posterior.forecast(to) for model, posterior in posteriors.items()}
+    anova, pairs, differences = [], [], []
+    for name in names:
+        table = {model: [curves[name, model, source] for source in SOURCES] for model in MODELS}
+        anova += _effects(name, table, replicates, rng)
+        pairs += _pairs(name, table, rng)
+        draws = {model: forecast.indicator(name) for model, forecast in forecasts.items()}
+        intervals += [
+            _summary(values, level, model=model, source="posterior") for model, values in draws.items()
+        ]
+        for first, second in combinations(draws, 2):
+            count = min(len(draws[first]), len(draws[second]))
+            gap = draws[first][:count] - draws[second][:count]
+            above = (gap > 0).mean("draw").values[0]
+            differences.append(_summary(gap, level, first=first, second=second).assign(p_above=above))
+    joined = pd.concat(differences, ignore_index=True) if differences else pd.DataFrame()
+    return ModelEffect(
+        pd.DataFrame(anova),
+        pd.DataFrame(pairs),
+        pd.concat(intervals, ignore_index=True),
+        joined,
+        fits,
+        posteriors,
+        block,
+    )
+
+
+def _supported(fitted: Fit, to: int) -> list[str]:
+    table = fitted.forecast(to, noise=False).indicators()
+    names = [name for name in INDICATORS if (table.indicator == name).sum() == to - fitted.years[-1]]
+    if not names:
+        raise DataError(
+            f"These ages support none of {', '.join(INDICATORS)}: select ages from 65 to 84 or more."
+        )
+    if len(names) < len(INDICATORS):
+        notify(f"The study covers {', '.join(names)} only.")
+    return names
+
+
+def _summary(draws: xr.DataArray, level: float, **labels: str) -> pd.DataFrame:
+    frame = summarise(draws.isel(population=0, drop=True).dropna("draw"), level).to_dataframe().reset_index()
+    return pd.DataFrame({"indicator": draws.name, **labels, **frame})
+
+
+def _effects(
+    name: str, table: dict[str, list[np.ndarray]], replicates: int, rng: Any
+) -> list[dict[str, Any]]:
+    """Each effect's p-value, and its size: the widest gap that it makes in any year."""
+    means = np.array([[curves.mean(axis=0) for curves in row] for row in table.values()])
+    rows, columns = means.mean(axis=1, keepdims=True), means.mean(axis=0, keepdims=True)
+    parts = {"rows": rows, "columns": columns, "interaction": means - rows - columns}
+    removed = sum(replicates - len(curves) for row in table.values() for curves in row)
+    return [
+        {
+            "indicator": name,
+            "effect": EFFECTS[effect],
+            "p_value": p,
+            "effect_size": np.ptp(parts[effect], axis=(0, 1)).max(),
+            "curves_removed": removed,
+        }
+        for effect, p in functional_anova(list(table.values()), rng).items()
+    ]
+
+
+def _pairs(name: str, table: dict[str, list[np.ndarray]], rng: Any) -> list[dict[str, Any]]:
+    pairs, rows = list(combinations(table, 2)), []
+    last = {model: np.mean([curves[:, -1].mean() for curves in row]) for model, row in table.items()}
+    for first, second in pairs:
+        p = min(1.0, len(pairs) * functional_anova([table[first], table[second]], rng)["rows"])
+        rows.append(
+            {
+                "indicator": name,
+                "first": first,
+                "second": second,
+                "p_value": p,
+                "final_difference": last[first] - last[second],
+            }
+        )
+    return rows

@@ -1,0 +1,154 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import expit
+
+import bayesmort as bm
+from bayesmort.lifetable import (
+    ArraySurface,
+    indicators,
+    life_table,
+    m_to_q,
+    notional_capital,
+    q_to_m,
+    summarise,
+)
+from bayesmort.lifetable.conversion import RULES
+
+AGES, YEARS = np.arange(101), np.arange(2000, 2130)
+
+
+def surface(m, ages=AGES, open_age=True):
+    """Both sexes with the rates m (age, year)."""
+    rates = np.broadcast_to(m, (2, len(ages), len(YEARS)))
+    names = {"region": ["A", "A"], "sex": ["female", "male"]}
+    return ArraySurface(
+        bm.MortalityData.from_rates(m=rates, ages=ages, years=YEARS, open_age=open_age, **names)
+    )
+
+
+@pytest.mark.parametrize(("file", "sex"), [("SVN.mltper_1x1.txt", "male"), ("SVN.fltper_1x1.txt", "female")])
+def test_hmd_life_tables_follow_from_their_rates(shared_data, file, sex):
+    published = pd.read_csv(shared_data / "layouts" / file, sep=r"\s+", skiprows=2)
+    table = life_table(published.mx.values.reshape(-1, 111), np.arange(111), sex=sex)
+    np.testing.assert_allclose(table.ex.ravel(), published.ex, atol=0.01)
+
+
+@pytest.mark.parametrize(("sex", "expected"), [("female", [22.76, 28.09]), ("male", [19.33, 24.69])])
+def test_nocito_projections(shared_data, sex, expected):
+    data = bm.read(shared_data / "hmd", region="ITA", sex=sex, ages=(0, 105), years=(1980, 2012))
+    forecast = bm.fit(bm.models.lee_carter(likelihood="gaussian"), data, method="point").forecast(
+        2060, noise=False
+    )
+    e65 = forecast.life_expectancy(65, years=[2016, 2060], rule="reed-merrell")
+    np.testing.assert_allclose(e65.values.ravel(), expected, atol=0.02)
+
+
+def test_constant_force():
+    table = life_table(np.full(101, 0.05), AGES, rule="constant-force")
+    np.testing.assert_allclose(table.ex, 20)
+    assert indicators.gini(table) == pytest.approx(0.5, abs=1e-3)
+    assert indicators.interquartile_range(table) == pytest.approx(np.log(3) / 0.05, abs=0.02)
+    assert indicators.infant_mortality(table) == pytest.approx(1 - np.exp(-0.05))
+
+
+def test_de_moivre():
+    table = life_table(1 / (99.5 - AGES[:100]), AGES[:100], infant="half")
+    np.testing.assert_allclose(table.ex, (100 - AGES[:100]) / 2)
+    assert indicators.gini(table) == pytest.approx(1 / 3, abs=1e-3)
+    assert indicators.interquartile_range(table) == pytest.approx(50)
+    x = np.arange(1, 100) / 100
+    assert indicators.gini_debon(table) == pytest.approx((x - x**2).sum() / x.sum())
+
+
+def test_gompertz_mode_ignores_the_infant_peak():
+    m = 0.1 * np.exp(0.1 * (AGES + 0.5 - 84.3))
+    m[0] = 0.2
+    assert indicators.modal_age(life_table(m, AGES, rule="constant-force")) == pytest.approx(84.3, abs=0.03)
+
+
+def test_kannisto_closure_recovers_logistic_old_ages():
+    m = expit(0.11 * (np.arange(121) + 0.5 - 100))[:, None]
+    closed = surface(m[55:90], np.arange(55, 90), open_age=False).life_expectancy(65, years=[2000])
+    np.testing.assert_allclose(closed, life_table(m[:, 0], np.arange(121)).ex[65])
+
+
+def test_grouped_ages_agree_with_single_ones():
+    m = 2e-4 + 0.1 * np.exp(0.1 * (AGES + 0.5 - 85))
+    single, starts = life_table(m, AGES), np.r_[0, 1, 5:101:5]
+    grouped = np.add.reduceat(single.dx, starts) / np.add.reduceat(single.Lx, starts)
+    assert life_table(grouped, starts).ex[0] == pytest.approx(single.ex[0], abs=0.02)
+
+
+def test_cohort_values_follow_the_diagonal():
+    m = np.where(YEARS < 2010, 0.1, 0.2) * np.ones((101, 1))
+    lived = surface(m).life_expectancy(20, "cohort", [2000], rule="constant-force")
+    np.testing.assert_allclose(lived, 10 * (1 - np.exp(-1)) + 5 * np.exp(-1))
+    truncated = surface(m).truncated_life_expectancy(20, years=[2000], rule="constant-force")
+    np.testing.assert_allclose(truncated, 10 * (1 - np.exp(-1)))
+
+
+def test_a_short_horizon_is_extended_or_refused(point_fit):
+    short, long = (
+        point_fit.forecast(to, paths=20).life_expectancy(65, "cohort", [2013]) for to in (2013, 2100)
+    )
+    np.testing.assert_allclose(short, long)
+    with pytest.raises(bm.DataError, match="forecast first"):
+        point_fit.life_expectancy(65, "cohort", [2012])
+
+
+def test_unsupported_indicators_are_left_out_with_a_notice():
+    m = 0.1 * np.exp(0.1 * (AGES - 85.0))[:, None]
+    with pytest.warns(bm.Notice, match="e0"):
+        assert set(surface(m[55:90], AGES[55:90], False).indicators().indicator) == {"e65", "modal_age"}
+    with pytest.warns(bm.Notice, match="too young"):
+        assert surface(m[50:70], AGES[50:70], False).indicators().empty
+
+
+@pytest.mark.parametrize("kind", ["period", "cohort"])
+def test_annuities_are_geometric_sums(kind):
+    lives, p, v = surface(q_to_m(0.3, "ax")), 0.7, 1 / 1.03
+    whole = 1 / (1 - p * v)
+    cases = [
+        ({}, whole),
+        ({"due": False}, whole - 1),
+        ({"deferral": 5, "term": 3}, ((p * v) ** 5 - (p * v) ** 8) * whole),
+        ({"due": False, "term": 2}, p * v + (p * v) ** 2),
+        ({"reversion": 0.6, "spouse_age": 60}, 1.6 * whole - 0.6 / (1 - p * p * v)),
+    ]
+    for terms, expected in cases:
+        np.testing.assert_allclose(lives.annuity(65, 0.03, [2000], kind=kind, **terms), expected, rtol=1e-6)
+    curve = lives.annuity(65, [0.01, 0.05], [2000], kind=kind, term=3)
+    np.testing.assert_allclose(curve, 1 + p / 1.01 + p**2 / 1.05**2)
+    np.testing.assert_allclose(
+        lives.pension([1, 1], 0.1, 65, 0.03, years=[2000]), 2.1 / (whole - 1), rtol=1e-6
+    )
+
+
+def test_contributions_grow_in_the_years_after_them():
+    assert notional_capital([100, 200, 300], [0.1, 0.2]) == pytest.approx(132 + 240 + 300)
+
+
+def test_contrasts_use_the_joint_draws():
+    forecast = bm.fit("p-one", bm.read("sample", ages=(50, 99)), method="point").forecast(2030, paths=200)
+    gap = forecast.contrast("DNK female", "DNK male", "e65", years=[2030])
+    assert gap.mean() > 2
+    assert gap.std() < forecast.life_expectancy(65, years=[2030]).std("draw").min() / 2
+
+
+def test_summaries_are_numpy_quantiles(point_fit):
+    draws = point_fit.forecast(2015, paths=101).life_expectancy(65)
+    np.testing.assert_allclose(summarise(draws, 83).upper, draws.quantile(0.915, "draw"))
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.lists(st.floats(1e-4, 0.8), min_size=3, max_size=40), st.sampled_from(RULES))
+def test_properties_of_any_table(rates, rule):
+    m = np.array(rates)
+    table, worse = (life_table(values, np.arange(len(m)), rule=rule) for values in (m, 1.2 * m))
+    np.testing.assert_allclose(q_to_m(m_to_q(m, rule), rule), m)
+    assert table.dx.sum() == pytest.approx(1)
+    assert worse.ex[0] < table.ex[0]
+    assert 0 < indicators.gini(table) < 1
