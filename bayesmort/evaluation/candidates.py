@@ -43,7 +43,17 @@ def candidates_of(
         candidates[name] = candidate
     if not candidates:
         raise ModelError("Name at least one model, as in --model lc --model cbd.")
-    return candidates
+    return _with_groups_where_used(candidates)
+
+
+def _with_groups_where_used(candidates: dict[str, Candidate]) -> dict[str, Candidate]:
+    """One --groups flag reaches every model, but is meant for the division models among them."""
+    ungrouped = {
+        name: Candidate(model.model_copy(update={"groups": None}), method)
+        for name, (model, method) in candidates.items()
+        if not any("group" in (term.age_by, term.index_by) for term in model.period)
+    }
+    return candidates | ungrouped if len(ungrouped) < len(candidates) else candidates
 
 
 def _parsed(text: str, method: str, build: Callable[[str], Model]) -> Candidate:

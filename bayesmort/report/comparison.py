@@ -66,7 +66,7 @@ def _add_checks(page: Page, fit: "Fit", checks: PredictiveChecks) -> None:
     page.verdict(
         not checks.advice, " ".join(checks.advice) or "Data simulated from the fit look like the data."
     )
-    page.table(checks.table, "Each statistic, and the range that holds 90% of its replicates", digits=3)
+    page.table(checks.table, "Each statistic and 90% of its replicates; only an excess fails", digits=3)
     grid = panels(4)
     residuals_by(checks.residuals, "age", ax=grid[0])
     residuals_by(checks.residuals, "year", ax=grid[1])

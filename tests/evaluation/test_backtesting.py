@@ -83,6 +83,11 @@ def test_joint_and_separate_fits_do_not_depend_on_workers(simulate):
     )
 
 
+def test_groups_reach_only_the_division_models(simulate):
+    models = [bm.models.named(name, groups=2) for name in ("p-one", "p-division")]
+    assert run(models, simulate(0, regions=3), 2005, method="point").status.ok.tolist() == [1, 1]
+
+
 def test_failed_and_unconverged_fits_are_counted(simulate):
     models = {
         "short": "lc",
