@@ -1,0 +1,184 @@
+"""The tables and the report of the gender gap study."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.report.page import Page
+from bayesmort.report.plots import gender_gap as plots
+from bayesmort.report.plots.style import panels
+from bayesmort.report.tables import write_csv
+
+if TYPE_CHECKING:
+    from bayesmort.studies.gender_gap import GenderGap, RegionGap
+
+
+def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command: str = "") -> None:
+    """Write parameters.csv, clusters.csv, forecast.csv, ratios.csv and report.html."""
+    ratios = pd.concat([_ratios(region, study.settings.level) for region in study.regions.values()])
+    tables = {
+        "parameters": study.parameters,
+        "clusters": study.clusters,
+        "forecast": study.forecast,
+        "ratios": ratios,
+    }
+    for name, table in tables.items():
+        write_csv(table, Path(folder, f"{name}.csv"))
+    page = Page("The gender gap in mortality", study.source)
+    _overview(page, study)
+    _noise(page, study)
+    _rankings(page, study)
+    if len(study.regions) > 2 and study.clusterings:
+        _clusters(page, study)
+    page.heading("Regions")
+    for region in study.regions.values():
+        _region(page, region)
+    if len(study.diagnostics):
+        page.heading("Diagnostics")
+        page.table(study.diagnostics, "Every NUTS run")
+    page.reproduce(command)
+    page.save(Path(folder, "report.html"))
+
+
+def _ratios(region: "RegionGap", level: float) -> pd.DataFrame:
+    table = region.observed.to_dataframe("observed").reset_index()[["age", "year", "observed"]]
+    table.insert(0, "region", region.region)
+    suffixes = {"": 50.0}
+    if region.fitted.sizes["draw"] > 1:
+        suffixes |= {"_lower": 50 - level / 2, "_upper": 50 + level / 2}
+    for name, draws in (("fitted", region.fitted), ("error", region.errors)):
+        for suffix, percent in suffixes.items():
+            table[name + suffix] = np.percentile(draws, percent, axis=0).ravel()
+    return table
+
+
+def _overview(page: Page, study: "GenderGap") -> None:
+    settings, checks, table = study.settings, study.diagnostics, study.parameters
+    if settings.method == "point":
+        how = (
+            "The published procedure, which often stops short"
+            if settings.as_published
+            else "Maximum likelihood"
+        )
+        page.verdict(
+            None,
+            f"{how}. In {(~table.identified).sum()} of "
+            f"{len(table)} series α and σ are not identified: "
+            "read the stationary standard deviation instead. The Feller "
+            f"condition holds in {table.feller.sum()}.",
+        )
+    elif checks.converged.all():
+        page.verdict(
+            True, f"All {len(checks)} NUTS runs converged: the largest R-hat is {checks.max_rhat.max():.3f}."
+        )
+    else:
+        failed = ", ".join(checks.region[~checks.converged].unique())
+        page.verdict(False, f"Not converged in {failed}: do not rely on these. Raise --draws and --tune.")
+    for region, reason in study.failures.items():
+        page.verdict(False, f"{region} failed and is left out: {reason}")
+    page.notices(study.notices)
+    page.text(
+        "The gender gap ratio is the male death rate over the female "
+        "one, and its error Y is the observed ratio "
+        "over the fitted one. At each age Y follows a Cox-Ingersoll-Ross (CIR) process with long-run mean ζ, "
+        "speed α and volatility σ. Where ζ is above 1, the model underestimates the ratio."
+    )
+    pooling = "pooled" if settings.pooled and settings.method == "nuts" else "independent"
+    page.facts(
+        {
+            "Model": f"{settings.model.name}, {settings.model.likelihood}, {settings.model.link} link",
+            "Regions": len(study.regions),
+            "CIR ages": f"{table.age.min()}-{table.age.max()}, {pooling}",
+            "Intervals": f"{settings.level:g}%",
+            "Seed": study.seed,
+        }
+    )
+
+
+def _noise(page: Page, study: "GenderGap") -> None:
+    if (shares := study.beyond_noise()).empty:
+        return
+    page.heading("Model failure, or a small population?")
+    page.text(
+        "Few deaths push ζ above 1 and raise the volatility even when "
+        "the model is right. The grey bands in the "
+        "regions' plots show how far: deaths were simulated from the "
+        "fitted rates, and the model was fitted again. "
+        f"A correct model leaves about {100 - study.settings.level:g}% of the ages outside by chance."
+    )
+    sizes = study.parameters.assign(bias=lambda t: abs(t.zeta - 1)).groupby("region")[
+        ["bias", "stationary_sd"]
+    ]
+    table = pd.concat([sizes.mean(), (100 * shares).round().astype(int)], axis=1)
+    names = ["mean |ζ − 1|", "mean stationary sd", "ζ beyond noise, % of ages", "sd beyond noise, % of ages"]
+    page.table(table.set_axis(names, axis=1), digits=3)
+
+
+def _ranking_table(study: "GenderGap", measure: str, unit: float) -> pd.DataFrame:
+    ranks = study.ranking(measure)
+    table = pd.DataFrame(index=ranks.index)
+    for bound in ("top_lower", "top_upper", "bottom_lower", "bottom_upper"):
+        pairs = zip(ranks[bound] / unit, ranks[f"{bound}_age"], strict=True)
+        table[bound.replace("_", ", ")] = [f"{value:.1f} ({age})" for value, age in pairs]
+    return table.assign(**{"mean spread": ranks.mean_spread / unit})
+
+
+def _rankings(page: Page, study: "GenderGap") -> None:
+    page.heading("Bias and risk")
+    page.figure(plots.gap_underestimation(study), "The share of ages at which the ratio is underestimated.")
+    page.text(
+        "The top and bottom lists hold the 15 ages with the smallest and "
+        "the largest values, or half of the ages "
+        "when there are under 30. The mean spread is the average distance between neighbouring ranked values."
+    )
+    for measure, title, unit in (
+        ("bias", "Bias", 1e-4),
+        ("sigma", "Risk", 1e-2),
+        ("stationary_sd", "Risk", 1e-2),
+    ):
+        page.heading(f"{title}: {plots.LABELS[measure]}", 3)
+        page.table(
+            _ranking_table(study, measure, unit), f"Bounds in units of {unit:g}, with their ages", digits=3
+        )
+        if len(study.regions) > 1:
+            page.figure(plots.gap_spread(study, measure), "Regions at the lower left are fitted best.")
+        page.figure(
+            plots.gap_older_shares(study, measure), "The share of ages from 65 in the top and bottom lists."
+        )
+    page.heading("Ages in the top lists of both bias and σ", 3)
+    page.table(study.best_ages().map(lambda ages: ", ".join(map(str, ages))).to_frame())
+
+
+def _clusters(page: Page, study: "GenderGap") -> None:
+    page.heading("Clusters")
+    page.text("Each region's curve over age is a B-spline, and k-means groups the splines' coefficients.")
+    for name, clustering in study.clusterings.items():
+        page.heading(f"Curves of {plots.LABELS[name]}", 3)
+        left, right = panels(2, width_ratios=[2, 1])
+        plots.gap_clusters(study, name, ax=left)
+        page.figure(plots.gap_elbow(study, name, ax=right))
+        page.table(
+            clustering.labels.reset_index().groupby("cluster").region.agg(", ".join).to_frame("regions")
+        )
+        if clustering.together is not None:
+            page.figure(
+                plots.gap_shared_clusters(study, name), "From clustering the posterior draws one by one."
+            )
+
+
+def _region(page: Page, region: "RegionGap") -> None:
+    page.heading(region.region, 3)
+    grid, ages = panels(6, 3, 2.8), region.draws.age.values
+    for ax, name in zip(grid, ("zeta", "stationary_sd", "sigma"), strict=False):
+        plots.gap_parameter(region, name, ax=ax)
+    plots.gap_errors(region, ax=grid[3])
+    for ax, quarter in zip(grid[4:], (1, 3), strict=True):
+        plots.gap_forecast(region, ages[len(ages) * quarter // 4], ax=ax)
+    page.figure(
+        grid, "The CIR correction adds the yearly error, so its band is for ratios as they will be observed."
+    )
+    shown = region.parameters.filter(regex="^(?!.*noise|.*_lower|.*_upper)")
+    page.table(shown, f"CIR parameters of {region.region}")

@@ -1,0 +1,91 @@
+"""Classical estimates of the CIR parameters, one series at a time."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ive
+
+from bayesmort.studies.gender_gap.cir import log_density, natural_parameters
+
+# Without positive autocorrelation the likelihood rises for ever with alpha, so the search needs an end.
+SLOWEST, FASTEST = 0.01, 10.0
+PERSISTENCE_BOUNDS = (np.exp(-FASTEST), np.exp(-SLOWEST))
+DIFFERENCE = 1e-5
+
+
+def _steps(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    times = np.flatnonzero(np.isfinite(series))
+    return series[times[:-1]], series[times[1:]], np.diff(times)
+
+
+def _least_squares_start(previous: np.ndarray, value: np.ndarray, dt: np.ndarray) -> tuple[float, float]:
+    """alpha and zeta from the regression that the Euler scheme implies."""
+    root = np.sqrt(previous)
+    regressors = np.column_stack([dt / root, -dt * root])
+    pull, alpha = np.linalg.lstsq(regressors, (value - previous) / root, rcond=None)[0]
+    return (alpha, pull / alpha) if min(alpha, pull) > SLOWEST else (0.1, value.mean())
+
+
+def maximum_likelihood(series: np.ndarray) -> tuple[float, float, float, bool]:
+    """alpha, zeta, sigma given the first value, and whether the maximum is interior. NaN is a gap."""
+    previous, value, dt = _steps(series)
+    alpha, zeta = _least_squares_start(previous, value, dt)
+    variation = value.std() / value.mean()
+    nudges = DIFFERENCE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+
+    def parameters(x: np.ndarray) -> tuple[np.ndarray, ...]:
+        return natural_parameters(x[0] * variation, x[1], -np.log(x[2]))
+
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        losses = -log_density(value, previous, *parameters((x + nudges).T[..., None]), dt).sum(axis=1)
+        return losses[0], (losses[1:4] - losses[4:]) / (2 * DIFFERENCE)
+
+    start = [np.log(zeta) / variation, np.log(variation), np.clip(np.exp(-alpha), *PERSISTENCE_BOUNDS)]
+    level = np.log(value.mean())
+    bounds = [
+        ((level - 3) / variation, (level + 3) / variation),
+        (start[1] - 5, start[1] + 5),
+        PERSISTENCE_BOUNDS,
+    ]
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-11}).x
+    interior = all(low + 1e-9 < x < high - 1e-9 for x, (low, high) in zip(best, bounds, strict=True))
+    alpha, zeta, sigma = map(float, parameters(best))
+    return alpha, zeta, sigma, interior
+
+
+def published_estimate(series: np.ndarray) -> tuple[float, float, float, bool]:
+    """As `maximum_likelihood`, by the procedure behind the tables of Apicella et al. (2023).
+
+    Its Bessel function underflows for steady series, and Nelder-Mead then never leaves its start. That
+    is kept on purpose, and a fit counts as identified only if it reached an interior maximum.
+    """
+    previous, value, dt = _steps(series)
+    alpha, zeta = _least_squares_start(previous, value, dt)
+    sigma = np.std((value - previous - alpha * (zeta - previous) * dt) / np.sqrt(previous * dt))
+
+    def loss(x: np.ndarray) -> float:
+        alpha, zeta, sigma = x
+        rate, order = 2 * alpha / (sigma**2 * -np.expm1(-alpha * dt)), 2 * alpha * zeta / sigma**2 - 1
+        u, v = rate * previous * np.exp(-alpha * dt), rate * value
+        z = 2 * np.sqrt(u * v)
+        total = np.sum(np.log(rate * ive(order, z)) + z - u - v + order / 2 * np.log(v / u))
+        return -total if np.isfinite(total) and x.min() > 0 else np.inf
+
+    with np.errstate(all="ignore"):
+        alpha, zeta, sigma = minimize(loss, [alpha, zeta, sigma], method="Nelder-Mead").x
+    *best, interior = maximum_likelihood(series)
+    return alpha, zeta, sigma, interior and np.allclose([alpha, zeta, sigma], best, rtol=0.05)
+
+
+def moment_estimates(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """zeta and the stationary standard deviation in closed form, for many series on the last axis.
+
+    Like the maximum likelihood, which they follow closely, they are conditional on the first year.
+    """
+    earlier, later = series[..., :-1], series[..., 1:]
+    before, after = (np.nanmean(part, axis=-1, keepdims=True) for part in (earlier, later))
+    slope = np.nansum((earlier - before) * (later - after), axis=-1) / np.nansum(
+        (earlier - before) ** 2, axis=-1
+    )
+    persistence = np.clip(slope, 0, 0.9)
+    zeta = (after[..., 0] - persistence * before[..., 0]) / (1 - persistence)
+    return zeta, np.nanstd(later, axis=-1)

@@ -1,0 +1,128 @@
+"""The Bayesian CIR model of all ages, and the way the mortality fit's uncertainty enters it."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmort.errors import ConvergenceWarning
+from bayesmort.studies.gender_gap.cir import CIR, log_density, natural_parameters, previous_positions
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesmort.inference.diagnostics import Diagnostics
+
+# Persistence is exp(-alpha), the autocorrelation at one year.
+COORDINATES = ("log_zeta", "log_variation", "logit_persistence")
+SMOOTH_TERMS = 6
+# Tried in turn while the diagnostics fail, unless the caller chose draws or tune.
+ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"draws": 750, "tune": 200},
+    {"draws": 1500, "tune": 600, "target_accept": 0.95},
+)
+CHUNK_DRAWS = 25
+
+
+def _smooth_basis(ages: np.ndarray) -> np.ndarray:
+    """A level, a slope and cosines, each scaled by its prior standard deviation."""
+    position = (ages - ages[0]) / max(ages[-1] - ages[0], 1)
+    waves = [np.cos(np.pi * k * position) / k**1.5 / 2 for k in range(1, SMOOTH_TERMS + 1)]
+    return np.column_stack([np.ones(len(ages)), 2 * position - 1, *waves])
+
+
+def build_graph(errors: np.ndarray, ages: np.ndarray, pooled: bool) -> "pm.Model":
+    """One PyMC model for the series (age, year). Each starts in its stationary law, and NaN is a gap."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    present = np.isfinite(errors)
+    before, dt = previous_positions(present)
+    row = np.nonzero(present)[0]
+    variation = np.nanstd(errors, axis=1) / np.nanmean(errors, axis=1)
+    # Centre, width, and the unit of an age's own departure. Errors are 30 times larger in a small country
+    # than in a large one, so the priors take their scale from the series.
+    priors = {
+        "log_zeta": (
+            0.0,
+            max(variation.max(), np.abs(np.log(np.nanmean(errors, axis=1))).max()),
+            variation / 4,
+        ),
+        "log_variation": (np.log(variation).mean(), 1.0, 0.25),
+        "logit_persistence": (-1.0, 1.5, 0.5),
+    }
+    basis = _smooth_basis(ages)
+    with pm.Model(coords={"age": ages, "term": np.arange(basis.shape[1])}) as model:
+        curves = []
+        for name, (centre, width, unit) in priors.items():
+            own = pm.Normal(f"{name}_own", dims="age")
+            if pooled:
+                smooth = (width * basis * pm.Normal(f"{name}_smooth", dims="term")).sum(axis=1)
+                curve = centre + smooth + pm.LogNormal(f"{name}_spread", -1, 0.5) * unit * own
+            else:
+                curve = centre + width * own
+            curves.append(pm.Deterministic(name, curve, dims="age"))
+        by_age = natural_parameters(curves[0], curves[1], pt.softplus(-curves[2]), pt)
+        alpha, zeta, sigma = (parameter[row] for parameter in by_age)
+        CIR("error", errors[row, before[present]], alpha, zeta, sigma, dt[present], observed=errors[present])
+    return model
+
+
+def sample_coordinates(
+    errors: np.ndarray, ages: np.ndarray, pooled: bool, settings: dict[str, Any]
+) -> tuple[np.ndarray, "Diagnostics"]:
+    """Draws (draw, coordinate, age) given one surface of errors. `settings` go to the sampler."""
+    from bayesmort.inference.diagnostics import diagnose
+    from bayesmort.inference.nuts import sample_graph
+
+    model = build_graph(errors, ages, pooled)
+    keep = [*COORDINATES, *(f"{name}_spread" for name in COORDINATES if pooled)]
+    for attempt in ATTEMPTS[:1] if {"draws", "tune"} & set(settings) else ATTEMPTS:
+        samples = sample_graph(model, keep=keep, progress=False, **attempt | settings)
+        diagnostics = diagnose(samples.posterior, int(samples.stats["diverging"].sum()))
+        if diagnostics.converged:
+            break
+    else:
+        warnings.warn(f"CIR process: {diagnostics.advice}", ConvergenceWarning, stacklevel=2)
+    draws = [samples.posterior[name].values.reshape(-1, len(ages)) for name in COORDINATES]
+    return np.stack(draws, axis=1), diagnostics
+
+
+def to_natural(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """alpha, zeta and sigma from an array (..., coordinate, age)."""
+    log_zeta, log_variation, logit_persistence = np.moveaxis(coordinates, -2, 0)
+    return natural_parameters(log_zeta, log_variation, np.logaddexp(0, -logit_persistence))
+
+
+def _score(errors: np.ndarray, at: np.ndarray, which: list[int]) -> np.ndarray:
+    """The log-likelihood's slope (draw, coordinate * age) for errors (draw, age, year)."""
+    present = np.isfinite(errors[0])
+    before, dt = previous_positions(present)
+    values = np.where(present, errors, 1.0)
+    previous = np.take_along_axis(values, before[None], axis=-1)
+
+    def log_likelihood(coordinates: np.ndarray) -> np.ndarray:
+        alpha, zeta, sigma = (parameter[..., None] for parameter in to_natural(coordinates))
+        return (log_density(values, previous, alpha, zeta, sigma, dt) * present).sum(axis=-1)
+
+    step, base = 1e-5, log_likelihood(at)
+    return np.hstack([(log_likelihood(at + step * np.eye(3)[:, [k]]) - base) / step for k in which])
+
+
+def carry_uncertainty(draws: np.ndarray, errors: np.ndarray, error_draws: np.ndarray) -> np.ndarray:
+    """One draw for each of `error_draws`, from `draws` that were sampled given `errors`.
+
+    Other data shift a posterior, to first order, by its covariance times the change in the score. That
+    replaces a NUTS run for every mortality draw, and nothing flows back into the mortality fit.
+    """
+    centre = draws.mean(axis=0)
+    shifts = np.zeros((len(error_draws), *centre.shape))
+    # The level moves first: measured from the old level, a shifted series would look more volatile.
+    for block in ([0], [1, 2]):
+        covariance = np.atleast_2d(np.cov(draws[:, block].reshape(len(draws), -1), rowvar=False))
+        reference = _score(errors[None], centre, block)
+        for first in range(0, len(error_draws), CHUNK_DRAWS):
+            chunk = slice(first, first + CHUNK_DRAWS)
+            change = _score(error_draws[chunk], centre + shifts[chunk], block) - reference
+            shifts[chunk, block] = (change @ covariance).reshape(len(change), len(block), -1)
+    return draws[np.arange(len(shifts)) * len(draws) // len(shifts)] + shifts

@@ -1,0 +1,187 @@
+"""The study of one region: fit both sexes, model the errors of their ratio, and forecast it."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import MortalityData
+from bayesmort.errors import ConvergenceWarning, DataError, Notice, notify
+from bayesmort.lifetable.surface import summarise
+from bayesmort.models import Model
+from bayesmort.studies.gender_gap.cir import simulate_cir, stationary_sd
+from bayesmort.studies.gender_gap.noise import noise_band
+from bayesmort.studies.gender_gap.point import maximum_likelihood, published_estimate
+from bayesmort.studies.gender_gap.posterior import carry_uncertainty, sample_coordinates, to_natural
+
+SEXES = ("male", "female")
+SHORTEST_SERIES = 6
+KEPT_DRAWS = 1000
+CHECKS = ("max_rhat", "min_ess_bulk", "divergences", "converged")
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: Model
+    method: str
+    cir_ages: tuple[int, int]
+    pooled: bool
+    as_published: bool
+    to: int
+    level: float
+    replicates: int
+    sampler: dict[str, int]
+
+
+@dataclass(frozen=True, repr=False)
+class RegionGap:
+    """One region's results. A point study holds one draw."""
+
+    region: str
+    observed: xr.DataArray
+    """The observed ratio (age, year), NaN at gaps."""
+    fitted: xr.DataArray
+    """The fitted ratio (draw, age, year)."""
+    draws: xr.Dataset
+    """alpha, zeta, sigma and stationary_sd (draw, age), each draw paired with that of `fitted`."""
+    parameters: pd.DataFrame
+    forecast: pd.DataFrame
+    diagnostics: dict[str, dict[str, Any]]
+    notices: tuple[str, ...]
+
+    @property
+    def errors(self) -> xr.DataArray:
+        """Y, the observed ratio over the fitted one (draw, age, year)."""
+        return (self.observed / self.fitted).transpose("draw", ...).rename("error")
+
+    def __repr__(self) -> str:
+        ages, years = self.draws.age.values, self.observed.year.values
+        return f"Gender gap of {self.region}, CIR at ages {ages[0]}-{ages[-1]}, {years[0]}-{years[-1]}"
+
+
+def study_region(region: str, data: MortalityData, settings: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The fields of a `RegionGap`. Plain values go in and out, so that a batch can store them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", Notice)
+        warnings.simplefilter("always", ConvergenceWarning)
+        parts = _study(data, Settings(**settings), seed)
+    ours = [str(w.message) for w in caught if issubclass(w.category, Notice | ConvergenceWarning)]
+    return parts | {"region": region, "notices": tuple(dict.fromkeys(f"{region}: {text}" for text in ours))}
+
+
+def _study(data: MortalityData, settings: Settings, seed: int) -> dict[str, Any]:
+    from bayesmort.inference import fit
+
+    seeds = iter(np.random.default_rng(seed).integers(2**31, size=5).tolist())
+    bayesian, sampler = settings.method == "nuts", settings.sampler
+    sexes = [data.select(sex=sex) for sex in SEXES]
+    fits = [
+        fit(settings.model, one, method=settings.method, seed=next(seeds), progress=False, **sampler)  # type: ignore[arg-type]
+        for one in sexes
+    ]
+    diagnostics = {sex: one.diagnostics for sex, one in zip(SEXES, fits, strict=True) if one.diagnostics}
+    observed = _ratio(*(one.data.central_rates().where(one.used).where(lambda m: m > 0) for one in fits))
+    ages = _usable_ages(observed, settings.cir_ages)
+
+    # Forecasts also answer for the fitted years, which keeps past and future paired draw by draw.
+    paths = min(KEPT_DRAWS, fits[0].n_draws, fits[1].n_draws) if bayesian else KEPT_DRAWS
+    forecasts = [one.forecast(settings.to, paths=paths) for one in fits]
+    kept = slice(None if bayesian else 1)
+    fitted = _ratio(*(one.central_rates(observed.year.values, draws=kept) for one in forecasts))
+    errors = (observed / fitted).sel(age=ages).transpose("draw", "age", "year").values
+
+    if bayesian:
+        typical = np.exp(np.log(errors).mean(axis=0))
+        options = sampler | {"seed": next(seeds)}
+        sampled, diagnostics["CIR"] = sample_coordinates(typical, ages, settings.pooled, options)
+        draws = _named(ages, *to_natural(carry_uncertainty(sampled, typical, errors)))
+        table = _posterior_table(draws, settings.level)
+    else:
+        estimate = published_estimate if settings.as_published else maximum_likelihood
+        *estimates, identified = np.array([estimate(series) for series in errors[0]]).T
+        draws = _named(ages, *(values[None] for values in estimates))
+        table = draws.isel(draw=0).to_dataframe().reset_index()
+        table = table.assign(feller=_feller(draws).values[0], identified=identified.astype(bool))
+
+    if settings.replicates and data.has_counts:
+        male, female = (fit(settings.model, one, method="point") for one in sexes) if bayesian else fits
+        rows = np.searchsorted(data.ages, ages)
+        table = table.join(noise_band(male, female, rows, settings.replicates, settings.level, next(seeds)))
+
+    future = _ratio(*(one.central_rates() for one in forecasts))
+    corrected = future.sel(age=ages) * _future_errors(errors, draws, future, next(seeds))
+    forecast = pd.concat(
+        [_intervals(future, settings.level, "none"), _intervals(corrected, settings.level, "cir")],
+        ignore_index=True,
+    )
+    parts = {"observed": observed, "fitted": fitted.astype("float32"), "draws": draws, "parameters": table}
+    checks = {part: {name: getattr(check, name) for name in CHECKS} for part, check in diagnostics.items()}
+    return parts | {"forecast": forecast, "diagnostics": checks}
+
+
+def _ratio(male: xr.DataArray, female: xr.DataArray) -> xr.DataArray:
+    return (male.isel(population=0, drop=True) / female.isel(population=0, drop=True)).rename("ggr")
+
+
+def _usable_ages(observed: xr.DataArray, span: tuple[int, int]) -> np.ndarray:
+    present = observed.sel(age=slice(*span)).notnull()
+    if gaps := int((~present).sum()):
+        notify(
+            f"{gaps} cells at the CIR ages have no deaths or no data for "
+            "one sex, and are gaps in their series."
+        )
+    usable, ages = (present.sum("year") >= SHORTEST_SERIES).values, present.age.values
+    if not usable.any():
+        raise DataError(
+            f"No age in {span[0]}-{span[1]} has {SHORTEST_SERIES} years with deaths of both sexes: "
+            "choose more years, or older CIR ages."
+        )
+    if not usable.all():
+        short = ", ".join(map(str, ages[~usable]))
+        notify(f"Ages {short} have under {SHORTEST_SERIES} usable years and are left out.")
+    return ages[usable]
+
+
+def _named(ages: np.ndarray, alpha: np.ndarray, zeta: np.ndarray, sigma: np.ndarray) -> xr.Dataset:
+    values = {
+        "alpha": alpha,
+        "zeta": zeta,
+        "sigma": sigma,
+        "stationary_sd": stationary_sd(alpha, zeta, sigma),
+    }
+    return xr.Dataset({name: (("draw", "age"), value) for name, value in values.items()}, {"age": ages})
+
+
+def _feller(draws: xr.Dataset) -> xr.DataArray:
+    return 2 * draws.alpha * draws.zeta >= draws.sigma**2
+
+
+def _posterior_table(draws: xr.Dataset, level: float) -> pd.DataFrame:
+    table = draws.median("draw").to_dataframe().reset_index()
+    for name, values in draws.items():
+        bounds = np.percentile(values, [50 - level / 2, 50 + level / 2], axis=0)
+        table[f"{name}_lower"], table[f"{name}_upper"] = bounds
+    return table.assign(
+        p_zeta_above_1=(draws.zeta > 1).mean("draw").values, p_feller=_feller(draws).mean("draw").values
+    )
+
+
+def _future_errors(errors: np.ndarray, draws: xr.Dataset, future: xr.DataArray, seed: int) -> np.ndarray:
+    """CIR paths (draw, age, year), each from the last error that its age has."""
+    paths, horizon = future.sizes["draw"], future.sizes["year"]
+    idle = np.isfinite(errors[0])[:, ::-1].argmax(axis=1)
+    rows = np.arange(len(idle))
+    start = np.broadcast_to(errors[:, rows, -1 - idle], (paths, len(idle)))
+    alpha, zeta, sigma = (draws[name].values for name in ("alpha", "zeta", "sigma"))
+    simulated = simulate_cir(start, alpha, zeta, sigma, horizon + idle.max(), seed=seed)
+    return simulated[:, rows[:, None], idle[:, None] + np.arange(horizon)]
+
+
+def _intervals(ratio: xr.DataArray, level: float, correction: str) -> pd.DataFrame:
+    summary = summarise(ratio, level).to_dataframe(["age", "year"]).reset_index()
+    return summary.assign(correction=correction)[
+        ["correction", "age", "year", "mean", "median", "lower", "upper"]
+    ]
