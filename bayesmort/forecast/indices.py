@@ -22,7 +22,7 @@ def project(design: Design, params: Arrays, to: int, seed: int | None, classical
             f"{departure.name}_path": _continued(departure, params, horizon, seed, number)
             for number, departure in enumerate(smooth.departures)
         }
-    projected = {}
+    projected: Arrays = {}
     for number, bundle in enumerate(bundles(design)):
         last = design.years[-1] if bundle.time == "year" else design.cohorts[-1] + design.data.ages[0]
         fitted = bundle.series(params)

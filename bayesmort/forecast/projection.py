@@ -142,7 +142,7 @@ class Forecast(RateSurface):
         return xr.Dataset(variables)
 
     def _summed_over_ages(self) -> np.ndarray:
-        cells = np.ix_([0], np.arange(len(self.data.ages)), np.arange(len(self.all_years)))
+        cells = np.ix_(np.arange(1), np.arange(len(self.data.ages)), np.arange(len(self.all_years)))
         chunks = (self._parameters(slice(first, first + 250)) for first in range(0, self.n_draws, 250))
         calm = ({name: values for name, values in chunk.items() if name != "shock"} for chunk in chunks)
         return np.concatenate([surface(self.fit.design, params, *cells).sum(axis=2) for params in calm])

@@ -119,10 +119,11 @@ def estimate(design: Design, *, match_deaths: bool = False, ridge: float = 0.0) 
                     10,
                     1e-2,
                 )
-        tolerance = 1e-2 if ridge else 1e-3 if design.model.likelihood == "quantile" else 1e-6
+        slow = design.model.likelihood == "quantile" or len(theta) > DENSE_SIZE
+        tolerance = 1e-2 if ridge else 1e-3 if slow else 1e-6
         theta, extra, converged = _maximise(problem, theta, penalty, 25 if ridge else MAX_STEPS, tolerance)
         if not (converged or ridge):
-            message = f"The point fit of {design.model.name} was still improving after {MAX_STEPS} steps: try fewer terms, or clip cohorts."
+            message = f"The point fit was still improving after {MAX_STEPS} steps: try fewer terms."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         if match_deaths:
             theta = _match_deaths(problem, theta, extra)

@@ -233,7 +233,7 @@ class Fit(RateSurface):
 
         if self.stats is None:
             raise ModelError("A point fit has no posterior for ArviZ: fit with the nuts method.")
-        groups = {"posterior": self.posterior, "sample_stats": self.stats}
+        groups: dict[str, Any] = {"posterior": self.posterior, "sample_stats": self.stats}
         if log_likelihood:
             pointwise = {"observed": (("chain", "draw", "cell"), self.pointwise_log_likelihood())}
             groups["log_likelihood"] = xr.Dataset(

@@ -1,5 +1,7 @@
 """Starting values: each term in turn, by least squares on the link scale."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesmort.models.design import Design
@@ -8,7 +10,7 @@ from bayesmort.models.likelihoods import likelihood_of
 Arrays = dict[str, np.ndarray]
 
 
-def fill_gaps(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def fill_gaps(values: np.ndarray, known: Any) -> np.ndarray:
     """Interpolate along the last axis where values are not known."""
     filled = values.copy()
     for row in np.argwhere(known.any(axis=-1) & ~known.all(axis=-1)):

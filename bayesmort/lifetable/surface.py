@@ -262,7 +262,7 @@ class RateSurface:
         return a - b if how == "difference" else a / b
 
     def indicators(self, level: float = 90, years: Any = None, **options: Any) -> pd.DataFrame:
-        """Every standard period indicator that the ages support; the others are left out with a notice."""
+        """The standard period indicators, less (with a notice) those that the ages cannot support."""
         years, frames, left_out = self._years(years), [], {}
         for label in self.data.populations:
             values: dict[str, list[np.ndarray]] = {name: [] for name in kernels.INDICATORS}

@@ -12,7 +12,7 @@ from bayesmort.lifetable.conversion import m_to_q
 LAST_AGE = 120
 CLOSABLE_FROM = 85
 # a0 = intercept + slope m0, piecewise in m0: (breaks, intercepts, slopes) for females and for males.
-INFANT_RULES = {
+INFANT_RULES: dict[str, Any] = {
     "andreev-kingkade": (
         ([0.01724, 0.06891], [0.14903, 0.04667, 0.31411], [-2.05527, 3.88089, 0]),
         ([0.0230, 0.08307], [0.14929, 0.02832, 0.29915], [-1.99545, 3.26021, 0]),
@@ -98,10 +98,11 @@ def _time_lived(
 
 
 def kannisto(m: np.ndarray, ages: np.ndarray, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """Carry rates that stop before age `end` on to `LAST_AGE`, along a line in logit m over their last 20 years."""
+    """Carry rates that stop before `end` on to `LAST_AGE`, by a line in logit m at the last 20 ages."""
     if end < CLOSABLE_FROM:
         raise DataError(
-            f"The ages stop at {end - 1}, too young to close a life table: include ages up to {CLOSABLE_FROM - 1}."
+            f"The ages stop at {end - 1}, too young to close a life table: include ages up to "
+            f"{CLOSABLE_FROM - 1}."
         )
     middles = (ages + np.append(ages[1:], end)) / 2
     old = middles >= min(end, 100) - 20

@@ -10,14 +10,14 @@ from bayesmort.models.model import Model
 PANDEMIC_YEARS = (2020, 2021, 2022)
 
 
-def _by_knot(*sizes: float) -> list[float]:
+def _by_knot(*sizes: float) -> tuple[float, ...]:
     """Sizes at ages 0, 20, 50, 80 and 100, joined log-linearly."""
-    return np.exp(np.interp(KNOTS, [0, 20, 50, 80, 100], np.log(sizes))).round(4).tolist()
+    return tuple(np.exp(np.interp(KNOTS, [0, 20, 50, 80, 100], np.log(sizes))).round(4))
 
 
 SURFACE = Smooth(
-    improvement=np.array([-445, -386, -284, -151, -152, -122, -119, -137, -172, -149, -74, -7]) / 1e4,
-    departures=[
+    improvement=tuple(np.array([-445, -386, -284, -151, -152, -122, -119, -137, -172, -149, -74, -7]) / 1e4),
+    departures=(
         Departure(
             name="common",
             size=_by_knot(0.55, 0.91, 1, 0.59, 0.25),
@@ -40,7 +40,7 @@ SURFACE = Smooth(
         Departure(
             name="generation", axis="cohort", integrated=False, wave=0.104, persistence=0.925, noise=0.0132
         ),
-    ],
+    ),
 )
 
 

@@ -19,7 +19,8 @@ def observe(model: Model, data: MortalityData) -> tuple[np.ndarray, np.ndarray, 
     if model.observable == "counts":
         if not data.has_counts:
             raise DataError(
-                f"The {model.likelihood} likelihood needs deaths and exposures, and these data hold only rates: "
+                f"The {model.likelihood} likelihood needs deaths and exposures, and these data hold only "
+                "rates: "
                 "add exposures, or choose the gaussian, lognormal or quantile likelihood."
             )
         response = data.deaths.values

@@ -1,6 +1,6 @@
 """Age-smooth departures from a long-run trend: their description and their algebra."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -8,7 +8,7 @@ from pydantic import Field
 from bayesmort.models.terms import Description
 
 KNOTS = np.array([0, 1, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100])
-ByKnot = tuple[float, float, float, float, float, float, float, float, float, float, float, float]
+ByKnot = Annotated[tuple[float, ...], Field(min_length=len(KNOTS), max_length=len(KNOTS))]
 
 
 class Departure(Description):
@@ -24,14 +24,16 @@ class Departure(Description):
     axis: Literal["year", "cohort"] = "year"
     integrated: bool = True
     size: ByKnot = (1,) * 12
-    length: float | None = Field(None, gt=0)
-    nugget: float = Field(0.05, gt=0, le=1)
-    constant: float = Field(0, ge=0)
-    slow: float = Field(0, ge=0)
-    wave: float = Field(0, ge=0)
-    persistence: float = Field(0, ge=0, lt=1)
+    length: float | None = Field(default=None, gt=0)
+    nugget: float = Field(default=0.05, gt=0, le=1)
+    constant: float = Field(default=0, ge=0)
+    slow: float = Field(default=0, ge=0)
+    wave: float = Field(default=0, ge=0)
+    persistence: float = Field(default=0, ge=0, lt=1)
     noise: float = Field(gt=0)
-    tails: float | None = Field(None, gt=2, description="Student-t degrees of freedom of its innovations")
+    tails: float | None = Field(
+        default=None, gt=2, description="Student-t degrees of freedom of its innovations"
+    )
 
     def loadings(self, ages: np.ndarray) -> np.ndarray:
         """The age function (index, age) of each of its independent indices."""

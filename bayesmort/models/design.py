@@ -75,12 +75,14 @@ class Design:
             )
         if not model.level and not model.improvement and data.ages[0] < YOUNGEST_CBD_AGE:
             notices.append(
-                f"{model.name} is a model for older ages, and these start at {data.ages[0]}: select ages from about 55."
+                f"{model.name} is a model for older ages, and these start at {data.ages[0]}: select ages "
+                "from about 55."
             )
         for axis, name, labels in ((2, "ages", data.ages), (1, "years", self.years)):
             if len(empty := labels[~self.used.any(axis=axis).all(axis=0)]):
                 notices.append(
-                    f"No usable cell in the {name} {', '.join(map(str, empty))}: their parameters are not estimated from data."
+                    f"No usable cell in the {name} {', '.join(map(str, empty))}: their parameters are not "
+                    "estimated from data."
                 )
         self.notices = tuple(notices if quiet else map(notify, notices))
 
@@ -88,7 +90,8 @@ class Design:
         model, widths = self.model, self.data.age_widths
         if (model.cohort or model.clip_cohorts) and (widths[np.isfinite(widths)] != 1).any():
             raise DataError(
-                "Cohorts need ages and years of the same width, and these ages are grouped: choose a model with no cohort term."
+                "Cohorts need ages and years of the same width, and these ages are grouped: choose a "
+                "model with no cohort term."
             )
         born, clip = self.years - self.data.ages[:, None].astype(int), model.clip_cohorts
         self.used = self.used & (born >= born.min() + clip) & (born <= born.max() - clip)

@@ -15,7 +15,6 @@ from bayesmort.models.design import Design
 from bayesmort.models.index_density import log_density, one_step_errors
 from bayesmort.models.likelihoods import likelihood_of
 
-
 FEW_POPULATIONS = 3
 
 
@@ -158,7 +157,7 @@ class Graph:
         start = np.diff(levels) if dynamics.integrated else levels
         rows = len(start)
         dim = "index" if joint else bundle.terms[0].index_dim or "shared"
-        starts = {"sigma": (np.maximum(np.diff(levels).std(axis=1), 0.005), (dim,))}
+        starts: dict[str, Any] = {"sigma": (np.maximum(np.diff(levels).std(axis=1), 0.005), (dim,))}
         if dynamics.drift:
             starts["drift"] = start.mean(axis=1), (dim,)
         for part in ("ar", "ma"):

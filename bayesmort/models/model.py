@@ -20,18 +20,18 @@ class Model(Description):
 
     name: str = "custom"
     level: bool = True
-    period: tuple[Period, ...] = Field((Period(),), min_length=1)
+    period: tuple[Period, ...] = Field(default=(Period(),), min_length=1)
     cohort: Cohort | None = None
     likelihood: Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] = "negbin"
     link: Literal["log", "logit"] = "log"
-    quantile: float = Field(0.5, gt=0, lt=1)
+    quantile: float = Field(default=0.5, gt=0, lt=1)
     dynamics: Dynamics = Dynamics()
     improvement: bool = False
     multipopulation: bool = False
     groups: int | dict[str, str | int] | None = None
     pool_ages: bool = False
     smooth: Smooth | None = None
-    clip_cohorts: int = Field(0, ge=0)
+    clip_cohorts: int = Field(default=0, ge=0)
     shock_years: tuple[int, ...] = ()
     priors: dict[str, Prior] = {}
 

@@ -37,8 +37,8 @@ class Dynamics(Description):
     depend on the past of the others.
     """
 
-    ar: int = Field(0, ge=0, le=5)
-    ma: int = Field(0, ge=0, le=5)
+    ar: int = Field(default=0, ge=0, le=5)
+    ma: int = Field(default=0, ge=0, le=5)
     integrated: bool = True
     drift: bool = True
     correlated: bool = False

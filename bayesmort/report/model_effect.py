@@ -23,7 +23,8 @@ def write_model_effect(study: ModelEffect, folder: Path, command: str, notices: 
             )
     page.heading("Functional ANOVA")
     page.text(
-        "Each curve is the central projection of one bootstrap refit. With enough replicates any difference is "
+        "Each curve is the central projection of one bootstrap refit. With enough replicates any "
+        "difference is "
         "significant, so read the effect size too: the widest gap in any year, in the indicator's own units."
     )
     page.table(study.anova, digits=3)

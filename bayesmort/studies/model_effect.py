@@ -24,7 +24,7 @@ EFFECTS = {"rows": "model", "columns": "residual", "interaction": "model:residua
 
 @dataclass(frozen=True, repr=False)
 class ModelEffect:
-    """`differences` is the posterior counterpart of `pairs`; it and `posteriors` are empty for the point method."""
+    """`differences`, the posterior counterpart of `pairs`, is empty for the point method."""
 
     anova: pd.DataFrame
     pairs: pd.DataFrame

@@ -73,9 +73,22 @@ def test_model_risk_sets_models_and_windows_beside_a_benchmark():
 
 
 def test_the_command_writes_its_tables(tmp_path):
-    options = (
-        "--sex male --ages 60-89 --years 1993-2012 --to 2020 --replicates 6 --workers 1 --seed 1".split()
-    )
+    options = [
+        "--sex",
+        "male",
+        "--ages",
+        "60-89",
+        "--years",
+        "1993-2012",
+        "--to",
+        "2020",
+        "--replicates",
+        "6",
+        "--workers",
+        "1",
+        "--seed",
+        "1",
+    ]
     assert main(["model-effect", "sample", *options, "--out", str(tmp_path)]) == 0
     anova = pd.read_csv(tmp_path / "anova.csv")
     assert list(anova.columns[:3]) == ["indicator", "effect", "p_value"]
