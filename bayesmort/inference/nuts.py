@@ -38,12 +38,12 @@ def sample_graph(
     guide: Any = None,
     keep: Sequence[str] | None = None,
     draws: int = 1000,
-    tune: int = 200,
+    tune: int = 150,
     chains: int = 4,
     seed: int | None = None,
     cores: int | None = None,
     progress: bool = True,
-    target_accept: float = 0.8,
+    target_accept: float = 0.75,
 ) -> Samples:
     """Sample a PyMC model. The draws depend on `seed`, but not on `cores`.
 

@@ -45,6 +45,19 @@ def test_fast_functions_at_the_edges(op, function):
         )
 
 
+@pytest.mark.parametrize("shape", [(3, 3), (37, 37), (70, 21)])
+@pytest.mark.parametrize("diagonal", [0, 99])
+def test_a_factor_multiplies_as_its_matrix(shape, diagonal):
+    rng = np.random.default_rng(0)
+    matrix = np.tril(rng.normal(size=shape), diagonal).astype(np.float32)
+    x, weights = rng.normal(size=shape[1]), rng.normal(size=shape[0])
+    builder = Builder(len(x))
+    terms = builder.apply(kernel.MUL, builder.factor(matrix, builder.inputs), weights)
+    value, gradient = builder.density_tape(terms).density()(x)
+    assert value == pytest.approx(weights @ matrix @ x)
+    np.testing.assert_allclose(gradient, weights @ matrix)
+
+
 def priors():
     scale = pm.LogNormal("scale", 0, 1, shape=3)
     pm.StudentT("t", nu=pm.Gamma("nu", 2, 0.1), mu=pm.Uniform("u", -1, 2), sigma=scale, shape=(4, 3))
@@ -77,6 +90,8 @@ def linear_algebra():
     )
     batched = pt.stack([x, x**2]) @ factor
     pm.Potential("y", (solved.T * WEIGHTS).sum() + pt.dot(pt.dot(x, x[1]), x[:, 0]) + pt.sin(batched).sum())
+    square = pm.Normal("square", shape=(6, 5))
+    pm.Potential("products", pt.sin(square @ square[1:]).sum())
     pm.MvNormal("m", mu=x[2], chol=factor, observed=WEIGHTS)
 
 

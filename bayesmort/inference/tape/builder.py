@@ -147,9 +147,9 @@ class Builder:
     def factor(self, matrix: np.ndarray, vector: Slots) -> Slots:
         """A constant matrix times a vector. It is kept in single precision, less its upper zeros."""
         rows, columns = np.indices(matrix.shape)
-        first = int(np.max(columns - rows, where=matrix != 0, initial=0)) + 1
+        first = int(np.max(columns - rows, where=matrix != 0, initial=0)) + k.BAND
         source, start = self._range(vector), sum(map(len, self._factors))
-        self._factors.append(matrix[columns < rows + first].astype(np.float32))
+        self._factors.append(matrix[columns < rows - rows % k.BAND + first].astype(np.float32))
         return self._emit(k.FACTOR, matrix.shape[:1], (source.start, start, first, matrix.shape[1]), [source])
 
     def join(self, values: list[Value]) -> Slots:

@@ -23,6 +23,7 @@ EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13))
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 STIRLING_FROM = 12.0
 LOCK_WIDTH = 16  # a cache line to each lock
+BAND = 16  # rows of a triangular factor that are stored at one width
 UNBOUNDED = 2**40
 
 _options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -205,6 +206,42 @@ def _add_scaled(n: int, y: np.ndarray, scale: float, x: np.ndarray) -> None:
 
 
 @_summing
+def _times_vector(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+    """Add a (rows, n) matrix times x to y, four rows at a time to spare loads."""
+    for row in range(0, rows - 3, 4):
+        p, q, r, s = (
+            matrix[row * n :],
+            matrix[(row + 1) * n :],
+            matrix[(row + 2) * n :],
+            matrix[(row + 3) * n :],
+        )
+        a = b = c = d = 0.0
+        for i in range(n):
+            a, b, c, d = a + p[i] * x[i], b + q[i] * x[i], c + r[i] * x[i], d + s[i] * x[i]
+        out = y[row:]
+        out[0], out[1], out[2], out[3] = out[0] + a, out[1] + b, out[2] + c, out[3] + d
+    for row in range(rows - rows % 4, rows):
+        y[row] += _dot(n, matrix[row * n :], x)
+
+
+@_summing
+def _vector_times(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+    """Add x times a (rows, n) matrix to y."""
+    for row in range(0, rows - 3, 4):
+        p, q, r, s = (
+            matrix[row * n :],
+            matrix[(row + 1) * n :],
+            matrix[(row + 2) * n :],
+            matrix[(row + 3) * n :],
+        )
+        a, b, c, d = x[row], x[row + 1], x[row + 2], x[row + 3]
+        for i in range(n):
+            y[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
+    for row in range(rows - rows % 4, rows):
+        _add_scaled(n, y, x[row], matrix[row * n :])
+
+
+@_summing
 def _chain(n: int, y: np.ndarray, adjoint: np.ndarray, slope: np.ndarray) -> None:
     """An adjoint of zero stays zero, so that a branch not taken may be undefined."""
     for i in range(n):
@@ -253,10 +290,6 @@ def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
             for i in range(d):
                 term = weights[i] * x[i]
                 total += term if weights[i] != 0.0 else 0.0
-        elif op == FACTOR:  # row i has c + i entries, and d at most
-            for i in range(n):
-                y[i] = _dot(min(c + i, d), factors[b:], x)
-                b += min(c + i, d)
         elif op == CUMSUM:  # along the first axis; rows of length c
             for i in range(n):
                 y[i] = x[i] + (y[i - c] if i >= c else 0.0)
@@ -269,8 +302,11 @@ def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
                 y[i] = 0.0
             if op == MATMUL:  # (n / d, c) by (c, d)
                 for i in range(n // d):
-                    for j in range(c):
-                        _add_scaled(d, y[i * d :], x[i * c + j], v[b + j * d :])
+                    _vector_times(c, d, y[i * d :], v[b:], x[i * c :])
+            elif op == FACTOR:  # the band of rows from i has c + i columns, and d at most
+                for i in range(0, n, BAND):
+                    _times_vector(min(BAND, n - i), min(c + i, d), y[i:], factors[b:], x)
+                    b += BAND * min(c + i, d)
             else:
                 _move(v, out if op == GATHER else a, runs[b:], c, op == GATHER)
     return total
@@ -311,9 +347,9 @@ def _reverse(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
         elif op == WEIGH:
             _add_scaled(d, ga, 1.0, v[b:])
         elif op == FACTOR:
-            for i in range(n):
-                _add_scaled(min(c + i, d), ga, gy[i], factors[b:])
-                b += min(c + i, d)
+            for i in range(0, n, BAND):
+                _vector_times(min(BAND, n - i), min(c + i, d), ga, factors[b:], gy[i:])
+                b += BAND * min(c + i, d)
         elif op == CUMSUM:
             for i in range(n - 1, -1, -1):
                 ga[i] += gy[i]
@@ -328,11 +364,10 @@ def _reverse(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
                     _add_scaled(i + 1, ga[i * c :], -adjoint, v[out + row :])
         elif op == MATMUL:
             for i in range(n // d):
-                for j in range(c):
-                    if wants_a:
-                        ga[i * c + j] += _dot(d, gy[i * d :], v[b + j * d :])
-                    if wants_b:
-                        _add_scaled(d, g[b + j * d :], x[i * c + j], gy[i * d :])
+                if wants_a:
+                    _times_vector(c, d, ga[i * c :], v[b:], gy[i * d :])
+            for j in range(c if wants_b else 0):
+                _vector_times(n // d, d, g[b + j * d :], gy, x[j::c])
         elif op >= GATHER:
             _move(g, out if op == GATHER else a, runs[b:], c, op != GATHER)
         for i in range(n):

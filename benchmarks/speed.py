@@ -1,0 +1,122 @@
+"""bayesmort against a textbook PyMC graph of the same Poisson Lee-Carter model.
+
+    python benchmarks/speed.py HMD_FOLDER
+
+Italian males, ages 0-100, 1970-2019; 4 chains of 1000 draws. Each run is a new process: first with empty
+caches, then with the caches that it left. Exits with status 1 if the two posteriors differ.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import bayesmort as bm
+
+NAMES = ("alpha", "beta", "kappa")
+# In Monte Carlo standard errors, over some 500 comparisons.
+LARGEST_GAP = 4.5
+
+
+def with_bayesmort(data, seed):
+    fit = bm.fit(bm.models.lee_carter(likelihood="poisson"), data, seed=seed, progress=False)
+    return fit.posterior, fit.seconds
+
+
+def with_textbook(data, seed):
+    """Zero-sum constraints, an SVD start and nutpie's defaults, with bayesmort's priors."""
+    import nutpie
+    import pymc as pm
+
+    deaths, exposure = data.deaths.values[0], data.central_exposure.values[0]
+    ages, years = deaths.shape
+    log_rates = np.log(deaths / exposure)
+    level = log_rates.mean(axis=1)
+    u, s, vt = np.linalg.svd(log_rates - level[:, None], full_matrices=False)
+    start = {"alpha": level, "tilt": u[:, 0] / u[:, 0].mean() - 1, "index": s[0] * vt[0] * u[:, 0].mean()}
+    began = time.perf_counter()
+    with pm.Model() as model:
+        alpha = pm.Normal("alpha", -4, 4, shape=ages)
+        beta = pm.Deterministic("beta", (1 + pm.ZeroSumNormal("tilt", 0.7, shape=ages)) / ages)
+        index = pm.ZeroSumNormal("index", 100, shape=years)
+        step = pm.Normal.dist(pm.Normal("drift", 0, 0.05), pm.LogNormal("sigma", -3.7, 0.8))
+        pm.Potential("walk", pm.logp(step, index[1:] - index[:-1]))
+        eta = alpha[:, None] + beta[:, None] * pm.Deterministic("kappa", index * ages)
+        # pm.Poisson would truncate the fractional death counts.
+        pm.Potential("deaths", deaths * eta - exposure * pm.math.exp(eta))
+    compiled = nutpie.compile_pymc_model(model, initial_points=start, jitter_rvs=set())
+    ready = time.perf_counter()
+    trace = nutpie.sample(compiled, chains=4, draws=1000, seed=seed, progress_bar=False)
+    return trace.posterior, {"compile": ready - began, "sample": time.perf_counter() - ready}
+
+
+FITTERS = {"textbook": with_textbook, "bayesmort": with_bayesmort}
+
+
+def child(hmd, fitter, seed, out):
+    data = bm.read(hmd, region="ITA", sex="male", ages=(0, 100), years=(1970, 2019))
+    posterior, seconds = FITTERS[fitter](data, seed)
+    np.save(out, np.concatenate([posterior[name].values.reshape(4, 1000, -1) for name in NAMES], axis=2))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(json.dumps({**seconds, "megabytes": peak}))
+
+
+def measure(hmd, fitter, seed, caches):
+    out = caches / "draws.npy"
+    folders = {"NUMBA_CACHE_DIR": f"{caches}/numba", "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor"}
+    command = [sys.executable, "-W", "ignore", __file__, hmd, "--child", fitter, str(seed), out]
+    began = time.perf_counter()
+    output = subprocess.check_output(command, env={**os.environ, **folders})
+    return {**json.loads(output), "process": time.perf_counter() - began, "draws": np.load(out)}
+
+
+def by_arviz(function, draws, **options):
+    import xarray as xr
+
+    return function(xr.Dataset({"x": (("chain", "draw", "scalar"), draws)}), **options)["x"].values
+
+
+def main(hmd):
+    runs = {}
+    for fitter in FITTERS:
+        with tempfile.TemporaryDirectory() as caches:
+            for seed, cache in enumerate(("cold", "warm")):
+                runs[fitter, cache] = measure(hmd, fitter, seed, Path(caches))
+    import arviz as az  # only now, as a child's peak memory starts from its parent's
+
+    print("fitter     cache  compile s  sample s  process s  min ESS  ESS/s sampling  ESS/s process  peak MB")
+    for (fitter, cache), run in runs.items():
+        ess = run["ess"] = by_arviz(az.ess, run["draws"], method="bulk").min()
+        print(
+            f"{fitter:10} {cache:5} {run['compile']:10.1f} {run['sample']:9.1f} {run['process']:10.1f} "
+            f"{ess:8.0f} {ess / run['sample']:15.0f} {ess / run['process']:14.0f} {run['megabytes']:8.0f}"
+        )
+    for cache, part in (("warm", "sample"), ("warm", "process"), ("cold", "process")):
+        ours, theirs = (
+            runs[name, cache]["ess"] / runs[name, cache][part] for name in ("bayesmort", "textbook")
+        )
+        print(f"ESS per second, {part}, {cache}: {ours / theirs:.1f} times the textbook graph")
+    gaps, both = [], [runs[fitter, "warm"]["draws"] for fitter in FITTERS]
+    for method, statistic in (("mean", np.mean), ("sd", np.std)):
+        error = np.hypot(*(by_arviz(az.mcse, draws, method=method) for draws in both))
+        gaps.append(np.abs(np.subtract(*(statistic(draws, axis=(0, 1)) for draws in both)) / error).max())
+        print(f"largest difference of a posterior {method}: {gaps[-1]:.1f} Monte Carlo standard errors")
+    return int(not max(gaps) < LARGEST_GAP)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("hmd")
+    parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.child:
+        child(arguments.hmd, arguments.child[0], int(arguments.child[1]), arguments.child[2])
+    else:
+        sys.exit(main(arguments.hmd))
