@@ -35,7 +35,8 @@ BAD_INPUT = 2
 
 def with_flat_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each parameter that is a dataclass of options into its fields, which is what Typer reads."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for parameter in inspect.signature(command, eval_str=True).parameters.values():
         group = parameter.annotation
         if isinstance(group, type) and dataclasses.is_dataclass(group):

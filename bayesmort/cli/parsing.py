@@ -1,5 +1,6 @@
 """Option values that are more than a number or a word. None, an option left out, passes through."""
 
+import math
 import re
 from typing import Any, overload
 
@@ -71,5 +72,7 @@ def parse_numbers(text: str, flag: str) -> float | list[float]:
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
-        raise BayesmortError(f"{flag} {text}: write numbers with a decimal point, between commas.") from None
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise BayesmortError(f"{flag} {text}: write numbers with a decimal point, between commas.")
     return numbers[0] if len(numbers) == 1 else numbers

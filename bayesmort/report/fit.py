@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayesmort.inference import Fit
 
 MOST_OVERLAID = 3
+LONGEST_TABLED_VECTOR = 20
 
 
 def add_verdict(page: Page, fit: "Fit") -> None:
@@ -65,13 +66,14 @@ def add_parameters(page: Page, fit: "Fit", level: float) -> None:
             draw = partial(parameter_curve, fit, name, level=level)
             page.figure(small_multiples(draw, list(rows[name])), f"{name}. {caption}")
     if len(table := _other_parameters(fit, level)):
-        page.table(table, "The other parameters.")
+        page.table(table, "The other parameters, apart from long vectors.")
 
 
 def _other_parameters(fit: "Fit", level: float) -> pd.DataFrame:
     rows = []
     for name, values in fit.posterior.data_vars.items():
-        if set(values.dims) & set(AXES):
+        per_population = values.size // fit.n_draws // values.sizes.get("population", 1)
+        if set(values.dims) & set(AXES) or per_population > LONGEST_TABLED_VECTOR:
             continue
         dims = [dim for dim in values.dims if dim not in ("chain", "draw")]
         for position in np.ndindex(*(values.sizes[dim] for dim in dims)):

@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 
 TABLED_YEARS = 5
 LONGEVITY_QUANTILE = 0.995
+PLOTTED_ELSEWHERE = ("e0", "e65", "annuity", "transformation_coefficient")
+GLOSSARY = {
+    "e65": "the years of life left at 65",
+    "modal_age": "the commonest adult age at death",
+    "gini": "the inequality of lifespans, from 0 to 1",
+    "iqr": "the interquartile range of the age at death",
+}
 
 
 def _bands(level: float) -> str:
@@ -34,8 +41,7 @@ def _tabled_years(forecast: "Forecast") -> list[int]:
     return [int(year) for year in (forecast.years[0] - 1, *rounds, forecast.years[-1])]
 
 
-def _interval_text(median: float, lower: float, upper: float) -> str:
-    decimals = int(np.clip(3 - np.floor(np.log10(max(abs(lower), abs(upper), 1e-9))), 0, 5))
+def _interval_text(median: float, lower: float, upper: float, decimals: int) -> str:
     if upper - lower < 10.0**-decimals / 2:
         return f"{median:.{decimals}f}"
     return f"{median:.{decimals}f} ({lower:.{decimals}f}\u00a0to\u00a0{upper:.{decimals}f})"
@@ -44,7 +50,9 @@ def _interval_text(median: float, lower: float, upper: float) -> str:
 def _wide(table: pd.DataFrame, rows: list[str], years: list[int]) -> pd.DataFrame:
     """A column for each year, holding the median and its interval."""
     table = table[table.year.isin(years)].dropna(subset="median")
-    cells = [_interval_text(*row) for row in table[["median", "lower", "upper"]].itertuples(index=False)]
+    largest = table["median"].abs().groupby(table.indicator).transform("max").clip(lower=1e-9)
+    decimals = (2 - np.floor(np.log10(largest))).clip(2, 6).astype(int)
+    cells = list(map(_interval_text, table["median"], table.lower, table.upper, decimals))
     wide = table.assign(cell=cells).pivot_table("cell", rows, "year", aggfunc="first", sort=False)
     return wide.sort_index(axis=1)
 
@@ -84,6 +92,7 @@ def add_indicators(page: Page, forecast: "Forecast", indicators: pd.DataFrame, l
     page.heading("Indicators")
     caption = f"medians with {level:g}% intervals. indicators.csv holds every year."
     names, years = list(indicators.indicator.unique()), _tabled_years(forecast)
+    page.text(" ".join(f"{name} is {meaning}." for name, meaning in GLOSSARY.items() if name in names))
     if len(forecast.data.populations) > MOST_OVERLAID:
         for number, name in enumerate(names):
             wide = _wide(indicators[indicators.indicator == name], ["region", "sex"], years)
@@ -91,8 +100,8 @@ def add_indicators(page: Page, forecast: "Forecast", indicators: pd.DataFrame, l
         return
     for (region, sex), own in indicators.groupby(["region", "sex"], sort=False):
         page.table(_wide(own, ["indicator"], years), f"{region} {sex}: {caption}")
-    if others := [name for name in names if name not in ("e0", "e65")]:
-        grid = panels(len(others), columns=min(len(others), 3))
+    if others := [name for name in names if name not in PLOTTED_ELSEWHERE]:
+        grid = panels(len(others), height=2.8)
         for name, ax in zip(others, grid, strict=True):
             mark_jump_off(indicator_band(indicators, name, ax=ax), forecast.years[0])
         page.figure(grid, f"Medians with {level:g}% intervals.")
@@ -149,7 +158,9 @@ def add_differences(page: Page, forecast: "Forecast", draws: xr.DataArray, level
     for ax in grid:
         ax.axhline(0, color=INK, linewidth=0.7)
     page.figure(grid, f"{caption} {_bands(level)}")
-    wide = _wide(summary_table(gaps, level), ["region", "sex"], _tabled_years(forecast))
+    wide = _wide(
+        summary_table(gaps, level).assign(indicator="gap"), ["region", "sex"], _tabled_years(forecast)
+    )
     page.table(wide, f"{caption} Medians with {level:g}% intervals.")
 
 

@@ -118,10 +118,19 @@ def _close(page: Page, fit: "Fit", level: float, recipe: str) -> None:
 
 def _python_for(fit: "Fit", forecast: "Forecast | None" = None) -> str:
     settings = f"method={fit.method!r}, seed={fit.seed}"
-    lines = ["# In Python. The saved fit holds its data, model and seed.", 'fit = bm.load("fit.nc")']
+    lines = [
+        "# In Python, from the saved fit, which holds its data, model and seed:",
+        'fit = bm.load("fit.nc")',
+    ]
     if forecast is not None:
         options = ", ".join(
             f"{name}={getattr(forecast, name)!r}" for name in ("jump_off", "noise", "shocks", "seed")
         )
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
-    return "\n".join([*lines, f"refit = bm.fit(fit.model, fit.data, {settings})"])
+    return "\n".join(
+        [
+            *lines,
+            "# Add any draws, tune, chains or match_deaths that the fit was given.",
+            f"refit = bm.fit(fit.model, fit.data, {settings})",
+        ]
+    )

@@ -19,7 +19,7 @@ AXES: tuple[Axis, ...] = ("age", "year", "cohort")
 
 def curves(dataset: xr.Dataset) -> dict[str, dict[str, xr.DataArray]]:
     """The variables that run over age, year or cohort, each split into its rows: populations or groups."""
-    found = {}
+    found: dict[str, dict[str, xr.DataArray]] = {}
     for name, values in dataset.data_vars.items():
         if not values.dims or values.dims[-1] not in AXES:
             continue

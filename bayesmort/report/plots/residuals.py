@@ -67,5 +67,5 @@ def mape_by_population(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     mape = fit.measures(by_population=True)["mape"].sort_values()
     ax = axes(ax, (7.0, 1.0 + 0.24 * len(mape)))
     ax.barh([plain(label) for label in mape.index], mape, color=COLOURS[0])
-    ax.set_xlabel("MAPE of the central rates")
+    ax.set_xlabel("MAPE of the central rates, %")
     return ax

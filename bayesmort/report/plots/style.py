@@ -49,6 +49,7 @@ def panels(count: int, columns: int | None = None, height: float | None = None, 
     grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[
         1
     ].ravel()
+    grid[0].figure.get_layout_engine().set(hspace=0.06)
     for spare in grid[count:]:
         spare.remove()
     for ax in grid[:count]:
