@@ -1,24 +1,22 @@
-"""Errors of fitted central rates, on the log scale and on the rates' own."""
+"""Errors of fitted or forecast central rates, on the original and the log scale."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 
-def error_measures(observed_m: ArrayLike, fitted_m: ArrayLike) -> dict[str, float]:
-    """Sums of squared and of absolute relative errors, and the mean absolute percentage error.
+def error_measures(observed_m: np.ndarray, fitted_m: np.ndarray) -> dict[str, float]:
+    """Missing cells are left out, and so is a cell from a measure that would divide by zero in it.
 
-    Missing cells are left out. So are zero rates, except from `sse`, and rates of one from `sapel`.
+    `mape` is in percent; `sape` and `sapel` are sums of fractions.
     """
-    observed, fitted = np.broadcast_arrays(np.asarray(observed_m, float), np.asarray(fitted_m, float))
-    known = np.isfinite(observed) & np.isfinite(fitted)
-    sse = ((observed[known] - fitted[known]) ** 2).sum()
-    positive = known & (observed > 0)
-    observed, fitted = observed[positive], fitted[positive]
-    log_error, relative = np.log(observed / fitted), np.abs(fitted / observed - 1)
-    return {
-        "ssel": float((log_error**2).sum()),
-        "sse": float(sse),
-        "sapel": float(np.abs(log_error[observed != 1] / np.log(observed[observed != 1])).sum()),
-        "sape": float(relative.sum()),
-        "mape": float(100 * relative.mean()) if relative.size else np.nan,
-    }
+    observed, fitted = np.asarray(observed_m, float), np.asarray(fitted_m, float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error, log_error = observed - fitted, np.log(observed / fitted)
+        terms = {
+            "ssel": log_error**2,
+            "sse": error**2,
+            "sapel": np.abs(log_error / np.log(observed)),
+            "sape": np.abs(error / observed),
+        }
+    sums = {name: float(values[np.isfinite(values)].sum()) for name, values in terms.items()}
+    count = int(np.isfinite(terms["sape"]).sum())
+    return sums | {"mape": 100 * sums["sape"] / count if count else np.nan}

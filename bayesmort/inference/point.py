@@ -1,171 +1,211 @@
-"""Maximum likelihood for every model in the grammar."""
+"""Maximum likelihood for any model in the grammar, by damped Fisher scoring."""
 
 import warnings
+from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ConvergenceWarning, ModelError
-from bayesmort.inference.start import additive_surface, interpolated, starting_values
+from bayesmort.inference.start import Arrays, fill_gaps, starting_values
 from bayesmort.models.constraints import publish
-from bayesmort.models.design import Design, Params
-from bayesmort.models.jacobian import Jacobian
+from bayesmort.models.design import Design
+from bayesmort.models.dynamics import all_terms
 from bayesmort.models.likelihoods import likelihood_of
 
-MOST_STEPS, MOST_STEPS_FOR_A_START = 1500, 60
-LEAST_DAMPING, MOST_DAMPING = 1e-11, 1e6
-ANCHOR_PRECISION = 0.1  # a tenth of the information in one death
-COHORT_PRECISION = 100.0
-_THREADS = ThreadpoolController()
+MAX_STEPS = 1500
+DENSE_SIZE = 700
+DISPERSIONS = (1e-2, 1e7)
+# Without it, an age with a handful of deaths can send its parameters to infinity.
+LEAST_PENALTY = 1e-6
 
 
-def estimate(design: Design, *, match_deaths: bool = False, ridge: float = 0.0) -> Params:
-    """The estimate under the published constraints, with the likelihood's extra parameter.
+class Problem:
+    """A design's used cells, and its parameters as one vector."""
 
-    `ridge` weakly shrinks age functions towards flat and cohort effects towards zero, and lets the
-    search stop early: that is a start for sampling. `match_deaths` is Lee and Carter's second stage.
-    """
-    if match_deaths and (design.model.improvement or not design.data.has_counts):
-        raise ModelError("Matching total deaths needs deaths and exposures, and a model of the rates.")
-    # The matrices are small: threads only contend, and would make the last digits depend on the machine.
-    with _THREADS.limit(limits=1, user_api="blas"), np.errstate(over="ignore", invalid="ignore"):
-        search = _Search(design, ridge)
-        tolerance = 1e-3 if ridge or design.model.likelihood == "quantile" else 1e-6
-        if not search.climb(MOST_STEPS_FOR_A_START if ridge else MOST_STEPS, tolerance) and not ridge:
-            message = (
-                f"The point estimate of {design.model.name} was still moving after {MOST_STEPS} steps, so "
-                "its terms are weakly identified on these data: rely on the posterior, or on a simpler model."
-            )
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        params = publish(design, search.params)
-        _interpolate_gaps(design, params)
-        if match_deaths:
-            _match_deaths(design, params)
-        return publish(design, params)
-
-
-class _Search:
-    """Levenberg-Marquardt on Fisher scoring, with the linear parameters refitted after every step."""
-
-    def __init__(self, design: Design, ridge: float) -> None:
+    def __init__(self, design: Design, params: Arrays) -> None:
         self.design, self.likelihood = design, likelihood_of(design.model)
-        self.guess = additive_surface(design)
-        self.anchor = ANCHOR_PRECISION * (_thin_cells(design) + ridge)
-        self.ridge: Params = {}
-        if ridge and (cohort := design.cohort_term):
-            size = 1.0 if cohort.fixed is None else np.mean(cohort.fixed**2)
-            self.ridge["gamma"] = np.array(ridge * COHORT_PRECISION * size)
-        self.jacobians = [Jacobian(design)]
-        if any(term.fixed is None for term in design.all_terms):
-            self.jacobians.append(Jacobian(design, linear=True))
-        self.params = starting_values(design, self.guess)
-        self.damping = 1e-4
+        self.population, self.age, year = np.nonzero(design.used)
+        self.response, self.exposure = design.response[design.used], design.exposure[design.used]
+        ends = np.cumsum([values.size for values in params.values()])
+        self.slots = {
+            name: np.arange(end - values.size, end).reshape(values.shape)
+            for (name, values), end in zip(params.items(), ends, strict=True)
+        }
+        self.level = self.slots["alpha"][self.population, self.age] if design.model.level else None
+        self.factors = []
+        for term in all_terms(design):
+            time = design.cohort_index[self.age, year] if term is design.cohort_term else year
+            beta = (
+                self.slots[term.age_name][term.age_of[self.population], self.age]
+                if term.fixed is None
+                else None
+            )
+            self.factors.append(
+                (term, beta, self.slots[term.index_name][term.index_of[self.population], time])
+            )
 
-    def climb(self, most_steps: int, tolerance: float) -> bool:
-        """Step until a step gains less than `tolerance`, even with the extra parameter refitted."""
-        self._refit_extra()
-        height, refitted = self._height(self.params), 0
-        for step in range(1, most_steps + 1):
-            before, height = height, self._advance(height)
-            if height - before < tolerance or step >= 2 * refitted + 1:
-                self._refit_extra()
-                height, refitted = self._height(self.params), step
-                if height - before < tolerance:
-                    return True
-        self._refit_extra()
-        return False
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+        """The predictor in each cell, and its derivatives as (parameter, value) pairs."""
+        eta = np.zeros(len(self.age)) if self.level is None else theta[self.level]
+        derivatives = [] if self.level is None else [(self.level, np.ones(len(eta)))]
+        for term, beta, kappa in self.factors:
+            loading = term.fixed[self.age] if beta is None else theta[beta]
+            eta = eta + loading * theta[kappa]
+            derivatives += [(kappa, loading)] + ([] if beta is None else [(beta, theta[kappa])])
+        return eta, derivatives
 
-    def _advance(self, height: float) -> float:
-        while self.damping < MOST_DAMPING:
-            trial = self.params
-            try:
-                for jacobian in self.jacobians:
-                    trial = self._step(jacobian, trial)
-                reached = self._height(trial)
-            except np.linalg.LinAlgError:
-                reached = -np.inf
-            if reached > height:
-                self.params, self.damping = trial, max(self.damping / 10, LEAST_DAMPING)
-                return reached
-            if height - reached < 1e-8:
+    def log_likelihood(self, eta: np.ndarray, extra: Any) -> float:
+        return float(
+            self.likelihood.log_density(self.response, self.exposure, eta, self.by_cell(extra)).sum()
+        )
+
+    def by_cell(self, extra: Any) -> Any:
+        return None if extra is None else extra[self.population]
+
+    def best_extra(self, eta: np.ndarray) -> Any:
+        """Each population's dispersion or sigma, given the predictor."""
+        model, error = self.design.model, self.response - eta
+        if self.likelihood.extra == "dispersion":
+            return np.array(
+                [self._dispersion(eta, self.population == p) for p in range(len(self.design.used))]
+            )
+        if self.likelihood.extra is None:
+            return None
+        loss = error * (model.quantile - (error < 0)) if model.likelihood == "quantile" else error**2
+        mean = np.bincount(self.population, loss) / np.bincount(self.population)
+        return np.maximum(mean if model.likelihood == "quantile" else np.sqrt(mean), 1e-8)
+
+    def _dispersion(self, eta: np.ndarray, cells: np.ndarray) -> float:
+        from scipy.optimize import minimize_scalar
+
+        given = self.response[cells], self.exposure[cells], eta[cells]
+        best = minimize_scalar(
+            lambda log_size: -self.likelihood.log_density(*given, np.exp(log_size)).sum(),
+            bounds=np.log(DISPERSIONS),
+            options={"xatol": 1e-3},
+        )
+        return float(np.exp(best.x))
+
+
+def estimate(design: Design, *, match_deaths: bool = False, ridge: float = 0.0) -> Arrays:
+    """The estimate under the published constraints. `ridge=1` gives a rough, mildly shrunken one."""
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        params = starting_values(design)
+        for term in design.terms:
+            if term.fixed is None:  # so that one penalty suits every age function
+                size = np.sqrt(np.mean(params[term.age_name] ** 2))
+                params[term.age_name], params[term.index_name] = (
+                    params[term.age_name] / size,
+                    params[term.index_name] * size,
+                )
+        problem = Problem(design, params)
+        theta = np.concatenate([values.ravel() for values in params.values()])
+        penalty = np.full(len(theta), LEAST_PENALTY + 0.1 * ridge)
+        for term in all_terms(design):
+            if term.fixed is None:
+                penalty[problem.slots[term.age_name]] += 2 * ridge
+            elif term is design.cohort_term:
+                penalty[problem.slots["gamma"]] += 100 * ridge * np.mean(term.fixed**2)
+        if design.cohort_term and any(term.fixed is None for term in design.terms):
+            # Start from the fit without cohorts, and free them slowly: their trend is all but unidentified.
+            for held in (1e9, 1e4, 1e2):
+                theta, _, _ = _maximise(
+                    problem,
+                    theta,
+                    penalty + held * np.isin(np.arange(len(theta)), problem.slots["gamma"]),
+                    10,
+                    1e-2,
+                )
+        slow = design.model.likelihood == "quantile" or len(theta) > DENSE_SIZE
+        tolerance = 1e-2 if ridge else 1e-3 if slow else 1e-6
+        theta, extra, converged = _maximise(problem, theta, penalty, 25 if ridge else MAX_STEPS, tolerance)
+        if not (converged or ridge):
+            message = f"The point fit was still improving after {MAX_STEPS} steps: try fewer terms."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        if match_deaths:
+            theta = _match_deaths(problem, theta, extra)
+    met = np.zeros(len(theta), bool)
+    for slots, _ in problem.linearise(theta)[1]:
+        met[slots] = True
+    params = {name: fill_gaps(theta[slots], met[slots]) for name, slots in problem.slots.items()}
+    name = problem.likelihood.extra
+    return publish(design, params) | ({name: extra} if name else {})
+
+
+def _maximise(
+    problem: Problem, theta: np.ndarray, penalty: np.ndarray, steps: int, tolerance: float
+) -> tuple[np.ndarray, Any, bool]:
+    centre, damping = theta, 1e-6
+
+    def objective(point: np.ndarray, extra: Any) -> float:
+        return (
+            problem.log_likelihood(problem.linearise(point)[0], extra) - 0.5 * penalty @ (point - centre) ** 2
+        )
+
+    for step in range(steps):
+        eta, derivatives = problem.linearise(theta)
+        if step < 5 or step % 5 == 0 or problem.likelihood.extra != "dispersion":
+            extra = problem.best_extra(eta)
+        value = objective(theta, extra)
+        score, weight = problem.likelihood.scoring(
+            problem.response, problem.exposure, eta, problem.by_cell(extra)
+        )
+        columns, slopes = (np.stack(part, axis=1) for part in zip(*derivatives, strict=True))
+        pointers = np.arange(0, columns.size + 1, columns.shape[1])
+        jacobian = sparse.csr_array((slopes.ravel(), columns.ravel(), pointers), shape=(len(eta), len(theta)))
+        information = (jacobian.T * np.nan_to_num(weight)) @ jacobian
+        gradient = jacobian.T @ np.nan_to_num(score) - penalty * (theta - centre)
+        while True:
+            move = _solve(information, penalty + damping * information.diagonal(), gradient)
+            if (gain := objective(theta + move, extra) - value) >= 0:
                 break
-            self.damping *= 10
-        self.damping = 1e-4
-        return height
-
-    def _cells(self, params: Params) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
-        design, name = self.design, self.likelihood.extra
-        extra = params[name][:, None, None] if name else None
-        return design.response, design.exposure, design.predictor(params), extra
-
-    def _height(self, params: Params) -> float:
-        cells = self._cells(params)
-        penalty = (self.anchor * (cells[2] - self.guess) ** 2).sum()
-        penalty += sum(precision * (params[name] ** 2).sum() for name, precision in self.ridge.items())
-        return float(self.likelihood.log_density(*cells)[self.design.used].sum() - penalty / 2)
-
-    def _step(self, jacobian: Jacobian, params: Params) -> Params:
-        cells = self._cells(params)
-        score, weight = (np.where(self.design.used, part, 0) for part in self.likelihood.scoring(*cells))
-        score += self.anchor * (self.guess - cells[2])
-        return jacobian.step(params, score, weight + self.anchor, self.damping, self.ridge)
-
-    def _refit_extra(self) -> None:
-        if name := self.likelihood.extra:
-            design = self.design
-            rows = zip(
-                design.response, design.exposure, design.predictor(self.params), design.used, strict=True
-            )
-            self.params[name] = np.array(
-                [self.likelihood.best_extra(y[k], e[k], eta[k]) for y, e, eta, k in rows]
-            )
+            damping *= 10
+            if damping > 1e8:
+                return theta, problem.best_extra(eta), True
+        while (further := objective(theta + 2 * move, extra) - value) > gain:  # reweighting takes short steps
+            move, gain = 2 * move, further
+        theta, damping = theta + move, max(damping / 10, 1e-11)
+        if gain < tolerance:
+            break
+    return theta, problem.best_extra(problem.linearise(theta)[0]), gain < tolerance
 
 
-def _thin_cells(design: Design) -> np.ndarray:
-    """Cells of the ages, years and cohorts whose parameters have no finite or unique maximum."""
-    known = design.informative
-    free = sum(term.fixed is None for term in design.all_terms)
-    thin = np.zeros(known.shape, bool)
-    for axis, parameters in ((2, design.model.level + free), (1, len(design.terms))):
-        count = known.sum(axis=axis, keepdims=True)
-        thin |= (count <= parameters) & (count < known.shape[axis]) & (parameters > 0)
-    if design.cohort_term:
-        thin |= ~_cohorts_with(design, known)[:, design.cohort_index]
-    return thin
+def _solve(information: Any, diagonal: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    matrix = information + sparse.diags_array(diagonal)
+    try:
+        if len(gradient) <= DENSE_SIZE:
+            return linalg.cho_solve(linalg.cho_factor(matrix.toarray()), gradient)
+        order = np.argsort(np.diff(matrix.tocsr().indptr), kind="stable")  # ages first: they fill in least
+        factor = splu(
+            matrix.tocsr()[order][:, order].tocsc(),
+            "NATURAL",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        return factor.solve(gradient[order])[np.argsort(order)]
+    except (ValueError, RuntimeError):  # not positive definite: the caller damps more
+        return np.full(len(gradient), np.nan)
 
 
-def _cohorts_with(design: Design, cells: np.ndarray) -> np.ndarray:
-    return np.array(
-        [np.bincount(design.cohort_index[row], minlength=len(design.cohorts)) > 0 for row in cells]
+def _match_deaths(problem: Problem, theta: np.ndarray, extra: Any) -> np.ndarray:
+    """Lee and Carter's second stage: move the first index until each year's total deaths match."""
+    design, theta = problem.design, theta.copy()
+    if design.model.improvement:
+        raise ModelError("An improvement-rate model has no death totals to match.")
+    deaths, exposure = (
+        design.data.deaths.values[design.used],
+        design.data.central_exposure.values[design.used],
     )
-
-
-def _interpolate_gaps(design: Design, params: Params) -> None:
-    """An index runs straight through the years, or cohorts, in which it has no usable cell."""
-    for term in design.all_terms:
-        seen = _cohorts_with(design, design.used) if term is design.cohort_term else design.used.any(axis=1)
-        known = np.array([seen[term.index_of == row].any(axis=0) for row in np.unique(term.index_of)])
-        params[term.index_name] = interpolated(params[term.index_name], known)
-
-
-def _match_deaths(design: Design, params: Params) -> None:
-    """Move the first index, year by year, until the fitted deaths add up to the observed."""
-    likelihood, term, data = likelihood_of(design.model), design.terms[0], design.data
-    extra = params[likelihood.extra][:, None, None] if likelihood.extra else None
-    members = np.unique(term.index_of)[:, None] == term.index_of
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return members @ np.where(design.used, values, 0).sum(axis=1)
-
-    observed = total(data.deaths.values)
+    kappa = problem.factors[0][2]
     for _ in range(100):
-        expected = data.central_exposure.values * likelihood.central_rates(design.predictor(params), extra)
-        gap = np.where(observed > 0, observed - total(expected), 0)
-        if (np.abs(gap) <= 1e-10 * observed).all():
-            return
-        slope = total(expected * term.loading(params)[..., None])
-        params[term.index_name] += gap / np.where(observed > 0, slope, 1)
-    raise ModelError(
-        f"No value of {term.index_name} matches the total deaths in every year, as its age function "
-        "changes sign: fit without matching deaths."
-    )
+        eta, derivatives = problem.linearise(theta)
+        expected = exposure * problem.likelihood.central_rates(eta, problem.by_cell(extra))
+        excess = np.bincount(kappa, expected - deaths, len(theta))
+        if np.abs(excess).max() < 1e-9 * deaths.sum():
+            return theta
+        slope = np.bincount(kappa, expected * derivatives[design.model.level][1], len(theta))
+        theta -= np.divide(excess, slope, out=np.zeros(len(theta)), where=slope != 0)
+    raise ModelError("No value of the index matches every year's total deaths: fit without matching them.")

@@ -1,74 +1,56 @@
-"""Starting values for a point fit, from least squares on the scale of the predictor."""
+"""Starting values: each term in turn, by least squares on the link scale."""
+
+from typing import Any
 
 import numpy as np
 
-from bayesmort.models.design import Design, Params, Term, coarser
+from bayesmort.models.design import Design
 from bayesmort.models.likelihoods import likelihood_of
 
-
-def _link_scale(design: Design) -> np.ndarray:
-    if design.model.observable != "counts":
-        return design.response
-    ratio = np.where(design.response > 0, design.response, 0.5) / design.exposure
-    ratio = np.minimum(ratio, 0.95)
-    m = ratio / (1 - ratio / 2) if design.model.likelihood == "binomial" else ratio
-    return likelihood_of(design.model).to_predictor(m)
+Arrays = dict[str, np.ndarray]
 
 
-def interpolated(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Rows with their gaps filled linearly, and their ends held level."""
-    at = np.arange(values.shape[-1])
-    return np.array([np.interp(at, at[k], row[k]) for row, k in zip(values, known, strict=True)])
+def fill_gaps(values: np.ndarray, known: Any) -> np.ndarray:
+    """Interpolate along the last axis where values are not known."""
+    filled = values.copy()
+    for row in np.argwhere(known.any(axis=-1) & ~known.all(axis=-1)):
+        at = np.flatnonzero(known[*row])
+        filled[*row] = np.interp(np.arange(values.shape[-1]), at, values[*row][at])
+    return filled
 
 
-def additive_surface(design: Design) -> np.ndarray:
-    """An age effect plus a year effect: a plain guess at every cell, with or without data."""
-    values, known = _link_scale(design), design.informative
-
-    def effect(rest: np.ndarray, axis: int) -> np.ndarray:
-        count = known.sum(axis=axis)
-        return np.expand_dims(interpolated((rest * known).sum(axis) / np.maximum(count, 1), count > 0), axis)
-
-    by_year = np.zeros(())
-    for _ in range(3):
-        by_age = effect(values - by_year, 2)
-        by_year = effect(values - by_age, 1)
-    return by_age + by_year
-
-
-def starting_values(design: Design, guess: np.ndarray) -> Params:
-    """Each term fitted to what the earlier ones leave. For a full Gaussian Lee-Carter, this is the SVD."""
-    rest, params = np.where(design.informative, _link_scale(design), guess), {}
+def starting_values(design: Design) -> Arrays:
+    used, rest, weight = design.used, design.response, design.used.astype(float)
+    if design.model.observable == "counts":
+        rates = (design.response + 0.5) / design.exposure
+        rest = likelihood_of(design.model).to_predictor(np.minimum(rates, 0.9))
+        weight = weight * np.minimum(design.response + 0.5, 100)
+    params = {}
     if design.model.level:
-        params["alpha"] = rest.mean(axis=-1)
+        level = (weight * rest).sum(axis=-1) / np.maximum(weight.sum(axis=-1), 1e-9)
+        params["alpha"] = fill_gaps(level, used.any(axis=-1))
         rest = rest - params["alpha"][..., None]
+
+    def regress(other: np.ndarray, rows: np.ndarray, axis: int) -> np.ndarray:
+        pooled = np.eye(rows.max() + 1)[rows].T
+        return pooled @ (weight * rest * other).sum(axis) / (pooled @ (weight * other**2).sum(axis) + 1e-9)
+
     for term in sorted(design.terms, key=lambda term: term.fixed is None):
         if term.fixed is None:
-            params[term.age_name], params[term.index_name] = _leading_factor(term, rest)
+            _, _, courses = np.linalg.svd(np.sqrt(weight) * rest, full_matrices=False)
+            kappa = courses[np.unique(term.index_of, return_index=True)[1], 0]
+            kappa = kappa * np.where(kappa @ kappa[0] < 0, -1, 1)[:, None]
+            for _ in range(30):
+                beta = regress(kappa[term.index_of][:, None], term.age_of, 2)
+                kappa = regress(beta[term.age_of][..., None], term.index_of, 1)
+            params[term.age_name] = beta
         else:
-            index = term.fixed @ rest / (term.fixed @ term.fixed)
-            params[term.index_name] = np.array(
-                [index[term.index_of == row].mean(axis=0) for row in np.unique(term.index_of)]
-            )
-        rest = rest - term.loading(params)[..., None] * design.index_grid(term, params)
+            beta = term.fixed[None]
+            kappa = regress(beta[..., None], term.index_of, 1)
+        params[term.index_name] = kappa
+        rest = rest - beta[term.age_of][..., None] * kappa[term.index_of][:, None]
     if cohort := design.cohort_term:
-        params["gamma"] = np.zeros((len(rest), len(design.cohorts)))
+        params["gamma"] = np.zeros((len(used), len(design.cohorts)))
         if cohort.fixed is None:
-            params[cohort.age_name] = np.ones(rest.shape[:2])
+            params[cohort.age_name] = np.ones(used.shape[:2])
     return params
-
-
-def _leading_factor(term: Term, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    _, ages, years = rest.shape
-    beta, kappa = np.zeros((term.age_of.max() + 1, ages)), np.zeros((term.index_of.max() + 1, years))
-    blocks = coarser(term.age_of, term.index_of)
-    for block in np.unique(blocks):
-        age_rows, index_rows = (np.unique(of[blocks == block]) for of in (term.age_of, term.index_of))
-        means = [
-            [rest[(term.age_of == a) & (term.index_of == i)].mean(axis=0) for i in index_rows]
-            for a in age_rows
-        ]
-        left, sizes, right = np.linalg.svd(np.block(means), full_matrices=False)
-        beta[age_rows] = left[:, 0].reshape(-1, ages)
-        kappa[index_rows] = sizes[0] * right[0].reshape(-1, years)
-    return beta, kappa

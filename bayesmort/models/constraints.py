@@ -1,123 +1,102 @@
-"""The map from any parameters to those under the published constraints, with the same rates."""
+"""The map from any parameters to the published constraints. It leaves the rates unchanged."""
+
+from itertools import permutations
 
 import numpy as np
 
-from bayesmort.models.design import Design, Params, Term, coarser
+from bayesmort.models.design import Design, Term
+
+Arrays = dict[str, np.ndarray]
 
 
-def publish(design: Design, params: Params, reference: Params | None = None) -> Params:
-    """Constrain a batch of draws. `reference`, published itself, settles the order and signs of factors."""
-    params = dict(params)
-    names = ["alpha", *(name for term in design.all_terms for name in (term.age_name, term.index_name))]
-    params |= {name: np.array(params[name], float) for name in names if name in params}
-    _remove_cohort_trends(design, params)
+def publish(design: Design, params: Arrays, reference: Arrays | None = None) -> Arrays:
+    """Map parameters with any leading axes. Factors keep the order and signs of the `reference`."""
+    params = {name: np.array(values) for name, values in params.items()}
+    cohort = design.cohort_term
+    terms = [*design.terms, *([cohort] if cohort else [])]
+    if polynomials := design.cohort_polynomials:
+        curves, levels, indices = map(np.array, zip(*polynomials, strict=True))
+        weights = params["gamma"] @ np.linalg.pinv(curves)
+        params["gamma"] -= weights @ curves
+        if design.model.level:
+            params["alpha"] += weights @ levels
+        for number, term in enumerate(design.absorbers):
+            params[term.index_name] += weights @ indices[:, number]
     if design.model.level:
-        for term in design.terms:
+        for term in terms:
             mean = params[term.index_name].mean(axis=-1, keepdims=True)
-            params["alpha"] += term.loading(params) * mean[..., term.index_of, :]
             params[term.index_name] -= mean
-    pairs = {(i, j) for i, j, _ in design.mixable}
-    one_way = [mix for mix in design.mixable if (mix[1], mix[0]) not in pairs]
-    if one_way:
-        _rotate_all(design, params, None)
-    for i, j, block in sorted(one_way, key=lambda mix: design.terms[mix[0]].index_of.max()):
-        _orthogonalise(design.terms[i], design.terms[j], block, params)
-    _rotate_all(design, params, reference)
-    for term in design.all_terms:
+            params["alpha"] += _age_function(term, params)[..., term.age_of, :] * mean[..., term.index_of, :]
+    mixable = {(i, j): block for i, j, block in design.mixable}
+    families = {
+        tuple(sorted({i} | {b for a, b in mixable if a == i and (b, a) in mixable})) for i, _ in mixable
+    }
+    one_way = [(i, j) for i, j in mixable if (j, i) not in mixable]
+    for pairs in ([], one_way) if one_way else ([],):
+        for i, j in pairs:
+            _regress_out(design.terms[i], design.terms[j], mixable[i, j], params)
+        for family in families:
+            if len(family) > 1:
+                _rotate([design.terms[i] for i in family], params, reference)
+    for term in terms:
         if term.fixed is None:
             _scale(term, params, reference)
     return params
 
 
-def _remove_cohort_trends(design: Design, params: Params) -> None:
-    if not design.cohort_term or not design.cohort_trends:
-        return
-    trends = design.cohort_constraints
-    sizes = params["gamma"] @ np.linalg.pinv(trends)
-    params["gamma"] -= sizes @ trends
-    if design.cohort_term.fixed is None:
-        params["alpha"] += design.cohort_term.loading(params) * sizes
-    for degree, (_, changes) in enumerate(design.cohort_trends):
-        for name, change in changes.items():
-            if name == "alpha":
-                params[name] += sizes[..., [degree]] * change
-            else:
-                rows = next(term.index_of for term in design.terms if term.index_name == name)
-                params[name][..., rows, :] += sizes[..., [degree]] * change
+def _age_function(term: Term, params: Arrays) -> np.ndarray:
+    return params[term.age_name] if term.fixed is None else term.fixed[None]
 
 
-def _block_mean(values: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Each population's value (..., population), replaced by the mean over its block."""
-    same = block[:, None] == block
-    return values @ (same / same.sum(axis=0))
+def _members(block: np.ndarray) -> list[np.ndarray]:
+    return [np.flatnonzero(block == number) for number in range(block.max() + 1)]
 
 
-def _by_row(values: np.ndarray, row_of: np.ndarray) -> np.ndarray:
-    """Values (..., population, n) that agree within rows, as (..., row, n)."""
-    return values[..., np.unique(row_of, return_index=True)[1], :]
+def _regress_out(one: Term, other: Term, block: np.ndarray, params: Arrays) -> None:
+    """Make the other term's index orthogonal to this one's."""
+    for members in _members(block):
+        source = params[one.index_name][..., one.index_of[members], :]
+        target = params[other.index_name][..., other.index_of[members], :]
+        slope = (source * target).sum((-2, -1), keepdims=True) / (source**2).sum((-2, -1), keepdims=True)
+        params[other.index_name][..., other.index_of[members], :] = target - slope * source
+        moved = slope * _age_function(other, params)[..., other.age_of[members], :]
+        params[one.age_name][..., one.age_of[members], :] += moved
 
 
-def _orthogonalise(giver: Term, taker: Term, block: np.ndarray, params: Params) -> None:
-    """Move the part of the taker's index that follows the giver's into the giver's age function."""
-    given, taken = (params[term.index_name][..., term.index_of, :] for term in (giver, taker))
-    length = _block_mean((given**2).sum(axis=-1), block)
-    slope = (_block_mean((given * taken).sum(axis=-1), block) / np.where(length > 0, length, 1))[..., None]
-    params[taker.index_name] -= _by_row(slope * given, taker.index_of)
-    params[giver.age_name] += _by_row(slope * taker.loading(params), giver.age_of)
-
-
-def _rotate_all(design: Design, params: Params, reference: Params | None) -> None:
-    families: dict[tuple[int, int], list[Term]] = {}
-    for term in design.terms:
-        if term.fixed is None:
-            families.setdefault((term.age_of.max(), term.index_of.max()), []).append(term)
-    for family in families.values():
-        if len(family) > 1:
-            blocks = coarser(family[0].age_of, family[0].index_of)
-            for block in range(blocks.max() + 1):
-                _rotate(family, blocks == block, params, reference)
-
-
-def _rotate(family: list[Term], members: np.ndarray, params: Params, reference: Params | None) -> None:
+def _rotate(family: list[Term], params: Arrays, reference: Arrays | None) -> None:
     """Replace interchangeable factors by the singular vectors of their sum."""
-    ages = [(term.age_name, np.unique(term.age_of[members])) for term in family]
-    indices = [(term.index_name, np.unique(term.index_of[members])) for term in family]
+    first = family[0]
+    for members in _members(first.scale_block):
+        age_rows, index_rows = np.unique(first.age_of[members]), np.unique(first.index_of[members])
 
-    def stacked(source: Params, places: list[tuple[str, np.ndarray]]) -> np.ndarray:
-        columns = np.stack([source[name][..., rows, :] for name, rows in places], axis=-1)
-        return columns.reshape(*columns.shape[:-3], -1, len(places))
+        def stacked(source: Arrays, names: list[str], rows: np.ndarray) -> np.ndarray:
+            values = np.stack([source[name][..., rows, :] for name in names], axis=-1)
+            return values.reshape(*values.shape[:-3], -1, len(names))
 
-    age_basis, age_part = np.linalg.qr(stacked(params, ages))
-    index_basis, index_part = np.linalg.qr(stacked(params, indices))
-    left, sizes, right = np.linalg.svd(age_part @ index_part.mT)
-    betas, kappas = age_basis @ left, index_basis @ right.mT
-    order = np.broadcast_to(np.arange(len(family)), sizes.shape)
-    if reference is not None:
-        order = _matched(
-            np.abs((stacked(reference, ages).mT @ betas) * (stacked(reference, indices).mT @ kappas))
-        )
-    for columns, places in ((betas, ages), (kappas * sizes[..., None, :], indices)):
-        columns = np.take_along_axis(columns, order[..., None, :], axis=-1)
-        for number, (name, rows) in enumerate(places):
-            params[name][..., rows, :] = columns[..., number].reshape(*columns.shape[:-2], len(rows), -1)
-
-
-def _matched(likeness: np.ndarray) -> np.ndarray:
-    """For each reference factor in turn, the most alike factor not yet taken."""
-    order = []
-    for number in range(likeness.shape[-1]):
-        order.append(likeness[..., number, :].argmax(axis=-1))
-        np.put_along_axis(likeness, order[-1][..., None, None], -1, axis=-1)
-    return np.stack(order, axis=-1)
+        age_names, index_names = [t.age_name for t in family], [t.index_name for t in family]
+        q_age, r_age = np.linalg.qr(stacked(params, age_names, age_rows))
+        q_index, r_index = np.linalg.qr(stacked(params, index_names, index_rows))
+        left, sizes, right = np.linalg.svd(r_age @ r_index.mT)
+        beta, kappa = q_age @ left, q_index @ right.mT * sizes[..., None, :]
+        if reference is not None:
+            known = stacked(reference, age_names, age_rows)
+            likeness = np.abs((known / np.linalg.norm(known, axis=0)).T @ beta)
+            orders = np.array(list(permutations(range(len(family)))))
+            best = orders[likeness[..., np.arange(len(family)), orders].sum(axis=-1).argmax(axis=-1)]
+            beta, kappa = (np.take_along_axis(x, best[..., None, :], axis=-1) for x in (beta, kappa))
+        for values, names, rows in ((beta, age_names, age_rows), (kappa, index_names, index_rows)):
+            for number, name in enumerate(names):
+                params[name][..., rows, :] = values[..., number].reshape(*values.shape[:-2], len(rows), -1)
 
 
-def _scale(term: Term, params: Params, reference: Params | None) -> None:
-    beta, block = term.loading(params), coarser(term.age_of, term.index_of)
-    total, absolute = (_block_mean(values.sum(axis=-1), block) for values in (beta, np.abs(beta)))
-    lean = total if reference is None else _block_mean((beta * term.loading(reference)).sum(axis=-1), block)
-    size = np.where(lean < 0, -absolute, absolute)
-    if getattr(term.spec, "scale", "sum") == "sum":
-        size = np.where(np.abs(total) > 1e-12 * absolute, total, size)
-    size = np.where(size == 0, 1, size)[..., None]
-    params[term.age_name] /= _by_row(size, term.age_of)
-    params[term.index_name] *= _by_row(size, term.index_of)
+def _scale(term: Term, params: Arrays, reference: Arrays | None) -> None:
+    for members in _members(term.scale_block):
+        rows = np.unique(term.age_of[members])
+        beta = params[term.age_name][..., rows, :]
+        total = beta.sum((-2, -1), keepdims=True)
+        if getattr(term.spec, "scale", "sum") == "absolute":
+            if reference is not None:
+                total = (beta * reference[term.age_name][rows]).sum((-2, -1), keepdims=True)
+            total = np.copysign(np.abs(beta).sum((-2, -1), keepdims=True), total)
+        params[term.age_name][..., rows, :] /= total / len(rows)
+        params[term.index_name][..., np.unique(term.index_of[members]), :] *= total / len(rows)

@@ -1,4 +1,4 @@
-"""The groups of populations that share an index or an age profile."""
+"""Groups of populations, given by the user or found by clustering on life expectancy."""
 
 import numpy as np
 
@@ -6,52 +6,28 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 
 
-def assign_groups(
-    groups: int | dict[str, str | int] | None, data: MortalityData
-) -> tuple[np.ndarray, list[str]]:
-    """Each population's group, and the groups' labels."""
+def group_labels(groups: int | dict[str, str | int] | None, data: MortalityData) -> list[str]:
+    """The group of each population. Clusters are numbered from the lowest life expectancy up."""
+    count = len(data.populations)
     if isinstance(groups, dict):
-        return _given(groups, data)
-    size = len(data.populations)
-    count = min(5, max(2, size // 3), size) if groups is None else groups
-    if not 1 <= count <= size:
-        raise ModelError(f"The number of groups must be from 1 to the {size} populations, not {count}.")
-    return _clustered(_life_expectancy(data), count), [str(number + 1) for number in range(count)]
+        regions = [str(region) for region in data.observed.region.values]
+        if unknown := sorted(set(groups) - {*data.populations, *regions}):
+            raise ModelError(f"groups names {', '.join(unknown)}: choose from {', '.join(data.populations)}.")
+        found = {
+            label: groups.get(label, groups.get(r))
+            for label, r in zip(data.populations, regions, strict=True)
+        }
+        if missing := [label for label, group in found.items() if group is None]:
+            raise ModelError(f"groups gives no group for {', '.join(missing)}.")
+        return [str(group) for group in found.values()]
+    groups = min(5, max(2, count // 3)) if groups is None else groups
+    if not 1 <= groups <= count:
+        raise ModelError(f"{count} populations make 1 to {count} groups, not {groups}.")
+    from scipy.cluster.hierarchy import cut_tree, linkage
 
-
-def _given(groups: dict[str, str | int], data: MortalityData) -> tuple[np.ndarray, list[str]]:
-    regions = dict(zip(data.populations, data.observed["region"].values, strict=True))
-    if unknown := [key for key in groups if key not in {*regions, *regions.values()}]:
-        raise ModelError(
-            f"The groups name {', '.join(unknown)}, which the data do not hold: "
-            f"use regions or the labels {', '.join(regions)}."
-        )
-    chosen = {label: groups.get(label, groups.get(region)) for label, region in regions.items()}
-    if missing := [label for label, group in chosen.items() if group is None]:
-        raise ModelError(f"No group is given for {', '.join(missing)}: give every population one.")
-    labels = list(dict.fromkeys(map(str, chosen.values())))
-    return np.array([labels.index(str(group)) for group in chosen.values()]), labels
-
-
-def _life_expectancy(data: MortalityData) -> np.ndarray:
-    """Years lived within the data's ages, at each population's rates averaged over the years."""
-    rates = data.central_rates().mean("year").values
-    known = np.isfinite(rates)
-    rates = np.array([np.interp(data.ages, data.ages[k], m[k]) for m, k in zip(rates, known, strict=True)])
-    widths = np.where(np.isfinite(data.age_widths), data.age_widths, 1.0)
-    hazard = rates * widths
-    return (np.exp(hazard / 2 - hazard.cumsum(axis=1)) * widths).sum(axis=1)
-
-
-def _clustered(values: np.ndarray, count: int) -> np.ndarray:
-    """Ward's clusters, numbered from the highest values down."""
-    from scipy.cluster.hierarchy import cut_tree, ward
-
-    if count == 1:
-        return np.zeros(len(values), int)
-    if count == len(values):
-        clusters = np.arange(count)
-    else:
-        clusters = cut_tree(ward(values[:, None]), n_clusters=count)[:, 0]
-    means = np.bincount(clusters, values) / np.bincount(clusters)
-    return np.argsort(np.argsort(-means))[clusters]
+    widths = np.where(np.isfinite(data.age_widths), data.age_widths, 1)
+    hazard = data.central_rates().mean("year").fillna(0).values * widths
+    expectancy = (np.exp(hazard / 2 - hazard.cumsum(axis=1)) * widths).sum(axis=1)
+    cluster = cut_tree(linkage(expectancy[:, None], "ward"), groups).ravel()
+    rank = np.argsort(np.argsort([expectancy[cluster == c].mean() for c in range(groups)]))
+    return [str(number + 1) for number in rank[cluster]]
