@@ -60,7 +60,7 @@ def _continued(
     future = past @ np.linalg.solve(factor[:known, :known].T, factor[known:, :known].T)
     if seed is not None:
         rng, shape = np.random.default_rng([seed, number]), (horizon, *path.shape[:2])
-        shocks = rng.standard_t(departure.tails, shape) if departure.tails else rng.standard_normal(shape)
+        shocks = rng.standard_normal(shape)
         future += params[f"{departure.name}_scale"][:, None, None] * (
             np.moveaxis(shocks, 0, -1) @ factor[known:, known:].T
         )

@@ -66,6 +66,9 @@ def fit(
     seconds = {"point": time.perf_counter() - started}
     result = Fit(model, data, method, seed, reported, posterior, seconds, (*data.notices, *design.notices))
     if method == "point":
+        if model.smooth:
+            notice = notify(f"{model.name} needs its priors, so its point fit is plain Lee-Carter.")
+            result.notices += (notice,)
         return result
     return _sample(result, design, {**settings, "progress": progress})
 

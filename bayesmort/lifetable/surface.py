@@ -279,9 +279,7 @@ class RateSurface:
                 draws = xr.DataArray(np.concatenate(values[name]), {"year": years}, ("draw", "year"))
                 frame = self._frame(summarise(draws, level), label).assign(indicator=name)
                 if not (finite := np.isfinite(frame["mean"])).all():
-                    notify(
-                        f"{name} of {label} is left out in {(~finite).sum()} years whose rates cannot give it."
-                    )
+                    notify(f"{name} of {label} is left out in {(~finite).sum()} years that cannot give it.")
                 frames.append(frame[finite])
         for reason in dict.fromkeys(left_out.values()):
             notify(f"Left out: {', '.join(name for name in left_out if left_out[name] == reason)}. {reason}")

@@ -42,7 +42,7 @@ class LifeTable:
     def row(self, age: int) -> int:
         if age not in self.ages:
             raise DataError(
-                f"No age group starts at {age}: the table's run from {self.ages[0]} to {self.ages[-1]}."
+                f"No age group starts at {age}: the table runs from {self.ages[0]} to {self.ages[-1]}."
             )
         return int(np.searchsorted(self.ages, age))
 

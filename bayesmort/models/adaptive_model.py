@@ -16,29 +16,31 @@ def _by_knot(*sizes: float) -> tuple[float, ...]:
 
 
 SURFACE = Smooth(
-    improvement=tuple(np.array([-445, -386, -284, -151, -152, -122, -119, -137, -172, -149, -74, -7]) / 1e4),
+    improvement=tuple(
+        np.array([-448, -389, -287, -154, -155, -124, -121, -138, -173, -150, -74.7, -7.7]) / 1e4
+    ),
     departures=(
         Departure(
             name="common",
-            size=_by_knot(0.55, 0.91, 1, 0.59, 0.25),
-            slow=0.0125,
-            persistence=0.93,
-            noise=0.0169,
+            size=_by_knot(0.558, 0.885, 1, 0.597, 0.25),
+            slow=0.0124,
+            persistence=0.924,
+            noise=0.0167,
         ),
         Departure(
             name="local",
-            size=_by_knot(2.64, 3.18, 1, 0.23, 1.06),
-            length=22.7,
-            nugget=0.32,
-            slow=0.0048,
+            size=_by_knot(2.62, 3.14, 1, 0.229, 1.04),
+            length=22.9,
+            nugget=0.322,
+            slow=0.00478,
             persistence=0.9,
-            noise=0.0159,
+            noise=0.0161,
         ),
         Departure(
-            name="transitory", integrated=False, size=_by_knot(0.83, 0.57, 1, 3.59, 6.09), noise=0.0054
+            name="transitory", integrated=False, size=_by_knot(0.805, 0.606, 1, 3.57, 6.06), noise=0.00547
         ),
         Departure(
-            name="generation", axis="cohort", integrated=False, wave=0.104, persistence=0.925, noise=0.0132
+            name="generation", axis="cohort", integrated=False, wave=0.105, persistence=0.926, noise=0.0135
         ),
     ),
 )

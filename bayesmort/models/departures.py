@@ -15,7 +15,7 @@ class Departure(Description):
     """A Gaussian process over age and time, whose overall scale is learned and whose shape is given.
 
     `size` is its amplitude at each of `KNOTS`. With a `length` the ages move apart (a Matern 3/2
-    correlation, less a `nugget`); without, they move as one. Over `axis` it is the sum of a `constant`,
+    correlation, less a `nugget`); without, they move as one. Over `axis` it is the sum of
     an AR(1) `slow` part with this `persistence`, a smoother `wave` (a double AR root at `persistence`) and
     `noise`, each given by its standard deviation. If `integrated`, that sum is its yearly step.
     """
@@ -26,14 +26,10 @@ class Departure(Description):
     size: ByKnot = (1,) * 12
     length: float | None = Field(default=None, gt=0)
     nugget: float = Field(default=0.05, gt=0, le=1)
-    constant: float = Field(default=0, ge=0)
     slow: float = Field(default=0, ge=0)
     wave: float = Field(default=0, ge=0)
     persistence: float = Field(default=0, ge=0, lt=1)
     noise: float = Field(gt=0)
-    tails: float | None = Field(
-        default=None, gt=2, description="Student-t degrees of freedom of its innovations"
-    )
 
     def loadings(self, ages: np.ndarray) -> np.ndarray:
         """The age function (index, age) of each of its independent indices."""
@@ -50,7 +46,7 @@ class Departure(Description):
         """The lower-triangular map from unit innovations to `length` values, or to that many steps."""
         lag, r = np.abs(np.subtract.outer(np.arange(length), np.arange(length))), self.persistence
         memory = self.slow**2 + self.wave**2 * (1 + lag * (1 - r**2) / (1 + r**2))
-        return np.linalg.cholesky(self.constant**2 + memory * r**lag + self.noise**2 * (lag == 0))
+        return np.linalg.cholesky(memory * r**lag + self.noise**2 * (lag == 0))
 
     def path_map(self, length: int) -> np.ndarray:
         """The map (time, innovation) to `length` values; an integrated path starts at zero."""

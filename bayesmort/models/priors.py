@@ -58,10 +58,10 @@ DEFAULTS = {
     "gamma_ar": Prior("Beta", alpha=3, beta=3),
     "gamma_ma": Prior("Beta", alpha=4, beta=4),
     "pooling": Prior("LogNormal", mu=-2.3, sigma=0.7),
-    "departure_scale": Prior("LogNormal", mu=0, sigma=0.3),
+    "departure_scale": Prior("LogNormal", mu=0, sigma=0.1),
     "shock": Prior("Normal", mu=0, sigma=0.3),
     "dispersion": Prior("LogNormal", mu=6, sigma=2),
     "sigma": Prior("LogNormal", mu=-2.5, sigma=1.5),
 }
 # A smooth surface takes up most of what would otherwise be overdispersion.
-SMOOTH_DEFAULTS = DEFAULTS | {"dispersion": Prior("LogNormal", mu=9.2, sigma=1.4)}
+SMOOTH_DEFAULTS = DEFAULTS | {"dispersion": Prior("LogNormal", mu=9, sigma=1.2)}

@@ -53,10 +53,7 @@ class SmoothGraph(Graph):
         scale = self._prior(f"{name}_scale", "departure_scale", np.array(1.0), ())
         self.scales.append(f"{name}_scale")
         self._register(f"{name}_innovations", np.zeros(shape), False)
-        if departure.tails:
-            innovations = pm.StudentT(f"{name}_innovations", nu=departure.tails, sigma=scale, shape=shape)
-        else:
-            innovations = pm.Normal(f"{name}_innovations", 0, scale, shape=shape)
+        innovations = pm.Normal(f"{name}_innovations", 0, scale, shape=shape)
         path = pt.dot(innovations, to_path.T)
         for dim, size in ((f"{name}_index", shape[0]), (f"{name}_time", length)):
             self.model.add_coord(dim, np.arange(size))

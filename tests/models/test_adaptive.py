@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import bayesmort as bm
+from bayesmort.forecast.indices import project
+
+
+@pytest.fixture(scope="module")
+def shocked():
+    """Danish males, moved nine years on so that they end in 2021, with a fifth more deaths from 2020."""
+    calm = bm.read("sample", sex="male", ages=(55, 94), years=(1988, 2012))
+    years = calm.years + 9
+    deaths = calm.deaths.values[0] * np.where(years >= 2020, 1.2, 1)
+    return bm.MortalityData.from_arrays(deaths, calm.exposure.values[0], ages=calm.ages, years=years)
+
+
+@pytest.fixture(scope="module")
+def fit(shocked):
+    return bm.fit("adaptive", shocked, seed=1, progress=False)
+
+
+def test_it_converges_and_starts_from_where_mortality_is(fit, shocked):
+    assert fit.diagnostics.converged
+    assert 0.8 < float(fit.residuals().std()) < 1.1
+    expected = (fit.fitted_rates() * shocked.exposure).sum("age")
+    np.testing.assert_allclose(expected, shocked.deaths.sum("age"), rtol=0.02)
+
+
+def test_the_pandemic_stays_out_of_the_trend(fit, shocked):
+    before = bm.fit("adaptive", shocked.select(years=(1997, 2019)), seed=1, progress=False)
+    medians = [
+        float(f.forecast(2035, shocks=False).life_expectancy(65, years=[2035]).median())
+        for f in (fit, before)
+    ]
+    assert abs(medians[0] - medians[1]) < 0.3  # the shock itself costs about 1.4 years
+
+
+def test_future_shocks_recur_as_often_as_past_ones(fit):
+    with_shocks, without = (
+        fit.forecast(2030, shocks=choice).central_rates([2030]) for choice in (True, False)
+    )
+    assert float((with_shocks != without).any("age").mean()) == pytest.approx(2 / 25, abs=0.02)
+
+
+def test_paths_continue_by_gaussian_conditioning(fit):
+    params = fit.parameters(np.zeros(20000, int))
+    common = fit.model.smooth.departures[0]
+    lags = np.abs(np.subtract.outer(range(25), range(25)))
+    covariance = common.slow**2 * common.persistence**lags + common.noise**2 * np.eye(25)
+    weights = np.linalg.solve(covariance[:24, :24], covariance[24, :24])
+    spread = params["common_scale"][0] * np.sqrt(covariance[24, 24] - weights @ covariance[24, :24])
+    steps = np.diff(project(fit.design, params, 2022, 1, False)["common_path"][:, 0])
+    assert steps[:, -1].mean() == pytest.approx(weights @ steps[0, :24], abs=spread / 30)
+    assert steps[:, -1].std() == pytest.approx(spread, rel=0.02)
+
+
+def test_it_saves_and_loads(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    loaded = bm.load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(*(f.forecast(2025, paths=9).central_rates() for f in (fit, loaded)))
