@@ -6,7 +6,7 @@ from bayesmort.errors import DataError
 from bayesmort.lifetable.table import LifeTable
 
 CHILDHOOD = 10
-SMOOTHING_AGES = 11
+SMOOTHING_AGES = 15
 
 
 def _from_birth(table: LifeTable) -> None:
@@ -38,7 +38,7 @@ def modal_age(table: LifeTable) -> np.ndarray:
         # Fitted rates are ragged over age, which would make the peak jump between neighbours.
         from scipy.signal import savgol_filter
 
-        density = density @ savgol_filter(np.eye(len(adult)), SMOOTHING_AGES, 3)
+        density = density @ savgol_filter(np.eye(len(adult)), SMOOTHING_AGES, 5)
     highest = density.argmax(axis=-1)
     peak = np.clip(highest, 1, len(adult) - 2)
     rise, fall = (_at(density, peak) - _at(density, peak + step) for step in (-1, 1))

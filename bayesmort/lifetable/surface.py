@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable import indicators as kernels
 from bayesmort.lifetable import pensions
-from bayesmort.lifetable.table import LAST_AGE, LifeTable, kannisto, life_table, single_ages
+from bayesmort.lifetable.table import CLOSABLE_FROM, LAST_AGE, LifeTable, kannisto, life_table, single_ages
 
 CHUNK_VALUES = 500_000
 STATISTICS = ["mean", "median", "lower", "upper"]
@@ -32,7 +32,7 @@ def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:
 class RateSurface:
     """Draws of central rates by population, age and year. Results have the dims (draw, population, year).
 
-    Methods take `years`, and the options `rule` and `infant` of `life_table`. Ages that do not end in an
+    Methods take `years`, and indicators the options `rule` and `infant` of `life_table`. Ages that do not end in an
     open group are closed by Kannisto's law; `closure="kannisto"` replaces an open group too. For
     `kind="cohort"`, `year` is when the cohort has the given age, and the horizon is extended as needed.
     """
@@ -72,6 +72,14 @@ class RateSurface:
             raise ModelError(f"Unknown closure {closure!r}: the choice is kannisto.")
         data, source, needed = self.data, self, years
         end = int(data.ages[-1] + (0 if data.open_age else data.age_widths[-1]))
+        if (
+            data.open_age
+            and end < CLOSABLE_FROM
+            and not (cohort is not None and span and cohort + span <= end)
+        ):
+            raise DataError(
+                f"The open age {end}+ is too young for a life table: it must start at {CLOSABLE_FROM} or later."
+            )
         if cohort is not None:
             if not data.ages[0] <= cohort <= data.ages[-1]:
                 raise DataError(f"Age {cohort} is outside the ages {data.ages[0]}-{data.ages[-1]}.")
@@ -168,10 +176,10 @@ class RateSurface:
         )
 
     def _survival(
-        self, population: str, years: np.ndarray, age: int, kind: str, span: int | None
+        self, population: str, years: np.ndarray, age: int, kind: str, span: int | None, closure: str | None
     ) -> np.ndarray:
         parts = []
-        for table in self._tables(population, years, self._cohort(kind, age), span):
+        for table in self._tables(population, years, self._cohort(kind, age), span, closure):
             if kind == "period":
                 table = life_table(*single_ages(table.mx, table.ages))
             parts.append(table.lx[..., table.row(age) :] / table.lx[..., [table.row(age)]])
@@ -189,6 +197,7 @@ class RateSurface:
         term: int | None = None,
         reversion: float = 0.0,
         spouse_age: int | None = None,
+        closure: str | None = None,
     ) -> xr.DataArray:
         """The value of 1 a year to a life of this age; see `pensions.annuity` for the terms.
 
@@ -199,13 +208,13 @@ class RateSurface:
         pensions.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
         for label in self.data.populations:
             partner = (
-                self._survival(self._spouse(label), years, spouse_age or age, kind, span)
+                self._survival(self._spouse(label), years, spouse_age or age, kind, span, closure)
                 if reversion
                 else None
             )
             values.append(
                 pensions.annuity(
-                    self._survival(label, years, age, kind, span), interest, spouse=partner, **terms
+                    self._survival(label, years, age, kind, span, closure), interest, spouse=partner, **terms
                 )
             )
         return self._labelled(values, years, "annuity")

@@ -108,7 +108,11 @@ def kannisto(m: np.ndarray, ages: np.ndarray, end: int) -> tuple[np.ndarray, np.
     old = middles >= min(end, 100) - 20
     if old.sum() < 3:
         raise DataError("Closing a life table needs three age groups in the last 20 years of age.")
-    rates = np.clip(m[..., old], 1e-4, 0.95)
+    rates = np.minimum(m[..., old], 0.95)
+    if (rates == 0).any():
+        raise DataError(
+            "Some old ages have no deaths, so their rates cannot close a life table: fit a model."
+        )
     line = np.log(rates / (1 - rates)) @ np.linalg.pinv(np.vander(middles[old] - end, 2)).T
     more = np.arange(end, max(end, LAST_AGE) + 1)
     logit = line[..., 1:] + np.maximum(line[..., :1], 0) * (more + 0.5 - end)

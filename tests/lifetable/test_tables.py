@@ -105,6 +105,8 @@ def test_unsupported_indicators_are_left_out_with_a_notice():
         assert set(surface(m[55:90], AGES[55:90], False).indicators().indicator) == {"e65", "modal_age"}
     with pytest.warns(bm.Notice, match="too young"):
         assert surface(m[50:70], AGES[50:70], False).indicators().empty
+    with pytest.raises(bm.DataError, match="open age 65"):
+        surface(m[:66], AGES[:66]).life_expectancy(65)
 
 
 @pytest.mark.parametrize("kind", ["period", "cohort"])
