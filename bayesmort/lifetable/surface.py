@@ -32,7 +32,7 @@ def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:
 class RateSurface:
     """Draws of central rates by population, age and year. Results have the dims (draw, population, year).
 
-    Methods take `years`, and indicators the options `rule` and `infant` of `life_table`. Ages that do not end in an
+    Indicators take the options `rule` and `infant` of `life_table`. Ages that do not end in an
     open group are closed by Kannisto's law; `closure="kannisto"` replaces an open group too. For
     `kind="cohort"`, `year` is when the cohort has the given age, and the horizon is extended as needed.
     """
@@ -78,7 +78,7 @@ class RateSurface:
             and not (cohort is not None and span and cohort + span <= end)
         ):
             raise DataError(
-                f"The open age {end}+ is too young for a life table: it must start at {CLOSABLE_FROM} or later."
+                f"The open age {end}+ is too young for a life table, which needs {CLOSABLE_FROM}+."
             )
         if cohort is not None:
             if not data.ages[0] <= cohort <= data.ages[-1]:
