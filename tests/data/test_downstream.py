@@ -1,0 +1,38 @@
+"""Grouped ages and rates-only data through fit, forecast and life table."""
+
+import numpy as np
+import pytest
+
+import bayesmort as bm
+
+
+def life_expectancy_in_2030(data, likelihood):
+    fit = bm.fit(bm.models.lee_carter(likelihood=likelihood), data, method="point")
+    return fit.forecast(2030, noise=False).life_expectancy(0).sel(year=2030).item()
+
+
+@pytest.fixture(scope="module")
+def grouped(danish_males):
+    ages = [0, 1, *range(5, 100, 5)]
+    counts = [
+        np.add.reduceat(array.values, ages, axis=1) for array in (danish_males.deaths, danish_males.exposure)
+    ]
+    return bm.MortalityData.from_arrays(
+        *counts, ages=ages, years=danish_males.years, sex="male", open_age=True
+    )
+
+
+def test_grouped_ages_forecast_as_single_ages_do(danish_males, grouped):
+    single = life_expectancy_in_2030(danish_males, "poisson")
+    assert life_expectancy_in_2030(grouped, "poisson") == pytest.approx(single, abs=0.3)
+    with pytest.raises(bm.DataError, match="same width"):
+        bm.fit("apc", grouped, method="point")
+
+
+def test_rates_alone_forecast_as_their_counts_do(grouped):
+    rates = bm.read(grouped.to_frame().eval("m = deaths / exposure").drop(columns=["deaths", "exposure"]))
+    assert life_expectancy_in_2030(rates, "gaussian") == pytest.approx(
+        life_expectancy_in_2030(grouped, "gaussian")
+    )
+    with pytest.raises(bm.BayesmortError, match="needs deaths and exposures"):
+        bm.fit("lc", rates, method="point")
