@@ -150,6 +150,7 @@ def add_differences(page: Page, forecast: "Forecast", draws: xr.DataArray, level
         first, second = draws.population.values
         gaps = draws.sel(population=[first]) - draws.sel(population=second, drop=True)
         caption = f"{first} minus {second}"
+        gaps = gaps.assign_coords(population=[caption])
     else:
         gaps = draws - draws.mean("population")
         caption = "Each population minus the unweighted mean of all"
@@ -158,9 +159,8 @@ def add_differences(page: Page, forecast: "Forecast", draws: xr.DataArray, level
     for ax in grid:
         ax.axhline(0, color=INK, linewidth=0.7)
     page.figure(grid, f"{caption} {_bands(level)}")
-    wide = _wide(
-        summary_table(gaps, level).assign(indicator="gap"), ["region", "sex"], _tabled_years(forecast)
-    )
+    table = summarise(gaps, level).to_dataframe().reset_index().assign(indicator=draws.name)
+    wide = _wide(table, ["population"], _tabled_years(forecast))
     page.table(wide, f"{caption} Medians with {level:g}% intervals.")
 
 

@@ -1,0 +1,23 @@
+"""Every file in models/ runs on the bundled sample, at a small size."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from bayesmort.cli import main
+from bayesmort.cli.app import build_app
+
+FILES = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
+SMALL = {"--method": "point", "--paths": "50", "--workers": "1", "--replicates": "8"}
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
+def test_job_writes_its_report_and_tables(file, tmp_path):
+    command = typer.main.get_command(build_app()).commands[tomllib.loads(file.read_text())["command"]]
+    flags = {flag for parameter in command.params for flag in parameter.opts}
+    small = [word for flag, value in SMALL.items() if flag in flags for word in (flag, value)]
+    assert main(["run", str(file), "--out", str(tmp_path), *small]) == 0
+    assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert any(len(table.read_text().splitlines()) > 1 for table in tmp_path.glob("*.csv"))
