@@ -10,7 +10,7 @@ from bayesmort.cli import main
 from bayesmort.cli.app import build_app
 
 FILES = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
-SMALL = {"--method": "point", "--paths": "50", "--workers": "1", "--replicates": "8", "--origins": "2004"}
+SMALL = {"--method": "point", "--paths": "50", "--workers": "1", "--replicates": "10", "--origins": "2004"}
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
