@@ -5,6 +5,7 @@ import time
 import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,18 @@ def backtest(
     data, bands = _within_periods(data, periods or {}), _bands_within(data.ages, bands)
     origins = sorted({int(year) for year in (origins if isinstance(origins, Iterable) else [origins])})
     spans = _spans(data, origins, window, horizon)
+
+    @cache
+    def split(origin: int, group: tuple[str, ...]) -> tuple[MortalityData, list[MortalityData]]:
+        span = spans[origin]
+        past = data.select(population=group, years=(min(span[label][0] for label in group), origin))
+        return past, [data.select(population=label, years=(origin + 1, span[label][1])) for label in group]
+
     tasks = {}
     for origin, span in spans.items():
         for name, candidate in candidates.items():
             for group in [tuple(span)] if candidate.model.multipopulation else [(label,) for label in span]:
-                first = min(span[label][0] for label in group)
-                past = data.select(population=list(group), years=(first, origin))
-                futures = [data.select(population=[p], years=(origin + 1, span[p][1])) for p in group]
+                past, futures = split(origin, group)
                 # A fit's seed depends on nothing else in the batch, which can therefore grow and resume.
                 own_seed = zlib.crc32(repr((seed or 0, origin, group)).encode()) // 2
                 sampler = (

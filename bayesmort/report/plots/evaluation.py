@@ -57,7 +57,7 @@ def pit_histogram(checks: "PredictiveChecks", *, ax: Axes | None = None) -> Axes
     """Where the observations rank among their replicates: a U shape means too little spread."""
     ax = axes(ax)
     values = checks.pit.values
-    ax.hist(values[np.isfinite(values)], 20, (0, 1), density=True, color=colour(0), rwidth=0.92)
+    ax.hist(values[np.isfinite(values)], 20, range=(0, 1), density=True, color=colour(0), rwidth=0.92)
     ax.axhline(1, color=INK, linewidth=1, linestyle="--")
     ax.set(xlabel="Probability integral transform", ylabel="Density")
     return ax
