@@ -18,7 +18,7 @@ DIRECT = {
 
 def _fold(b: Builder, op: int, operands: tuple[Value, ...]) -> Value:
     """Combine the constants first, and the small operands before the large."""
-    variables = [x for x in operands if isinstance(x, Slots)]
+    variables: list[Value] = [x for x in operands if isinstance(x, Slots)]
     if constants := [np.asarray(x, float) for x in operands if not isinstance(x, Slots)]:
         variables.append(reduce(np.add if op == k.ADD else np.multiply, constants))
     return reduce(lambda x, y: b.apply(op, x, y), sorted(variables, key=lambda x: np.prod(x.shape)))
