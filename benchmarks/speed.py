@@ -104,10 +104,11 @@ def main(hmd):
         )
         print(f"ESS per second, {part}, {cache}: {ours / theirs:.1f} times the textbook graph")
     gaps, both = [], [runs[fitter, "warm"]["draws"] for fitter in FITTERS]
-    for method, statistic in (("mean", np.mean), ("sd", np.std)):
-        error = np.hypot(*(by_arviz(az.mcse, draws, method=method) for draws in both))
-        gaps.append(np.abs(np.subtract(*(statistic(draws, axis=(0, 1)) for draws in both)) / error).max())
-        print(f"largest difference of a posterior {method}: {gaps[-1]:.1f} Monte Carlo standard errors")
+    squares = [(draws - draws.mean(axis=(0, 1))) ** 2 for draws in both]
+    for moment, pair in (("mean", both), ("variance", squares)):
+        error = np.hypot(*(by_arviz(az.mcse, values, method="mean") for values in pair))
+        gaps.append(np.abs(np.subtract(*(values.mean(axis=(0, 1)) for values in pair)) / error).max())
+        print(f"largest difference of a posterior {moment}: {gaps[-1]:.1f} Monte Carlo standard errors")
     return int(not max(gaps) < LARGEST_GAP)
 
 
