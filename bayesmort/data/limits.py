@@ -4,6 +4,8 @@ from bayesmort.errors import DataError
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
+# Beyond a size that is quick to unpack, a ratio that no table of numbers reaches marks a compression bomb.
+SMALL_UNPACKED_BYTES, MAX_COMPRESSION_RATIO = 100_000_000, 200
 MAX_ARCHIVE_MEMBERS = 50_000
 MAX_COLUMNS = 20_000
 MAX_TABLE_CELLS = 200_000_000

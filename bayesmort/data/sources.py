@@ -88,7 +88,8 @@ class Unpacker:
             raise DataError(f"{name} is packed more than {_MAX_NESTING} times over. Unpack it first.")
         opener = next((opener for magic, opener in _COMPRESSIONS.items() if content.startswith(magic)), None)
         if opener:
-            unpacked = self._inflate(name, partial(opener, io.BytesIO(content)))
+            packed = io.BytesIO(content)
+            unpacked = self._inflate(name, partial(opener, packed), packed)
             yield from self._unpack(name, unpacked, depth + 1, named_by_user)
         elif content.startswith(b"PK\x03\x04"):
             try:
@@ -110,17 +111,21 @@ class Unpacker:
         else:
             yield File(name, content, named_by_user)
 
-    def _inflate(self, name: str, opener: Callable[[], Any]) -> bytes:
+    def _inflate(self, name: str, opener: Callable[[], Any], packed: io.BytesIO | None = None) -> bytes:
         """Measure before keeping anything, so that a compression bomb costs no memory."""
         size = 0
         try:
             with opener() as stream:
                 while size <= self._budget and (chunk := stream.read(_CHUNK)):
                     size += len(chunk)
+                    if packed:
+                        _check_ratio(name, size, packed.tell())
                 if size <= self._budget:
                     self._budget -= size
                     stream.seek(0)
                     return stream.read()
+        except DataError:
+            raise
         except _DAMAGE as error:
             raise _damaged(name, error) from error
         raise _too_large(name)
@@ -147,6 +152,14 @@ def _check_count(name: str, count: int) -> None:
     if count > limits.MAX_ARCHIVE_MEMBERS:
         raise DataError(
             f"{name} holds more than {limits.MAX_ARCHIVE_MEMBERS:,} files. Name the ones to read."
+        )
+
+
+def _check_ratio(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(limits.SMALL_UNPACKED_BYTES, limits.MAX_COMPRESSION_RATIO * packed):
+        raise DataError(
+            f"{name} unpacks to more than the limit of {limits.MAX_COMPRESSION_RATIO} times its size. "
+            "If it is real data, unpack it first."
         )
 
 

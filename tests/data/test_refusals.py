@@ -129,6 +129,11 @@ def test_limits(limit, pack, write, monkeypatch):
         bm.read(path)
 
 
+def test_a_compression_bomb_is_refused_before_it_is_unpacked(write):
+    with pytest.raises(bm.DataError, match="200 times its size"):
+        bm.read(write(gzip.compress(bytes(10**7)) * 1000))
+
+
 def test_a_stray_far_cell_in_a_workbook_allocates_nothing(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
