@@ -16,12 +16,14 @@ from bayesmort.models.index_density import log_density, one_step_errors
 from bayesmort.models.likelihoods import likelihood_of
 
 FEW_POPULATIONS = 3
+MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
 
 
 def follows_scales(design: Design) -> bool:
     """Whether the sampler rescales indices with their volatility: needed for weak terms, dear for many."""
     alone = len(design.used) == 1 and len(dyn.all_terms(design)) == 1
-    return len(design.used) <= FEW_POPULATIONS and not alone
+    plenty = design.model.observable == "counts" and design.response.sum() > MANY_DEATHS * len(design.years)
+    return len(design.used) <= FEW_POPULATIONS and not (alone and plenty)
 
 
 def needs_guide(design: Design) -> bool:

@@ -36,7 +36,9 @@ def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: 
         errors = errors - pt.dot(values["coupling"] * np.tri(rows, k=-1), errors)
     log_scale = pt.log(values["sigma"])[:, None] + np.zeros(shape)
     if dynamics.ar:  # the first value has the stationary variance of an AR(1)
-        log_scale -= 0.5 * pt.log(4 * values["ar"][:, :1] * (1 - values["ar"][:, :1])) * np.eye(1, length)
+        log_scale -= (
+            0.5 * pt.log(4 * values["ar"][:, 0, None] * (1 - values["ar"][:, 0, None])) * np.eye(1, length)
+        )
     z = errors * pt.exp(-log_scale)
     squares = (z * z).sum()
     if "correlation" in values:

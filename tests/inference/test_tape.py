@@ -7,6 +7,7 @@ from pytensor.compile.mode import Mode
 from pytensor.tensor.linalg import cholesky, solve_triangular
 from scipy import special
 
+import bayesmort as bm
 from bayesmort.errors import ModelError
 from bayesmort.inference.tape import kernel
 from bayesmort.inference.tape.builder import Builder
@@ -114,6 +115,35 @@ def test_density_and_gradient_match_pymc(build):
         ]
         assert value == pytest.approx(expected(point), rel=1e-7)
         np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("lc", {"dynamics": "arima(1,1,1)"}),
+        ("m7", {"likelihood": "binomial"}),
+        ("li-lee", {}),
+        ("adaptive", {}),
+    ],
+)
+def test_mortality_models_match_pymc(name, options):
+    data = bm.read("sample", sex=None if name == "li-lee" else "male", ages=(60, 79), years=(1998, 2012))
+    model = bm.models.named(name, **options).build(data)
+    target = Target(model, {})
+    reference = pytensor.function(
+        [model.rvs_to_values[rv] for rv in model.free_RVs], model.logp(), mode=PYTHON
+    )
+    density = target.density().density()
+    move, step = np.random.default_rng(0).normal(size=(2, len(target.start))) * [[0.01], [1e-6]]
+    point = target.start + move
+    first, below, here, above = (
+        reference(*(np.asarray(x[at]) for at in target.coordinates.values()))
+        for x in (target.start, point - step, point, point + step)
+    )
+    value, gradient = density(point)
+    # Up to a constant, since PyTensor takes the log of a small integer in half precision.
+    assert value - density(target.start)[0] == pytest.approx(here - first, rel=1e-9)
+    assert gradient @ step == pytest.approx((above - below) / 2, rel=1e-5)
 
 
 def test_start_values_come_back_through_their_transforms():
