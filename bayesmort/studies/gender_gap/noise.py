@@ -45,7 +45,7 @@ def noise_band(
         actual = moment_estimates(men[0] / women[0])
         # The sexes are independent, so every pairing of their replicates is a replicate of the ratio.
         simulated = np.concatenate([moment_estimates(one / women[1:]) for one in men[1:]], axis=1)
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, values, observed in zip(("zeta", "stationary_sd"), simulated, actual, strict=True):
         lower, upper = np.nanpercentile(values, [50 - level / 2, 50 + level / 2], axis=0)
         beyond = (observed < lower) | (observed > upper)

@@ -36,7 +36,8 @@ def maximum_likelihood(series: np.ndarray) -> tuple[float, float, float, bool]:
         return natural_parameters(x[0] * variation, x[1], -np.log(x[2]))
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        losses = -log_density(value, previous, *parameters((x + nudges).T[..., None]), dt).sum(axis=1)
+        alpha, zeta, sigma = parameters((x + nudges).T[..., None])
+        losses = -log_density(value, previous, alpha, zeta, sigma, dt).sum(axis=1)
         return losses[0], (losses[1:4] - losses[4:]) / (2 * DIFFERENCE)
 
     start = [np.log(zeta) / variation, np.log(variation), np.clip(np.exp(-alpha), *PERSISTENCE_BOUNDS)]
