@@ -11,7 +11,6 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, ModelError, notify
-from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.point import estimate
 from bayesmort.inference.result import Fit
 from bayesmort.models import Model, named
@@ -21,12 +20,6 @@ from bayesmort.models.dynamics import unit_of
 from bayesmort.models.parameters import Arrays, labelled, layout, surface, unlabelled
 
 CHECKED_CELLS = 200
-# Tried in turn while the diagnostics fail, unless the caller chose draws or tune.
-ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {},
-    {"draws": 2000, "tune": 600, "target_accept": 0.93},
-    {"draws": 4000, "tune": 1000, "target_accept": 0.98},
-)
 
 
 def fit(
@@ -75,59 +68,52 @@ def fit(
 
 def _sample(baseline: Fit, design: Design, settings: dict[str, Any]) -> Fit:
     from bayesmort.inference.nuts import sample_graph
-    from bayesmort.models.graph import needs_guide
     from bayesmort.models.smooth_graph import graph_of
 
     start = estimate(design, ridge=1.0)
     began = time.perf_counter()
     graph = graph_of(design, start)
-    guide = graph_of(design, start, guide=True).model if needs_guide(design) else None
-    seconds = {**baseline.seconds, "compile": time.perf_counter() - began, "sample": 0.0}
-    notices = list(baseline.notices)
-    attempts = ATTEMPTS[:1] if {"draws", "tune"} & set(settings) else ATTEMPTS
-    for attempt in attempts:
-        if attempt:
-            notices.append(
-                notify(f"The diagnostics failed: sampling again, {attempt['draws']} draws a chain.")
-            )
-        samples = sample_graph(
-            graph.model,
-            start=graph.start,
-            blocks=graph.blocks if len(design.used) > 1 else {},
-            scales=graph.scales,
-            keep=graph.keep,
-            guide=guide,
-            seed=baseline.seed,
-            **{**attempt, **settings},
-        )
-        for part in ("compile", "sample"):
-            seconds[part] += samples.seconds[part]
-        sampled = samples.posterior
-        sampled = sampled.squeeze("shared", drop=True) if "shared" in sampled.dims else sampled
-        shape = sampled.sizes["chain"], sampled.sizes["draw"]
-        params = unlabelled(design, sampled)
-        checked = sampled.assign(log_rate=(("chain", "draw", "cell"), _checked_cells(design, params, shape)))
-        diagnostics = diagnose(checked, int(samples.stats["diverging"].sum()))
-        if diagnostics.converged:
-            break
-    else:
-        warnings.warn(diagnostics.advice, ConvergenceWarning, stacklevel=3)
+    guide = graph_of(design, start, guide=True).model if design.model.likelihood == "quantile" else None
+    built = time.perf_counter() - began
+    samples = sample_graph(
+        graph.model,
+        start=graph.start,
+        blocks=graph.blocks if len(design.used) > 1 else {},
+        scales=graph.scales,
+        shapes=graph.shapes,
+        keep=graph.keep,
+        checked=lambda posterior: _with_log_rates(design, _unshared(posterior)),
+        guide=guide,
+        seed=baseline.seed,
+        **settings,
+    )
+    if not samples.diagnostics.converged:
+        warnings.warn(samples.diagnostics.advice, ConvergenceWarning, stacklevel=3)
+    sampled = _unshared(samples.posterior)
+    params, shape = unlabelled(design, sampled), (sampled.sizes["chain"], sampled.sizes["draw"])
     posterior = sampled.assign(_published(design, params, unlabelled(design, baseline.point), shape))
     return replace(
         baseline,
         posterior=posterior.assign(_rescaled_dynamics(design, sampled, posterior)),
         sampled=sampled,
         stats=samples.stats,
-        diagnostics=diagnostics,
-        seconds=seconds,
-        notices=tuple(notices),
+        diagnostics=samples.diagnostics,
+        seconds={**baseline.seconds, **samples.seconds, "compile": built + samples.seconds["compile"]},
+        notices=(*baseline.notices, *samples.notices),
     )
 
 
-def _checked_cells(design: Design, params: Arrays, shape: tuple[int, int]) -> np.ndarray:
+def _unshared(posterior: xr.Dataset) -> xr.Dataset:
+    return posterior.squeeze("shared", drop=True) if "shared" in posterior.dims else posterior
+
+
+def _with_log_rates(design: Design, sampled: xr.Dataset) -> xr.Dataset:
     cells = np.argwhere(design.used)
     spread = np.random.default_rng(0).permutation(len(cells))[:CHECKED_CELLS]
-    return surface(design, params, *cells[spread].T).reshape(*shape, -1)
+    eta = surface(design, unlabelled(design, sampled), *cells[spread].T)
+    return sampled.assign(
+        log_rate=(("chain", "draw", "cell"), eta.reshape(sampled.sizes["chain"], -1, len(spread)))
+    )
 
 
 def _published(design: Design, params: Arrays, reference: Arrays, shape: tuple[int, int]) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,7 +13,9 @@ import xarray as xr
 from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, notify
+from bayesmort.inference.diagnostics import Diagnostics, diagnose
+from bayesmort.inference.runs import MAX_RUNS, Run, first_run
 from bayesmort.inference.tape import kernel
 from bayesmort.inference.tape.machine import Machine, Tape
 from bayesmort.inference.tape.target import Target
@@ -27,6 +29,8 @@ class Samples:
     posterior: xr.Dataset
     stats: xr.Dataset
     seconds: dict[str, float]
+    diagnostics: Diagnostics
+    notices: tuple[str, ...]
 
 
 def sample_graph(
@@ -34,11 +38,13 @@ def sample_graph(
     *,
     start: Mapping[str, np.ndarray] | None = None,
     scales: Sequence[str] = (),
+    shapes: Sequence[str] = (),
     blocks: Mapping[str, np.ndarray] | None = None,
     guide: Any = None,
     keep: Sequence[str] | None = None,
-    draws: int = 1000,
-    tune: int = 150,
+    checked: Callable[[xr.Dataset], xr.Dataset] | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
     chains: int = 4,
     seed: int | None = None,
     cores: int | None = None,
@@ -47,18 +53,23 @@ def sample_graph(
 ) -> Samples:
     """Sample a PyMC model. The draws depend on `seed`, but not on `cores`.
 
-    `start` holds constrained values by name. `scales` names the hyperparameters that make funnels.
+    `start` holds constrained values by name. `scales` names the hyperparameters that make funnels, and
+    `shapes` the others of the same priors, such as correlations.
     `blocks` labels the elements of variables by population (-1 or absent: shared), so that a gradient's
     cost is linear in the populations. `guide` is a smooth twin of the model, used only to whiten it.
-    `keep` names the variables to store: by default, the free and the deterministic ones.
+    `keep` names the variables to store: by default, the free and the deterministic ones. `checked` gives
+    what to diagnose, if not just those. Unless `draws` or `tune` is given, a run that fails is repeated.
     """
     began = time.perf_counter()
     target = Target(model, start or {})
     names = list(keep) if keep is not None else [v.name for v in (*model.free_RVs, *model.deterministics)]
-    labels, positions = np.full(len(target.start), -1), [np.empty(0, int)]
+    labels = np.full(len(target.start), -1)
     for name, label in (blocks or {}).items():
         labels[target.coordinates[name]] = label
-    positions += [target.coordinates[name].ravel() for name in scales]
+
+    def positions(variables: Sequence[str]) -> np.ndarray:
+        return np.concatenate([np.empty(0, int), *(target.coordinates[name].ravel() for name in variables)])
+
     density = (target if guide is None else Target(guide, start or {})).density().density()
     if not np.isfinite(density(target.start)[0]):
         raise ModelError(
@@ -66,18 +77,37 @@ def sample_graph(
         )
     lowered = time.perf_counter()
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        transport = whiten(density, target.start, labels, np.concatenate(positions))
+        transport = whiten(density, target.start, labels, positions(scales), positions(shapes))
     threads = min(chains, cores or os.cpu_count() or 1)
-    settings = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
-    machine = Machine(target.density(transport), threads)
-    points, records = _run(machine, len(target.start), cores=threads, progress_bar=progress, **settings)
-    posterior = _posterior(model, names, *target.variables(names, transport), points, draws)
-    stats = {
-        name: (("chain", "draw"), np.stack([chain[name][tune:].to_numpy(False) for chain in records]))
-        for name in STATS
-    }
-    seconds = {"compile": lowered - began, "sample": time.perf_counter() - lowered}
-    return Samples(posterior, xr.Dataset(stats, {dim: posterior[dim] for dim in ("chain", "draw")}), seconds)
+    settings = {"chains": chains, "seed": seed, "cores": threads, "progress_bar": progress}
+    machine, size = Machine(target.density(transport), threads), len(target.start)
+    tape, sizes = target.variables(names, transport)
+    run, notices = first_run(size, draws, tune, target_accept), []
+    while True:
+        length = {"draws": run.draws * run.thin, "tune": run.tune, "target_accept": run.target_accept}
+        points, records = _run(machine, size, **length, **settings)
+        posterior = _posterior(model, names, tape, sizes, points, run)
+        stats = _statistics(records, run).assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+        del records
+        diagnostics = diagnose(checked(posterior) if checked else posterior, int(stats["diverging"].sum()))
+        if diagnostics.converged or draws or tune or len(notices) == MAX_RUNS - 1:
+            seconds = {"compile": lowered - began, "sample": time.perf_counter() - lowered}
+            return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
+        del posterior
+        run = run.after(diagnostics, size)
+        notices.append(
+            notify(f"The diagnostics failed: sampling again, {run.draws * run.thin} draws a chain.")
+        )
+
+
+def _statistics(records: list, run: Run) -> xr.Dataset:
+    """The sampler's record of each kept draw. A divergence among the draws thinned away counts too."""
+    stats = {}
+    for name in STATS:
+        values = np.stack([chain[name][run.tune :].to_numpy(False) for chain in records])
+        values = values.reshape(len(records), run.draws, run.thin)
+        stats[name] = ("chain", "draw"), values.any(axis=2) if name == "diverging" else values[..., -1]
+    return xr.Dataset(stats)
 
 
 def _run(machine: Machine, size: int, **settings: Any) -> tuple[list, list]:
@@ -107,14 +137,14 @@ def _run(machine: Machine, size: int, **settings: Any) -> tuple[list, list]:
 
 
 def _posterior(
-    model: Any, names: list[str], tape: Tape, shapes: list[tuple[int, ...]], points: list, draws: int
+    model: Any, names: list[str], tape: Tape, shapes: list[tuple[int, ...]], points: list, run: Run
 ) -> xr.Dataset:
     """The named variables at each chain's last points, which are released as they are used."""
-    evaluate, chains = tape.function(), len(points)
+    evaluate, chains, draws = tape.function(), len(points), run.draws
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
     table = np.empty((chains, draws, ends[-1]))
     for chain in table:
-        whitened = points.pop(0)["point"][-draws:].flatten().to_numpy().reshape(draws, -1)
+        whitened = points.pop(0)["point"][run.tune :].flatten().to_numpy().reshape(draws, run.thin, -1)[:, -1]
         for row, point in zip(chain, whitened, strict=True):
             row[:] = evaluate(point)
     variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}

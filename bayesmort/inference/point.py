@@ -12,7 +12,6 @@ from bayesmort.errors import ConvergenceWarning, ModelError
 from bayesmort.inference.start import Arrays, fill_gaps, starting_values
 from bayesmort.models.constraints import publish
 from bayesmort.models.design import Design
-from bayesmort.models.dynamics import all_terms
 from bayesmort.models.likelihoods import likelihood_of
 
 MAX_STEPS = 1500
@@ -36,7 +35,7 @@ class Problem:
         }
         self.level = self.slots["alpha"][self.population, self.age] if design.model.level else None
         self.factors = []
-        for term in all_terms(design):
+        for term in design.all_terms:
             time = design.cohort_index[self.age, year] if term is design.cohort_term else year
             beta = (
                 self.slots[term.age_name][term.age_of[self.population], self.age]
@@ -104,7 +103,7 @@ def estimate(design: Design, *, match_deaths: bool = False, ridge: float = 0.0) 
         problem = Problem(design, params)
         theta = np.concatenate([values.ravel() for values in params.values()])
         penalty = np.full(len(theta), LEAST_PENALTY + 0.1 * ridge)
-        for term in all_terms(design):
+        for term in design.all_terms:
             if term.fixed is None:
                 penalty[problem.slots[term.age_name]] += 2 * ridge
             elif term is design.cohort_term:

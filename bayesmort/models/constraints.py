@@ -12,8 +12,6 @@ Arrays = dict[str, np.ndarray]
 def publish(design: Design, params: Arrays, reference: Arrays | None = None) -> Arrays:
     """Map parameters with any leading axes. Factors keep the order and signs of the `reference`."""
     params = {name: np.array(values) for name, values in params.items()}
-    cohort = design.cohort_term
-    terms = [*design.terms, *([cohort] if cohort else [])]
     if polynomials := design.cohort_polynomials:
         curves, levels, indices = map(np.array, zip(*polynomials, strict=True))
         weights = params["gamma"] @ np.linalg.pinv(curves)
@@ -23,7 +21,7 @@ def publish(design: Design, params: Arrays, reference: Arrays | None = None) -> 
         for number, term in enumerate(design.absorbers):
             params[term.index_name] += weights @ indices[:, number]
     if design.model.level:
-        for term in terms:
+        for term in design.all_terms:
             mean = params[term.index_name].mean(axis=-1, keepdims=True)
             params[term.index_name] -= mean
             params["alpha"] += _age_function(term, params)[..., term.age_of, :] * mean[..., term.index_of, :]
@@ -38,7 +36,7 @@ def publish(design: Design, params: Arrays, reference: Arrays | None = None) -> 
         for family in families:
             if len(family) > 1:
                 _rotate([design.terms[i] for i in family], params, reference)
-    for term in terms:
+    for term in design.all_terms:
         if term.fixed is None:
             _scale(term, params, reference)
     return params

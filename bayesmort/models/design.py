@@ -60,6 +60,7 @@ class Design:
             self._term(s, f"beta{n}", f"kappa{n}") for n, s in zip(numbers, model.period, strict=True)
         ]
         self.cohort_term = self._term(model.cohort, "beta_cohort", "gamma") if model.cohort else None
+        self.all_terms = [*self.terms, *([self.cohort_term] if self.cohort_term else [])]
         if model.groups is not None and "group" not in self.coords:
             raise ModelError(
                 f"{model.name} has no term by group: leave groups out, or choose a division model."
@@ -172,7 +173,7 @@ class Design:
             return len(np.unique(rows * (positions.max() + 1) + positions))
 
         count = distinct(population, age) * self.model.level
-        for term in [*self.terms, *([self.cohort_term] if self.cohort_term else [])]:
+        for term in self.all_terms:
             is_cohort = term is self.cohort_term
             loaded = slice(None) if term.fixed is None else term.fixed[age] != 0
             time = self.cohort_index[age, year] if is_cohort else year

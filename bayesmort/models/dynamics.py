@@ -27,10 +27,6 @@ class Bundle:
         return np.concatenate([params[term.index_name] for term in self.terms], axis=-2)
 
 
-def all_terms(design: Design) -> list[Any]:
-    return [*design.terms, *([design.cohort_term] if design.cohort_term else [])]
-
-
 def bundles(design: Design) -> list[Bundle]:
     model = design.model
     joint = [t for t in design.terms if t.spec.dynamics is None and model.dynamics.correlated]

@@ -12,29 +12,24 @@ import pytensor.tensor as pt
 
 from bayesmort.models import dynamics as dyn
 from bayesmort.models.design import Design
-from bayesmort.models.index_density import log_density, one_step_errors
+from bayesmort.models.index_density import log_density, one_step_errors, standardised_errors
+from bayesmort.models.index_mean import StandardMean
 from bayesmort.models.likelihoods import likelihood_of
 
-FEW_POPULATIONS = 3
 MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
 
 
 def follows_scales(design: Design) -> bool:
-    """Whether the sampler rescales indices with their volatility: needed for weak terms, dear for many."""
-    alone = len(design.used) == 1 and len(dyn.all_terms(design)) == 1
+    """Whether the sampler rescales indices with their volatility, which a lone, strong one can skip."""
+    alone = len(design.used) == 1 and len(design.all_terms) == 1
     plenty = design.model.observable == "counts" and design.response.sum() > MANY_DEATHS * len(design.years)
-    return len(design.used) <= FEW_POPULATIONS and not (alone and plenty)
-
-
-def needs_guide(design: Design) -> bool:
-    return design.model.likelihood == "quantile" or len(design.used) > FEW_POPULATIONS
+    return not (alone and plenty)
 
 
 class Graph:
     """Builds `model`, with its `start` values, the population `blocks` and the names to `keep`.
 
-    A `guide` is a twin that only shapes the sampler's coordinates. It rounds the quantile likelihood's
-    kink, and holds volatilities near their start, as their joint mode with a weak index lies at zero.
+    A `guide` is a twin that only shapes the sampler's coordinates. It rounds the quantile likelihood's kink.
     """
 
     def __init__(self, design: Design, point: dict[str, np.ndarray], guide: bool = False) -> None:
@@ -44,10 +39,9 @@ class Graph:
         self.blocks: dict[str, np.ndarray] = {}
         self.keep: list[str] = []
         self.scales: list[str] = []
+        self.shapes: list[str] = []
         with pm.Model(coords={k: list(v) for k, v in design.coords.items()}) as self.model:
-            eta = self._change()
-            if design.model.level:
-                eta = eta + self._level(point["alpha"])[:, :, None]
+            eta = self._predictor()
             if len(calendar := dyn.shock_calendar(design)):
                 basis = dyn.shock_basis(design.data.ages)
                 shape = (len(design.used), len(calendar), len(basis))
@@ -55,19 +49,22 @@ class Graph:
                 eta = eta + pt.stack([pt.dot(basis.T, pt.dot(shock[p].T, calendar)) for p in range(shape[0])])
             self._observe(eta)
 
-    def _change(self) -> Any:
-        """The part of the predictor that varies over time."""
+    def _predictor(self) -> Any:
+        """One matrix product a population: it passes over the cells far less often than a sum of terms."""
         design = self.design
-        for term in dyn.all_terms(design):
+        for term in design.all_terms:
             self._rescale(term)
         indices = {name: x for bundle in dyn.bundles(design) for name, x in self._indices(bundle).items()}
-        parts = []
-        for term in dyn.all_terms(design):
-            index = indices[term.index_name][term.index_of]
-            index = index[:, design.cohort_index] if term is design.cohort_term else index[:, None, :]
-            age = term.fixed[None] if term.fixed is not None else self._age_function(term)[term.age_of]
-            parts.append(age[:, :, None] * index)
-        return sum(parts[1:], parts[0])
+        factors = []
+        for term in design.all_terms:
+            age = term.fixed[None] if term.fixed is not None else self._age_function(term)
+            factors.append((age[term.age_of], indices[term.index_name][term.index_of]))
+        cohort = factors.pop() if design.cohort_term else None
+        if design.model.level:
+            factors.append((self._level(self.point["alpha"]), np.ones(design.used[:, 0].shape)))
+        ages, courses = zip(*factors, strict=True)
+        eta = pt.matmul(pt.stack(ages, axis=2), pt.stack(courses, axis=1))
+        return eta + cohort[0][:, :, None] * cohort[1][:, design.cohort_index] if cohort else eta
 
     def _prior(self, name: str, key: str, start: np.ndarray, dims: tuple[str, ...], keep: bool = True) -> Any:
         for dim, length in zip(dims, start.shape, strict=True):
@@ -76,8 +73,6 @@ class Graph:
         self._register(name, start, dims[:1] == ("population",))
         self.keep += [name] * keep
         prior = self.priors[key]
-        if self.guide and key in ("kappa_sigma", "pooling") and not follows_scales(self.design):
-            return pm.LogNormal(name, np.log(start), 0.08, dims=dims or None)
         return getattr(pm, prior.family)(name, **prior.arguments, dims=dims or None)
 
     def _level(self, start: np.ndarray) -> Any:
@@ -86,7 +81,7 @@ class Graph:
             return self._prior("alpha", "alpha", start, dims)
         common = self._prior("alpha_common", "alpha", start.mean(axis=0), ("age",))
         spread = self._prior("alpha_pooling", "pooling", np.array(0.1), ())
-        self.scales += ["alpha_pooling"] * follows_scales(self.design)
+        self.scales.append("alpha_pooling")
         self._register("alpha_shift", start.mean(axis=1) - start.mean(), True)
         self._register("alpha", start, True)
         self.keep.append("alpha")
@@ -175,10 +170,16 @@ class Graph:
         }
         if follows_scales(self.design):
             self.scales.append(f"{name}_sigma")
+            self.shapes += [f"{name}_{part}" for part in starts if part in ("ar", "ma", "correlation")]
         ranks = [len(dims) for _, dims in starts.values()]
 
         def logp(series: Any, *given: Any) -> Any:
             return log_density(dynamics, series, dict(zip(values, given, strict=True)), start.shape)
+
+        def errors(series: Any, *given: Any) -> Any:
+            return standardised_errors(dynamics, series, dict(zip(values, given, strict=False)), start.shape)[
+                0
+            ]
 
         def random(*given: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
             process = dyn.process_of(dynamics, {k: np.asarray(v) for k, v in zip(values, given, strict=True)})
@@ -186,12 +187,15 @@ class Graph:
             return dyn.simulate(process, past, rng.standard_normal(start.shape[::-1]))
 
         inputs = ",".join(["(a)" if r == 1 else f"(a,b{k})" if r else "()" for k, r in enumerate(ranks)])
+        # Left in, a stationary index's mean would trade with alpha along a curved ridge.
+        centred = self.design.model.level and key == "kappa" and not (dynamics.integrated or dynamics.drift)
         series = pm.CustomDist(
             f"{name}_series", *values.values(), pt.zeros(start.shape[1]),
             logp=lambda value, *given: logp(value, *given[:-1]),
             random=lambda *given, rng=None, size=None: random(*given[:-1], rng=rng),
             support_point=lambda *_: pt.as_tensor(start),
             signature=f"{inputs},(t)->(a,t)",
+            default_transform=StandardMean(errors, start.shape[1]) if centred else None,
         )  # fmt: skip
         self._register(f"{name}_series", start, dim == "population")
         if dynamics.ma:
@@ -203,8 +207,7 @@ class Graph:
             if not self.design.model.level and bundle.time == "year":
                 self._register(f"{name}_level", levels.mean(axis=1), dim == "population")
                 series = series + pm.Normal(f"{name}_level", 0, 5, dims=dim)[:, None]
-        elif self.design.model.level and bundle.time == "year" and not dynamics.drift:
-            # Otherwise the index's mean trades with alpha along a curved ridge.
+        elif centred:
             series = pt.dot(series, np.eye(start.shape[1]) - 1 / start.shape[1])
         indices = {}
         for term, part_rows, unit in zip(bundle.terms, bundle.rows, units, strict=True):

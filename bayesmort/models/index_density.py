@@ -29,7 +29,10 @@ def one_step_errors(dynamics: Dynamics, series: Any, values: dict[str, Any], sha
     return errors
 
 
-def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
+def standardised_errors(
+    dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]
+) -> tuple[Any, Any]:
+    """The errors with unit variance, and the logs of what they were divided by."""
     rows, length = shape
     errors = one_step_errors(dynamics, series, values, shape)
     if "coupling" in values:
@@ -39,7 +42,12 @@ def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: 
         log_scale -= (
             0.5 * pt.log(4 * values["ar"][:, 0, None] * (1 - values["ar"][:, 0, None])) * np.eye(1, length)
         )
-    z = errors * pt.exp(-log_scale)
+    return errors * pt.exp(-log_scale), log_scale
+
+
+def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: tuple[int, int]) -> Any:
+    rows, length = shape
+    z, log_scale = standardised_errors(dynamics, series, values, shape)
     squares = (z * z).sum()
     if "correlation" in values:
         rho, totals = values["correlation"], z.sum(axis=0)

@@ -8,11 +8,14 @@ from scipy import special
 
 from bayesmort.models.model import Model
 
+# Beyond it the negative binomial is Poisson, and rounding in its log-gammas would trap a chain.
+POISSON_DISPERSION = 1e9
 NUMPY = SimpleNamespace(
     exp=np.exp,
     log=np.log,
     sqrt=np.sqrt,
     abs=np.abs,
+    minimum=np.minimum,
     gammaln=special.gammaln,
     softplus=lambda x: np.logaddexp(0, x),
 )
@@ -103,6 +106,7 @@ class NegativeBinomial(Poisson):
     def _density(self, ops: Any, response: Any, exposure: Any, eta: Any, extra: Any) -> Any:
         log_m = self._log_m(ops, eta)
         constant = response * np.log(exposure) - special.gammaln(response + 1)
+        extra = ops.minimum(extra, POISSON_DISPERSION)
         total = response + extra
         varying = ops.gammaln(total) + response * log_m - total * ops.log(extra + exposure * ops.exp(log_m))
         return varying + (extra * ops.log(extra) - ops.gammaln(extra)) + constant

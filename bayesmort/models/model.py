@@ -6,8 +6,8 @@ from pydantic import Field
 
 from bayesmort.errors import ModelError
 from bayesmort.models.departures import Smooth
-from bayesmort.models.priors import DEFAULTS, SMOOTH_DEFAULTS, Prior
-from bayesmort.models.terms import Cohort, Description, Dynamics, Period
+from bayesmort.models.priors import DEFAULTS, PERSISTENT_COHORTS, SMOOTH_DEFAULTS, Prior
+from bayesmort.models.terms import MEAN_REVERTING, Cohort, Description, Dynamics, Period
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -107,6 +107,8 @@ class Model(Description):
         if self.smooth:
             wanted |= {name: False for name in wanted if name.startswith(("beta", "kappa"))}
         defaults = SMOOTH_DEFAULTS if self.smooth else DEFAULTS
+        if self.cohort and self.cohort.dynamics == MEAN_REVERTING:
+            defaults = defaults | {"gamma_ar": PERSISTENT_COHORTS}
         return {name: self.priors.get(name, prior) for name, prior in defaults.items() if wanted[name]}
 
     def describe(self) -> str:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayesmort.models.departures import Smooth, between_knots
 from bayesmort.models.design import Design
-from bayesmort.models.dynamics import all_terms, shock_basis, shock_calendar
+from bayesmort.models.dynamics import shock_basis, shock_calendar
 from bayesmort.models.likelihoods import likelihood_of
 
 Arrays = dict[str, np.ndarray]
@@ -14,7 +14,7 @@ Arrays = dict[str, np.ndarray]
 def layout(design: Design) -> dict[str, tuple[str | None, ...]]:
     """The dims of the predictor's parameters; None is the single row that all populations share."""
     dims: dict[str, tuple[str | None, ...]] = {"alpha": ("population", "age")} if design.model.level else {}
-    for term in all_terms(design):
+    for term in design.all_terms:
         if term.fixed is None:
             dims[term.age_name] = (term.age_dim, "age")
         dims[term.index_name] = (term.index_dim, "cohort" if term is design.cohort_term else "year")
@@ -74,7 +74,7 @@ def surface(
             time = cohort_positions(design, age, year) if departure.axis == "cohort" else year
             loadings, path = departure.loadings(design.data.ages), params[f"{departure.name}_path"]
             eta = eta + np.einsum("k...,dk...->d...", loadings[:, age], path[:, :, time], optimize=True)
-    for term in [] if smooth else all_terms(design):
+    for term in [] if smooth else design.all_terms:
         index, time = params[term.index_name], year
         if term is design.cohort_term:
             born = design.years[0] + year - design.data.ages[age].astype(int)

@@ -65,3 +65,5 @@ DEFAULTS = {
 }
 # A smooth surface takes up most of what would otherwise be overdispersion.
 SMOOTH_DEFAULTS = DEFAULTS | {"dispersion": Prior("LogNormal", mu=9, sigma=1.2)}
+# For an AR(1) cohort effect: neighbouring cohorts are alike, so its autocorrelation is seldom negative.
+PERSISTENT_COHORTS = Prior("Beta", alpha=9, beta=3)

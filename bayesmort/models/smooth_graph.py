@@ -23,7 +23,7 @@ class SmoothGraph(Graph):
         self._report("alpha", alpha, "population", "age")
         return alpha
 
-    def _change(self) -> Any:
+    def _predictor(self) -> Any:
         smooth = self.design.model.smooth
         assert smooth is not None
         design = self.design
@@ -41,7 +41,7 @@ class SmoothGraph(Graph):
                 paths.append(path)
         if paths:
             change = change + pt.dot(np.concatenate(loadings).T, pt.concatenate(paths))
-        return change[None]
+        return change[None] + self._level(self.point["alpha"])[:, :, None]
 
     def _path(self, departure: Departure) -> Any:
         design, name = self.design, departure.name

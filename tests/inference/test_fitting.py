@@ -90,11 +90,8 @@ def test_a_short_run_warns_and_repeats_with_its_seed():
         ("lc2", {"dynamics": "var(1)"}),
         ("lc", {"dynamics": "arima(1,1,1)", "likelihood": "quantile"}),
         ("apc", {"likelihood": "binomial", "clip_cohorts": 3}),
-        pytest.param(
-            "m7",
-            {"likelihood": "binomial", "clip_cohorts": 3},
-            marks=pytest.mark.xfail(reason="a few transitions diverge where the third index is weak"),
-        ),
+        ("m7", {"likelihood": "binomial", "clip_cohorts": 3}),
+        ("li-lee", {}),
         ("p-common", {}),
         ("m-one", {}),
     ],

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, Notice
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.nuts import sample_graph
 
@@ -98,3 +98,28 @@ def test_an_interrupt_raises(regression):
             sample_graph(regression[0], draws=500_000, progress=False)
     finally:
         timer.cancel()
+
+
+def test_a_failed_run_is_repeated_and_thinned_unless_its_length_was_chosen():
+    with pm.Model() as model:
+        pm.Normal("x", 3, 2)
+
+    def slow(posterior):
+        return posterior.assign(stuck=posterior["x"].cumsum("draw"))
+
+    with pytest.warns(Notice, match="sampling again, 12000 draws"):
+        samples = sample_graph(model, checked=slow, seed=1, progress=False)
+    assert len(samples.notices) == 2
+    assert samples.posterior["x"].shape == samples.stats["diverging"].shape == (4, 2000)
+    assert stats.kstest(samples.posterior["x"].values.ravel(), stats.norm(3, 2).cdf).pvalue > 0.001
+    assert sample_graph(model, checked=slow, draws=50, seed=1, progress=False).notices == ()
+
+
+def test_blocks_tied_by_a_stiff_sum_are_still_whitened():
+    with pm.Model() as model:
+        x = pm.Normal("x", shape=(6, 5))
+        pm.Normal("total", x.sum(), 0.01, observed=3.0)
+    samples = sample_graph(model, blocks={"x": np.indices((6, 5))[0]}, seed=1, progress=False)
+    total = samples.posterior["x"].sum(["x_dim_0", "x_dim_1"])
+    assert (total.mean(), total.std()) == pytest.approx((3, 0.01), abs=0.001)
+    assert samples.stats["n_steps"].mean() < 10

@@ -1,13 +1,16 @@
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import signal, stats
 
 import bayesmort as bm
+from bayesmort.inference.tape.target import Target
 from bayesmort.models import Dynamics
 from bayesmort.models.dynamics import process_of, simulate
-from bayesmort.models.index_density import log_density
+from bayesmort.models.index_density import log_density, standardised_errors
+from bayesmort.models.index_mean import StandardMean
 
 RNG = np.random.default_rng(0)
 
@@ -49,3 +52,26 @@ def test_the_graph_is_an_ordinary_pymc_model():
         prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
     assert prior["prior_predictive"]["observed"].shape == (1, 20, 1, 10, 13)
     np.testing.assert_allclose(prior["prior"]["kappa"].sum("year"), 0, atol=1e-9)
+
+
+def test_standardising_an_index_mean_is_a_bijection_with_the_stated_jacobian():
+    dynamics, series = Dynamics(ar=1, integrated=False, drift=False), RNG.normal(size=(2, 6))
+    values = {"sigma": pt.as_tensor(np.array([0.5, 2])), "ar": pt.as_tensor(np.array([[0.95], [0.4]]))}
+    transform = StandardMean(lambda x: standardised_errors(dynamics, x, values, (2, 6))[0], 6)
+    x = pt.matrix()
+    backward = transform.backward(x, None, None)
+    outputs = [backward, transform.forward(backward, None, None), transform.log_jac_det(x, None, None)]
+    evaluate = pytensor.function([x], outputs, mode="FAST_COMPILE")
+    here, again, stated = evaluate(series)
+    np.testing.assert_allclose(again, series)
+    jacobian = [(evaluate(series + step)[0] - here).ravel() for step in np.eye(12).reshape(12, 2, 6)]
+    assert stated == pytest.approx(np.linalg.slogdet(jacobian)[1])
+
+
+def test_the_sampler_and_pymc_agree_on_the_density_of_a_multipopulation_graph():
+    graph = bm.models.li_lee().build(bm.read("sample", ages=(60, 65), years=(2000, 2008)))
+    target = Target(graph, {})
+    point = target.start + RNG.normal(0, 0.1, len(target.start))
+    by_name = {graph.rvs_to_values[graph[name]].name: point[at] for name, at in target.coordinates.items()}
+    expected = graph.compile_logp(mode="FAST_COMPILE")(by_name)
+    assert target.density().density()(point)[0] == pytest.approx(expected)

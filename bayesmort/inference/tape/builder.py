@@ -87,6 +87,11 @@ class Builder:
             at = self._emit(k.GATHER, at.shape, (), [at], at.tobytes()).at
         return slice(int(at[0]), int(at[0]) + at.size)
 
+    def packed(self, value: Value) -> Slots:
+        """The value in one contiguous range."""
+        at = self._range(value)
+        return Slots(np.arange(at.start, at.stop).reshape(np.shape(value)))
+
     def _emit(self, op: int, shape: tuple[int, ...], arguments: tuple, reads: list, key: Any = None) -> Slots:
         size = int(np.prod(shape))
         if (key := (op, size, arguments, key)) not in self._seen:

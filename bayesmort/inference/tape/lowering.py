@@ -147,6 +147,8 @@ def _blockwise(b: Builder, node: Any, values: list[Value]) -> list[Value]:
         *(pt.tensor(dtype=x.dtype, shape=x.type.shape[rank:]) for x in node.inputs)
     )
     values = [rearranged(value, np.broadcast_to, batch + np.shape(value)[rank:]) for value in values]
+    if type(core.op).__name__ == "Dot" and any(isinstance(value, Slots) for value in values):
+        values = [b.packed(value) for value in values]  # so that the products, too, lie end to end
     results = [_node(b, core, [value[(*index, ...)] for value in values]) for index in np.ndindex(batch)]
     stacked = []
     for parts in zip(*results, strict=True):

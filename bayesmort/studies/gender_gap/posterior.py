@@ -1,6 +1,7 @@
 """The Bayesian CIR model of all ages, and the way the mortality fit's uncertainty enters it."""
 
 import warnings
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,11 +17,6 @@ if TYPE_CHECKING:
 # Persistence is exp(-alpha), the autocorrelation at one year.
 COORDINATES = ("log_zeta", "log_variation", "logit_persistence")
 SMOOTH_TERMS = 6
-# Tried in turn while the diagnostics fail, unless the caller chose draws or tune.
-ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {"draws": 750, "tune": 200},
-    {"draws": 1500, "tune": 600, "target_accept": 0.95},
-)
 CHUNK_DRAWS = 25
 
 
@@ -72,17 +68,12 @@ def sample_coordinates(
     errors: np.ndarray, ages: np.ndarray, pooled: bool, settings: dict[str, Any]
 ) -> tuple[np.ndarray, "Diagnostics"]:
     """Draws (draw, coordinate, age) given one surface of errors. `settings` go to the sampler."""
-    from bayesmort.inference.diagnostics import diagnose
     from bayesmort.inference.nuts import sample_graph
 
     model = build_graph(errors, ages, pooled)
     keep = [*COORDINATES, *(f"{name}_spread" for name in COORDINATES if pooled)]
-    for attempt in ATTEMPTS[:1] if {"draws", "tune"} & set(settings) else ATTEMPTS:
-        samples = sample_graph(model, keep=keep, progress=False, **attempt | settings)
-        diagnostics = diagnose(samples.posterior, int(samples.stats["diverging"].sum()))
-        if diagnostics.converged:
-            break
-    else:
+    samples = sample_graph(model, keep=keep, progress=False, **settings)
+    if not (diagnostics := samples.diagnostics).converged:
         warnings.warn(f"CIR process: {diagnostics.advice}", ConvergenceWarning, stacklevel=2)
     draws = [samples.posterior[name].values.reshape(-1, len(ages)) for name in COORDINATES]
     return np.stack(draws, axis=1), diagnostics
@@ -112,17 +103,20 @@ def _score(errors: np.ndarray, at: np.ndarray, which: list[int]) -> np.ndarray:
 def carry_uncertainty(draws: np.ndarray, errors: np.ndarray, error_draws: np.ndarray) -> np.ndarray:
     """One draw for each of `error_draws`, from `draws` that were sampled given `errors`.
 
-    Other data shift a posterior, to first order, by its covariance times the change in the score. That
-    replaces a NUTS run for every mortality draw, and nothing flows back into the mortality fit.
+    Other data shift a normal posterior by its covariance times the change in the score at the shifted mean.
+    That replaces a NUTS run for every mortality draw, and nothing flows back into the mortality fit.
     """
     centre = draws.mean(axis=0)
     shifts = np.zeros((len(error_draws), *centre.shape))
     # The level moves first: measured from the old level, a shifted series would look more volatile.
-    for block in ([0], [1, 2]):
+    for block, dampings in (([0], [1.0]), ([1, 2], [1.0, 0.5, 0.5])):
         covariance = np.atleast_2d(np.cov(draws[:, block].reshape(len(draws), -1), rowvar=False))
-        reference = _score(errors[None], centre, block)
-        for first in range(0, len(error_draws), CHUNK_DRAWS):
-            chunk = slice(first, first + CHUNK_DRAWS)
-            change = _score(error_draws[chunk], centre + shifts[chunk], block) - reference
-            shifts[chunk, block] = (change @ covariance).reshape(len(change), len(block), -1)
+        in_block = np.isin(np.arange(3), block)[:, None]
+        for first, damping in product(range(0, len(error_draws), CHUNK_DRAWS), dampings):
+            shift, new = shifts[first : first + CHUNK_DRAWS], error_draws[first : first + CHUNK_DRAWS]
+            old = np.broadcast_to(errors, new.shape)
+            change = _score(new, centre + shift, block) - _score(old, centre + shift * in_block, block)
+            shift[:, block] += damping * (
+                (change @ covariance).reshape(len(new), len(block), -1) - shift[:, block]
+            )
     return draws[np.arange(len(shifts)) * len(draws) // len(shifts)] + shifts

@@ -44,10 +44,7 @@ def distance_left(errors, independent):
     return distance(carried) / distance(independent)
 
 
-PERSISTENCE = pytest.param(2, marks=pytest.mark.xfail(reason="a first-order shift leaves 0.51 of the way"))
-
-
-@pytest.mark.parametrize("coordinate", [0, 1, PERSISTENCE])
+@pytest.mark.parametrize("coordinate", [0, 1, 2])
 def test_carried_draws_follow_a_new_run_on_the_changed_errors(distance_left, coordinate):
     assert distance_left[coordinate] < 0.5
 

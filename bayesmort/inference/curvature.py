@@ -1,0 +1,146 @@
+"""Directions of unit curvature for a log density, found from its gradient, and the climb to its mode."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+STEP = 1e-6
+LANCZOS_STEPS, LANCZOS_WIDTH = 160, 4
+
+
+@dataclass(frozen=True)
+class Part:
+    """Directions (the columns of `basis`) that move only the coordinates `rows`."""
+
+    rows: np.ndarray
+    basis: np.ndarray
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Parts side by side, in a space of `size` coordinates. The last is shared, and moves the others too.
+
+    What ties blocks together (a constraint over populations, a correlation) has low rank: `axes` are those
+    few combinations of the parts' directions, and `gains` the relative change of length that each needs.
+    """
+
+    size: int
+    parts: list[Part]
+    axes: np.ndarray | None = None
+    gains: np.ndarray | None = None
+
+    @classmethod
+    def of_blocks(cls, labels: np.ndarray, without: np.ndarray) -> "Frame":
+        latent = np.setdiff1d(np.arange(len(labels)), without)
+        shared, rest = latent[labels[latent] < 0], latent[labels[latent] >= 0]
+        blocks = [rest[labels[rest] == label] for label in np.unique(labels[rest])]
+        last = Part(np.concatenate([shared, rest]), np.eye(len(latent), len(shared)))
+        return cls(len(labels), [*(Part(rows, np.eye(len(rows))) for rows in blocks), last])
+
+    @property
+    def columns(self) -> list[slice]:
+        ends = np.cumsum([part.basis.shape[1] for part in self.parts]).tolist()
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    @property
+    def rank(self) -> int:
+        return self.columns[-1].stop
+
+    def mix(self, z: np.ndarray) -> np.ndarray:
+        return z if self.axes is None else z + (self.axes * self.gains) @ (self.axes.T @ z)
+
+    def push(self, z: np.ndarray) -> np.ndarray:
+        result, z = np.zeros((self.size, *z.shape[1:])), self.mix(z)
+        for part, columns in zip(self.parts, self.columns, strict=True):
+            result[part.rows] += part.basis @ z[columns]
+        return result
+
+    def pull(self, gradient: np.ndarray) -> np.ndarray:
+        return self.mix(np.concatenate([part.basis.T @ gradient[part.rows] for part in self.parts]))
+
+
+def gradient_changes(
+    density: Density, point: np.ndarray, part: Part, step: float, rows: np.ndarray
+) -> np.ndarray:
+    """Changes of the gradient's `rows` after a step along each direction."""
+    changes, here, moved = np.zeros((part.basis.shape[1], len(rows))), density(point)[1][rows], point.copy()
+    for change, direction in zip(changes, part.basis.T, strict=True):
+        moved[part.rows] = point[part.rows] + step * direction
+        change[:] = density(moved)[1][rows] - here
+    return np.where(np.isfinite(changes), changes, 0).T
+
+
+def precision(density: Density, point: np.ndarray, part: Part) -> np.ndarray:
+    matrix = part.basis.T @ gradient_changes(density, point, part, STEP, part.rows) / -STEP
+    return (matrix + matrix.T) / 2
+
+
+def inverse_root(matrix: np.ndarray, floor: float = 0.04) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors / np.sqrt(np.maximum(np.abs(values), floor))
+
+
+def refined(density: Density, point: np.ndarray, frame: Frame) -> Frame:
+    """A frame of unit curvature. Differencing along the last one keeps flat directions accurate."""
+
+    def whitened(part: Part) -> Part:
+        return replace(part, basis=part.basis @ inverse_root(precision(density, point, part)))
+
+    blocks, shared = Frame(frame.size, [whitened(part) for part in frame.parts[:-1]]), frame.parts[-1]
+    if blocks.parts and shared.basis.size:
+        pulls = gradient_changes(density, point, shared, STEP, np.arange(len(point))) / STEP
+        shared = replace(shared, basis=shared.basis + blocks.push(blocks.pull(pulls))[shared.rows])
+    return joined(density, point, [*blocks.parts, whitened(shared)])
+
+
+def joined(density: Density, point: np.ndarray, parts: list[Part]) -> Frame:
+    """Whitened parts as a frame, with the curvature between them found by block Lanczos."""
+    frame = Frame(len(point), parts)
+    if len(parts) == 1:
+        return frame
+    here, count = density(point)[1], min(frame.rank, LANCZOS_STEPS)
+    vectors = np.random.default_rng(0).standard_normal((count, frame.rank))
+    images = np.zeros_like(vectors)
+    for n, vector in enumerate(vectors):
+        if n >= LANCZOS_WIDTH:  # a trace of the random vector stays, in case the images span nothing new
+            vector[:] = images[n - LANCZOS_WIDTH] + 1e-9 * vector
+        for _ in range(2):
+            vector -= vectors[:n].T @ (vectors[:n] @ vector)
+        vector /= np.linalg.norm(vector)
+        images[n] = np.nan_to_num(frame.pull(density(point + STEP * frame.push(vector))[1] - here) / -STEP)
+    values, axes = np.linalg.eigh((vectors @ images.T + images @ vectors.T) / 2)
+    values = np.maximum(np.abs(values), 1e-6)
+    wrong = np.abs(np.log(values)) > 0.4
+    if not wrong.any():
+        return frame
+    return replace(frame, axes=vectors.T @ axes[:, wrong], gains=values[wrong] ** -0.5 - 1)
+
+
+def climb(density: Density, point: np.ndarray, frame: Frame) -> tuple[np.ndarray, float]:
+    """L-BFGS in the frame's coordinates, backtracking where the density is undefined; gives the gain too."""
+    first, gradient = density(point)
+    value, slope = first, frame.pull(gradient)
+    history: list[tuple[np.ndarray, np.ndarray]] = []
+    for _ in range(100):
+        if slope @ slope < 1e-3:
+            break
+        step, weights = slope.copy(), []
+        for s, y in reversed(history):
+            weights.append(s @ step / (s @ y))
+            step -= weights[-1] * y
+        for (s, y), weight in zip(history, reversed(weights), strict=True):
+            step += (weight - y @ step / (s @ y)) * s
+        move = frame.push(step)
+        for length in 0.5 ** np.arange(30) / max(1, np.abs(move).max() / 2):
+            reached, gradient = density(point + length * move)
+            if np.isfinite(reached) and reached > value + 1e-4 * length * (slope @ step):
+                break
+        else:
+            break
+        change = slope - frame.pull(gradient)
+        if step @ change > 0:
+            history = [*history[-9:], (length * step, change)]
+        point, value, slope = point + length * move, reached, slope - change
+    return point, value - first

@@ -1,0 +1,27 @@
+import pytest
+
+from bayesmort.inference.diagnostics import Diagnostics
+from bayesmort.inference.runs import first_run
+
+FIRST = first_run(200, None, None, 0.75)
+
+
+def failed(ess=2000, divergences=0):
+    return Diagnostics(1.02, ess, divergences, "x")
+
+
+def test_a_slow_run_is_followed_by_one_long_enough_for_its_mixing():
+    run = FIRST.after(failed(ess=150), 200)
+    assert run.draws * run.thin * 150 / FIRST.draws > 800
+    assert run.draws == 2000
+
+
+def test_divergences_shrink_the_step_more_than_slow_mixing_does():
+    slow, divergent = FIRST.after(failed(), 200), FIRST.after(failed(divergences=3), 200)
+    assert FIRST.target_accept < slow.target_accept < divergent.target_accept < 1
+
+
+@pytest.mark.parametrize(("size", "most"), [(200, 12_000), (5000, 4000), (100_000, 2000)])
+def test_a_hopeless_run_does_not_exhaust_time_or_memory(size, most):
+    run = FIRST.after(failed(ess=0), size)
+    assert run.draws * run.thin == most
