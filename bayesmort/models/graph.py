@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from bayesmort.models import dynamics as dyn
 from bayesmort.models.design import Design
 from bayesmort.models.index_density import log_density, one_step_errors, standardised_errors
-from bayesmort.models.index_mean import StandardMean
+from bayesmort.models.index_transforms import Decoupled, StandardMean
 from bayesmort.models.likelihoods import likelihood_of
 
 MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
@@ -170,7 +170,7 @@ class Graph:
         }
         if follows_scales(self.design):
             self.scales.append(f"{name}_sigma")
-            self.shapes += [f"{name}_{part}" for part in starts if part in ("ar", "ma", "correlation")]
+            self.shapes += [f"{name}_{part}" for part in starts if part not in ("sigma", "drift")]
         ranks = [len(dims) for _, dims in starts.values()]
 
         def logp(series: Any, *given: Any) -> Any:
@@ -189,13 +189,16 @@ class Graph:
         inputs = ",".join(["(a)" if r == 1 else f"(a,b{k})" if r else "()" for k, r in enumerate(ranks)])
         # Left in, a stationary index's mean would trade with alpha along a curved ridge.
         centred = self.design.model.level and key == "kappa" and not (dynamics.integrated or dynamics.drift)
+        transform: Any = StandardMean(errors, start.shape[1]) if centred else None
+        if joint:
+            transform = Decoupled(list(values), start.shape)
         series = pm.CustomDist(
             f"{name}_series", *values.values(), pt.zeros(start.shape[1]),
             logp=lambda value, *given: logp(value, *given[:-1]),
             random=lambda *given, rng=None, size=None: random(*given[:-1], rng=rng),
             support_point=lambda *_: pt.as_tensor(start),
             signature=f"{inputs},(t)->(a,t)",
-            default_transform=StandardMean(errors, start.shape[1]) if centred else None,
+            default_transform=transform,
         )  # fmt: skip
         self._register(f"{name}_series", start, dim == "population")
         if dynamics.ma:

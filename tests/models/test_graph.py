@@ -10,7 +10,7 @@ from bayesmort.inference.tape.target import Target
 from bayesmort.models import Dynamics
 from bayesmort.models.dynamics import process_of, simulate
 from bayesmort.models.index_density import log_density, standardised_errors
-from bayesmort.models.index_mean import StandardMean
+from bayesmort.models.index_transforms import StandardMean
 
 RNG = np.random.default_rng(0)
 
@@ -54,7 +54,7 @@ def test_the_graph_is_an_ordinary_pymc_model():
     np.testing.assert_allclose(prior["prior"]["kappa"].sum("year"), 0, atol=1e-9)
 
 
-def test_standardising_an_index_mean_is_a_bijection_with_the_stated_jacobian():
+def test_standardising_an_index_transforms_is_a_bijection_with_the_stated_jacobian():
     dynamics, series = Dynamics(ar=1, integrated=False, drift=False), RNG.normal(size=(2, 6))
     values = {"sigma": pt.as_tensor(np.array([0.5, 2])), "ar": pt.as_tensor(np.array([[0.95], [0.4]]))}
     transform = StandardMean(lambda x: standardised_errors(dynamics, x, values, (2, 6))[0], 6)
