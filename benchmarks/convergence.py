@@ -5,6 +5,7 @@ python benchmarks/convergence.py DATA_FOLDER GRID [MODEL ...]
 DATA_FOLDER holds hmd/, ew_males.csv and regional/australia_states.csv.
 """
 
+import multiprocessing
 import resource
 import sys
 import time
@@ -49,23 +50,30 @@ def cases(folder, grid):
     return [(grid, name, {}, data) for name in MULTIPLE]
 
 
-def main(folder, grid, *only):
+def measure(label, name, options, data):
     warnings.simplefilter("ignore")
-    print("| data | model | likelihood | draws | R-hat | ESS | divergences | converged | seconds |")
-    print("|---" * 9 + "|")
-    for label, name, options, data in cases(Path(folder), grid):
-        if only and name not in only:
-            continue
-        started = time.perf_counter()
-        fit = bm.fit(bm.models.named(name, **options), data, seed=1, progress=False)
-        check = fit.diagnostics
-        print(
-            f"| {label} | {name} | {fit.model.likelihood} | {fit.n_draws} | {check.max_rhat:.3f} "
-            f"| {check.min_ess_bulk:.0f} | {check.divergences} | {'yes' if check.converged else check.worst} "
-            f"| {time.perf_counter() - started:.0f} |",
-            flush=True,
-        )
-    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+    started = time.perf_counter()
+    fit = bm.fit(bm.models.named(name, **options), data, seed=1, progress=False)
+    check, runs = fit.diagnostics, 1 + sum("sampling again" in notice for notice in fit.notices)
+    print(
+        f"| {label} | {name} | {fit.model.likelihood} | {runs} | {check.max_rhat:.3f} "
+        f"| {check.min_ess_bulk:.0f} | {check.divergences} | {'yes' if check.converged else check.worst} "
+        f"| {time.perf_counter() - started:.0f} "
+        f"| {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} |",
+        flush=True,
+    )
+
+
+def main(folder, grid, *only):
+    print("| data | model | likelihood | runs | R-hat | ESS | divergences | converged | seconds | peak GB |")
+    print("|---" * 10 + "|", flush=True)
+    for case in cases(Path(folder), grid):
+        if not only or case[1] in only:  # a process each, so that the peak memory is the fit's own
+            process = multiprocessing.get_context("spawn").Process(target=measure, args=case)
+            process.start()
+            process.join()
+            if process.exitcode:
+                sys.exit(process.exitcode)
 
 
 if __name__ == "__main__":

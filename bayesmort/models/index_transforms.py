@@ -25,9 +25,8 @@ class Decoupled(Transform):
 
     def _explained(self, series: Any, inputs: tuple[Any, ...]) -> Any:
         values, (rows, length) = dict(zip(self.parameters, inputs[2:], strict=False)), self.shape
-        deviation = (
-            series - series.sum(axis=1, keepdims=True) / length
-        )  # the data pin this mean, not the drift
+        # The data pin a series' own mean far more tightly than its drift.
+        deviation = series - series.sum(axis=1, keepdims=True) / length
         explained = pt.dot(values["coupling"] * np.tri(rows, k=-1), deviation)
         if "lag" in values:
             explained += pt.dot(values["lag"] * np.tri(rows, k=-1), pt.dot(deviation, np.eye(length, k=1)))

@@ -10,7 +10,7 @@ from bayesmort.inference.tape.target import Target
 from bayesmort.models import Dynamics
 from bayesmort.models.dynamics import process_of, simulate
 from bayesmort.models.index_density import log_density, standardised_errors
-from bayesmort.models.index_transforms import StandardMean
+from bayesmort.models.index_transforms import Decoupled, StandardMean
 
 RNG = np.random.default_rng(0)
 
@@ -54,24 +54,38 @@ def test_the_graph_is_an_ordinary_pymc_model():
     np.testing.assert_allclose(prior["prior"]["kappa"].sum("year"), 0, atol=1e-9)
 
 
-def test_standardising_an_index_transforms_is_a_bijection_with_the_stated_jacobian():
-    dynamics, series = Dynamics(ar=1, integrated=False, drift=False), RNG.normal(size=(2, 6))
-    values = {"sigma": pt.as_tensor(np.array([0.5, 2])), "ar": pt.as_tensor(np.array([[0.95], [0.4]]))}
-    transform = StandardMean(lambda x: standardised_errors(dynamics, x, values, (2, 6))[0], 6)
-    x = pt.matrix()
-    backward = transform.backward(x, None, None)
-    outputs = [backward, transform.forward(backward, None, None), transform.log_jac_det(x, None, None)]
+def standard_mean():
+    dynamics = Dynamics(ar=1, integrated=False, drift=False)
+    values = {
+        "sigma": pt.as_tensor(np.array([0.5, 1, 2])),
+        "ar": pt.as_tensor(np.array([[0.95], [0.7], [0.4]])),
+    }
+    return StandardMean(lambda x: standardised_errors(dynamics, x, values, (3, 4))[0], 4), []
+
+
+def decoupled():
+    return Decoupled(["coupling", "lag"], (3, 4)), list(map(pt.as_tensor, RNG.normal(size=(2, 3, 3))))
+
+
+@pytest.mark.parametrize("make", [standard_mean, decoupled])
+def test_an_index_transform_is_a_bijection_with_the_stated_jacobian(make):
+    transform, parameters = make()
+    x, inputs, series = pt.matrix(), [None, None, *parameters], RNG.normal(size=(3, 4))
+    backward = transform.backward(x, *inputs)
+    outputs = [backward, transform.forward(backward, *inputs), transform.log_jac_det(x, *inputs)]
     evaluate = pytensor.function([x], outputs, mode="FAST_COMPILE")
     here, again, stated = evaluate(series)
     np.testing.assert_allclose(again, series)
-    jacobian = [(evaluate(series + step)[0] - here).ravel() for step in np.eye(12).reshape(12, 2, 6)]
-    assert stated == pytest.approx(np.linalg.slogdet(jacobian)[1])
+    assert not np.allclose(here, series)
+    jacobian = [(evaluate(series + step)[0] - here).ravel() for step in np.eye(12).reshape(12, 3, 4)]
+    assert stated == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-9)
 
 
-def test_the_sampler_and_pymc_agree_on_the_density_of_a_multipopulation_graph():
-    graph = bm.models.li_lee().build(bm.read("sample", ages=(60, 65), years=(2000, 2008)))
+@pytest.mark.parametrize(("name", "sex"), [("li-lee", None), ("m7", "male")])
+def test_the_sampler_and_pymc_agree_on_the_density(name, sex):
+    graph = bm.models.named(name).build(bm.read("sample", sex=sex, ages=(60, 65), years=(2000, 2008)))
     target = Target(graph, {})
     point = target.start + RNG.normal(0, 0.1, len(target.start))
-    by_name = {graph.rvs_to_values[graph[name]].name: point[at] for name, at in target.coordinates.items()}
+    by_name = {graph.rvs_to_values[graph[key]].name: point[at] for key, at in target.coordinates.items()}
     expected = graph.compile_logp(mode="FAST_COMPILE")(by_name)
     assert target.density().density()(point)[0] == pytest.approx(expected)
