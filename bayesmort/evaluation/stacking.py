@@ -102,9 +102,12 @@ class Mixture(RateSurface):
         rng = None if seed is None else np.random.default_rng(seed)
         return self._gather(lambda one, _: one.deaths(exposure, rng), slice(None))
 
+    def _provenance(self) -> dict[str, Any]:
+        return {"members": [f"{member.n_draws} of {member.fit.model.name}" for member in self.members]}
+
     def extended(self, to: int) -> "Mixture":
         return Mixture([member.extended(to) for member in self.members])
 
     def __repr__(self) -> str:
-        shares = ", ".join(f"{member.n_draws} of {member.fit.model.name}" for member in self.members)
+        shares = ", ".join(self._provenance()["members"])
         return f"Forecast for {self.years[0]}-{self.years[-1]} from a mixture of paths: {shares}"

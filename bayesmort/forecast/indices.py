@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmort.errors import DataError
+from bayesmort.errors import ConvergenceWarning, DataError
 from bayesmort.models.departures import Departure
 from bayesmort.models.design import Design
 from bayesmort.models.dynamics import Bundle, bundles, process_of, simulate, unit_of
@@ -105,13 +105,8 @@ def _estimated(bundle: Bundle, series: np.ndarray) -> dict[str, Any]:
         process["lag"] = np.linalg.lstsq(errors[:, :-1].T, errors[:, 1:].T)[0].T
         errors = errors[:, 1:] - process["lag"] @ errors[:, :-1]
     elif dynamics.ar or dynamics.ma:
-        from statsmodels.tsa.arima.model import ARIMA
-
         size = series.std(axis=1) + 1e-12
-        order, trend = (dynamics.ar, 0, dynamics.ma), "c" if dynamics.drift else "n"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Non-(stationary|invertible) starting")
-            fits = [ARIMA(row, order=order, trend=trend).fit() for row in series / size[:, None]]
+        fits = [_arma(row, bundle) for row in series / size[:, None]]
         drift = size * np.array([fit.params[0] for fit in fits]) * dynamics.drift
         process["ar"] = list(np.array([fit.arparams if dynamics.ar else [] for fit in fits]).T)
         process["ma"] = list(np.array([fit.maparams if dynamics.ma else [] for fit in fits]).T)
@@ -122,3 +117,19 @@ def _estimated(bundle: Bundle, series: np.ndarray) -> dict[str, Any]:
     variances, axes = np.linalg.eigh(covariance)
     factor = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
     return process | {"drift": drift, "factor": factor, "errors": errors}
+
+
+def _arma(series: np.ndarray, bundle: Bundle) -> Any:
+    from statsmodels.tsa.arima.model import ARIMA
+
+    dynamics = bundle.dynamics
+    model = ARIMA(series, order=(dynamics.ar, 0, dynamics.ma), trend="c" if dynamics.drift else "n")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Non-(stationary|invertible) starting|Maximum Likelihood")
+        result = model.fit()
+        if not result.mle_retvals["converged"]:  # L-BFGS's line search can stall on a numerical gradient
+            result = model.fit(result.params, method_kwargs={"method": "nm", "maxiter": 2000})
+    if not result.mle_retvals["converged"]:
+        message = f"The fit of {dynamics} to {bundle.name} did not converge: try a lower order."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result

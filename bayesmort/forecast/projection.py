@@ -1,13 +1,11 @@
 """The Forecast: a Fit's draws, carried into future years."""
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.files import atomic_path
 from bayesmort.forecast.indices import project
 from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models.dynamics import shock_basis
@@ -20,7 +18,6 @@ if TYPE_CHECKING:
 
 POINT_PATHS = 2000
 LONGEST_HORIZON = 500
-SAVED_VALUES = 50_000_000
 
 
 class Forecast(RateSurface):
@@ -163,17 +160,8 @@ class Forecast(RateSurface):
         deaths = likelihood_of(self.fit.model).deaths(rng, np.nan_to_num(given), rates.values, extra)
         return rates.copy(data=np.where(np.isnan(given), np.nan, deaths)).rename("deaths")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the draws of m as float32 netCDF, thinned evenly to at most 200 MB."""
-        cells = self.data.shape[0] * self.data.shape[1] * len(self.years)
-        step = -(-self.n_draws * cells // SAVED_VALUES)
-        if step > 1:
-            notify(f"{path} keeps one path in {step}, to stay under 200 MB.")
-        chunks = [slice(first, first + 200 * step, step) for first in range(0, self.n_draws, 200 * step)]
-        rates = xr.concat([self.central_rates(draws=chunk).astype("float32") for chunk in chunks], "draw")
-        attrs = {"model": self.fit.model.model_dump_json(), "seed": self.seed, "jump_off": self.jump_off}
-        with atomic_path(path) as scratch:
-            rates.to_dataset().assign_attrs(attrs).to_netcdf(scratch, engine="h5netcdf")
+    def _provenance(self) -> dict[str, Any]:
+        return {"model": self.fit.model.model_dump_json(), "seed": self.seed, "jump_off": self.jump_off}
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

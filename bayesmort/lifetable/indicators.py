@@ -51,8 +51,12 @@ def modal_age(table: LifeTable) -> np.ndarray:
 def lorenz(table: LifeTable) -> tuple[np.ndarray, np.ndarray]:
     """The shares of deaths, and of years lived, of those who die by the end of each age."""
     _from_birth(table)
-    years = (table.dx * (table.ages + table.ax)).cumsum(axis=-1)
-    return table.dx.cumsum(axis=-1), years / years[..., -1:]
+    return lorenz_shares(table.dx, table.ages + table.ax)
+
+
+def lorenz_shares(deaths: np.ndarray, lifespans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    years = (deaths * lifespans).cumsum(axis=-1)
+    return deaths.cumsum(axis=-1), years / years[..., -1:]
 
 
 def gini(table: LifeTable) -> np.ndarray:

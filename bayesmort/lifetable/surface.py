@@ -1,5 +1,6 @@
 """Life tables and indicators for anything that has draws of central rates."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.files import atomic_path
 from bayesmort.lifetable import indicators as kernels
 from bayesmort.lifetable import pensions
 from bayesmort.lifetable.table import CLOSABLE_FROM, LAST_AGE, LifeTable, kannisto, life_table, single_ages
 
 CHUNK_VALUES = 500_000
+SAVED_VALUES = 50_000_000
 STATISTICS = ["mean", "median", "lower", "upper"]
 
 
@@ -54,6 +57,21 @@ class RateSurface:
                 f"This needs rates up to {to}, and these end in {self.all_years[-1]}: forecast first."
             )
         return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws of m as float32 netCDF, thinned evenly to at most 200 MB."""
+        cells = self.data.shape[0] * self.data.shape[1] * len(self.years)
+        step = -(-self.n_draws * cells // SAVED_VALUES)
+        if step > 1:
+            notify(f"{path} keeps one path in {step}, to stay under 200 MB.")
+        chunks = [slice(first, first + 200 * step, step) for first in range(0, self.n_draws, 200 * step)]
+        rates = xr.concat([self.central_rates(draws=chunk).astype("float32") for chunk in chunks], "draw")
+        with atomic_path(path) as scratch:
+            rates.to_dataset().assign_attrs(self._provenance()).to_netcdf(scratch, engine="h5netcdf")
+
+    def _provenance(self) -> dict[str, Any]:
+        """The attributes of a saved file."""
+        return {}
 
     def _years(self, years: Any) -> np.ndarray:
         return np.atleast_1d(self.years if years is None else years)
@@ -170,10 +188,9 @@ class RateSurface:
     def lorenz_curve(self, year: int) -> xr.Dataset:
         """The shares of deaths and of years lived, by age."""
         table = self.life_table([year])
-        lived = (table.dx * (table.age + table.ax)).cumsum("age")
-        return xr.Dataset(
-            {"deaths": table.dx.cumsum("age"), "years_lived": lived / lived.isel(age=-1, drop=True)}
-        )
+        dx, ax = (table[column].transpose(..., "age") for column in ("dx", "ax"))
+        deaths, lived = kernels.lorenz_shares(dx.values, table.age.values + ax.values)
+        return xr.Dataset({"deaths": dx.copy(data=deaths), "years_lived": dx.copy(data=lived)})
 
     def _survival(
         self, population: str, years: np.ndarray, age: int, kind: str, span: int | None, closure: str | None

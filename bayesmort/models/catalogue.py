@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,8 @@ JOINT = Dynamics(correlated=True)
 
 
 def lee_carter(factors: int = 1, **options: Any) -> Model:
-    if factors < 1:
-        raise ModelError("Lee-Carter needs at least one factor.")
+    if not isinstance(factors, Integral) or factors < 1:
+        raise ModelError(f"Lee-Carter needs a whole number of factors, at least one, not {factors!r}.")
     period = [Period()] + [Period(scale="absolute")] * (factors - 1)
     return Model(name=f"lc{factors}" if factors > 1 else "lc", period=period).replace(**options)
 

@@ -54,6 +54,8 @@ def write_forecast(
 
     page = _opening(f"Mortality forecast to {forecast.years[-1]}", fit, [*notices, *noticed])
     page.text(f"{forecast.n_draws} paths leave from the {forecast.jump_off} rates of {fit.years[-1]}.")
+    if expectancies and not fit.data.open_age:
+        page.text(f"Life tables continue past age {fit.data.ages[-1]} by Kannisto's law, path by path.")
     about_forecast.add_life_expectancy(page, forecast, expectancies, level)
     about_forecast.add_indicators(page, forecast, indicators, level)
     if annuity and prices is not None:

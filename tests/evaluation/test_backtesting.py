@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesmort as bm
 from bayesmort.cli import main
@@ -114,7 +115,7 @@ def test_rates_without_exposures_are_scored(simulate):
     pd.testing.assert_frame_equal(run("lc:gaussian:point", rates, 2005).summary(), expected, atol=0.01)
 
 
-def test_an_ensemble_is_the_weighted_mixture_of_its_fits(true_and_wrong, simulate):
+def test_an_ensemble_is_the_weighted_mixture_of_its_fits(true_and_wrong, simulate, tmp_path):
     data = simulate(5, ages=range(60, 100))
     assert bm.stack(true_and_wrong, data).weights.idxmax() == CLASSICAL
     fits = {name: bm.fit(name, data, method="point", seed=1) for name in ("lc", "cbd")}
@@ -124,6 +125,9 @@ def test_an_ensemble_is_the_weighted_mixture_of_its_fits(true_and_wrong, simulat
     np.testing.assert_allclose(rates.mean("draw"), 0.75 * lc + 0.25 * cbd)
     np.testing.assert_array_equal(forecast.central_rates(draws=slice(5, 90, 7)), rates[5:90:7])
     assert forecast.life_expectancy(65, kind="cohort").sizes["draw"] == 400
+    forecast.save(tmp_path / "draws.nc")
+    saved = xr.load_dataarray(tmp_path / "draws.nc")
+    np.testing.assert_allclose(saved, rates, rtol=1e-6)
     with pytest.raises(bm.ModelError, match="weight for each"):
         bm.Ensemble(fits, {"lc": 1})
 
