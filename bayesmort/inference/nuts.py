@@ -63,13 +63,6 @@ def sample_graph(
     began = time.perf_counter()
     target = Target(model, start or {})
     names = list(keep) if keep is not None else [v.name for v in (*model.free_RVs, *model.deterministics)]
-    labels = np.full(len(target.start), -1)
-    for name, label in (blocks or {}).items():
-        labels[target.coordinates[name]] = label
-
-    def positions(variables: Sequence[str]) -> np.ndarray:
-        return np.concatenate([np.empty(0, int), *(target.coordinates[name].ravel() for name in variables)])
-
     density = (target if guide is None else Target(guide, start or {})).density().density()
     if not np.isfinite(density(target.start)[0]):
         raise ModelError(
@@ -77,12 +70,14 @@ def sample_graph(
         )
     lowered = time.perf_counter()
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        transport = whiten(density, target.start, labels, positions(scales), positions(shapes))
+        hyper = target.positions(scales), target.positions(shapes)
+        transport = whiten(density, target.start, target.labels(blocks or {}), *hyper)
     threads = min(chains, cores or os.cpu_count() or 1)
     settings = {"chains": chains, "seed": seed, "cores": threads, "progress_bar": progress}
     machine, size = Machine(target.density(transport), threads), len(target.start)
     tape, sizes = target.variables(names, transport)
-    run, notices = first_run(size, draws, tune, target_accept), []
+    run = first_run(size, draws, tune, target_accept)
+    notices: list[str] = []
     while True:
         length = {"draws": run.draws * run.thin, "tune": run.tune, "target_accept": run.target_accept}
         points, records = _run(machine, size, **length, **settings)

@@ -109,8 +109,8 @@ def _expectation_maximisation(
     density: Density, point: np.ndarray, frame: Frame, hyper: Part
 ) -> tuple[np.ndarray, float]:
     """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
-    offsets = frame.push(np.random.default_rng(0).standard_normal((frame.rank, LATENT_DRAWS))).T
-    offsets = [x for x in offsets if np.isfinite(density(point + x)[0] + density(point - x)[0])] or [0.0]
+    draws = frame.push(np.random.default_rng(0).standard_normal((frame.rank, LATENT_DRAWS))).T
+    offsets = [x for x in draws if np.isfinite(density(point + x)[0] + density(point - x)[0])] or [0.0]
 
     def averaged(at: np.ndarray) -> tuple[float, np.ndarray]:
         values, gradients = zip(*(density(at + sign * x) for x in offsets for sign in (1, -1)), strict=True)

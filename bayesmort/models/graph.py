@@ -12,8 +12,7 @@ import pytensor.tensor as pt
 
 from bayesmort.models import dynamics as dyn
 from bayesmort.models.design import Design
-from bayesmort.models.index_density import log_density, one_step_errors, standardised_errors
-from bayesmort.models.index_transforms import Decoupled, StandardMean
+from bayesmort.models.index_density import index_series, one_step_errors
 from bayesmort.models.likelihoods import likelihood_of
 
 MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
@@ -171,35 +170,9 @@ class Graph:
         if follows_scales(self.design):
             self.scales.append(f"{name}_sigma")
             self.shapes += [f"{name}_{part}" for part in starts if part not in ("sigma", "drift")]
-        ranks = [len(dims) for _, dims in starts.values()]
-
-        def logp(series: Any, *given: Any) -> Any:
-            return log_density(dynamics, series, dict(zip(values, given, strict=True)), start.shape)
-
-        def errors(series: Any, *given: Any) -> Any:
-            return standardised_errors(dynamics, series, dict(zip(values, given, strict=False)), start.shape)[
-                0
-            ]
-
-        def random(*given: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-            process = dyn.process_of(dynamics, {k: np.asarray(v) for k, v in zip(values, given, strict=True)})
-            past = np.repeat(process["drift"][:, None], 5, axis=1)
-            return dyn.simulate(process, past, rng.standard_normal(start.shape[::-1]))
-
-        inputs = ",".join(["(a)" if r == 1 else f"(a,b{k})" if r else "()" for k, r in enumerate(ranks)])
         # Left in, a stationary index's mean would trade with alpha along a curved ridge.
         centred = self.design.model.level and key == "kappa" and not (dynamics.integrated or dynamics.drift)
-        transform: Any = StandardMean(errors, start.shape[1]) if centred else None
-        if joint:
-            transform = Decoupled(list(values), start.shape)
-        series = pm.CustomDist(
-            f"{name}_series", *values.values(), pt.zeros(start.shape[1]),
-            logp=lambda value, *given: logp(value, *given[:-1]),
-            random=lambda *given, rng=None, size=None: random(*given[:-1], rng=rng),
-            support_point=lambda *_: pt.as_tensor(start),
-            signature=f"{inputs},(t)->(a,t)",
-            default_transform=transform,
-        )  # fmt: skip
+        series = index_series(f"{name}_series", dynamics, values, start, centred)
         self._register(f"{name}_series", start, dim == "population")
         if dynamics.ma:
             last = one_step_errors(dynamics, series, values, start.shape)[:, -dynamics.ma :]

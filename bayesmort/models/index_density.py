@@ -1,12 +1,14 @@
-"""The density of an index's time series, in PyTensor."""
+"""An index's time series as a PyMC variable, and its density."""
 
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor.linalg import solve_triangular
 
-from bayesmort.models.dynamics import lag_coefficients
+from bayesmort.models.dynamics import lag_coefficients, process_of, simulate
+from bayesmort.models.index_transforms import Decoupled, StandardMean
 from bayesmort.models.terms import Dynamics
 
 
@@ -54,3 +56,33 @@ def log_density(dynamics: Dynamics, series: Any, values: dict[str, Any], shape: 
         squares = (squares - rho / (1 + (rows - 1) * rho) * (totals * totals).sum()) / (1 - rho)
         squares += length * ((rows - 1) * pt.log(1 - rho) + pt.log(1 + (rows - 1) * rho))
     return -0.5 * (squares + rows * length * np.log(2 * np.pi)) - log_scale.sum()
+
+
+def index_series(name: str, dynamics: Dynamics, values: dict[str, Any], start: Any, centred: bool) -> Any:
+    """The series (row, time), given the process's `values`. It is `centred` if its mean goes unused."""
+
+    def named(given: Any) -> dict[str, Any]:
+        return dict(zip(values, given[:-1], strict=True))  # the last input only carries the length
+
+    def errors(series: Any, *given: Any) -> Any:
+        return standardised_errors(dynamics, series, named(given), start.shape)[0]
+
+    def random(*given: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        process = process_of(dynamics, named([*map(np.asarray, given)]))
+        past = np.repeat(process["drift"][:, None], 5, axis=1)
+        return simulate(process, past, rng.standard_normal(start.shape[::-1]))
+
+    transform: Any = StandardMean(errors, start.shape[1]) if centred else None
+    if "coupling" in values:
+        transform = Decoupled(list(values), start.shape)
+    cores = [("()", "(a)", f"(a,b{k})")[value.ndim] for k, value in enumerate(values.values())]
+    return pm.CustomDist(
+        name,
+        *values.values(),
+        pt.zeros(start.shape[1]),
+        logp=lambda series, *given: log_density(dynamics, series, named(given), start.shape),
+        random=random,
+        support_point=lambda *_: pt.as_tensor(start),
+        signature=f"{','.join(cores)},(t)->(a,t)",
+        default_transform=transform,
+    )

@@ -40,6 +40,16 @@ class Target:
             size += value.size
         self.start = np.concatenate(pieces)
 
+    def positions(self, names: Sequence[str]) -> np.ndarray:
+        return np.concatenate([np.empty(0, int), *(self.coordinates[name].ravel() for name in names)])
+
+    def labels(self, blocks: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each coordinate's block, or -1."""
+        labels = np.full(len(self.start), -1)
+        for name, label in blocks.items():
+            labels[self.coordinates[name]] = label
+        return labels
+
     def _unconstrained(self, start: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """As `model.initial_point`, which would compile a function."""
         builder, result = Builder(0), {}
