@@ -1,5 +1,6 @@
 """The package's errors and warnings. The command line turns every error into exit status 2."""
 
+import inspect
 import warnings
 
 
@@ -29,5 +30,8 @@ class ConvergenceWarning(UserWarning):
 
 def notify(message: str) -> str:
     """Warn with a `Notice`, and return the message for the caller's record."""
-    warnings.warn(message, Notice, stacklevel=3)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("bayesmort."):  # point at the user's line
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Notice, stacklevel=level)
     return message

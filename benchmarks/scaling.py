@@ -10,6 +10,7 @@ import multiprocessing
 import resource
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -49,6 +50,7 @@ def peak_megabytes():
 
 
 def run(case):
+    warnings.simplefilter("ignore")  # the table has the diagnostics
     model, *shape, draws = CASES[case]
     bm.fit("lc", simulate(1, 10, 10), seed=0, progress=False)
     data, before, began = simulate(*shape), peak_megabytes(), time.perf_counter()

@@ -138,7 +138,7 @@ class Backtest:
         cases = [
             np.column_stack([case[model][target].ravel() for model in models])
             for case in self._densities.values()
-            if len(case) == len(models)
+            if all(target in case.get(model, ()) for model in models)
         ]
         densities = np.concatenate([np.empty((0, len(models))), *cases])
         if not len(densities := densities[np.isfinite(densities).all(axis=1)]):

@@ -15,6 +15,7 @@ from bayesmort.errors import DataError, notify
 from bayesmort.evaluation import scores
 from bayesmort.forecast import Forecast
 from bayesmort.lifetable.surface import ArraySurface
+from bayesmort.lifetable.table import CLOSING_AGES
 
 LEVELS = (50, 90)
 EXPECTANCY_AGES = (0, 65)
@@ -68,7 +69,9 @@ def score_forecast(
             add(band, f"{measure}_log_rate", values[inside])
     # The outcome goes through the same life table as the draws, as one more of them.
     together = np.concatenate([simulated, observed[None]])
-    together[:, -1] = np.maximum(together[:, -1], least[-1])
+    # A zero would leave the open age, or the line that Kannisto's law fits to the old ages, undefined.
+    closing = ages >= (ages[-1] if future.open_age else min(ages[-1], 100) - CLOSING_AGES)
+    together[:, closing] = np.maximum(together[:, closing], least[closing])
     rates = xr.DataArray(together[:, None], future.observed.coords, deaths.dims)
     for age, expectancy in _expectancies(ArraySurface(future, rates)).items():
         drawn, outcome = expectancy[:-1], expectancy[-1]

@@ -84,15 +84,15 @@ def sample_graph(
         posterior = _posterior(model, names, tape, sizes, points, run)
         stats = _statistics(records, run).assign_coords(chain=posterior["chain"], draw=posterior["draw"])
         del records
+        sampled = time.perf_counter()
         diagnostics = diagnose(checked(posterior) if checked else posterior, int(stats["diverging"].sum()))
         if diagnostics.converged or draws or tune or len(notices) == MAX_RUNS - 1:
-            seconds = {"compile": lowered - began, "sample": time.perf_counter() - lowered}
+            seconds = {"compile": lowered - began, "sample": sampled - lowered}
             return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
         del posterior
         run = run.after(diagnostics, size)
-        notices.append(
-            notify(f"The diagnostics failed: sampling again, {run.draws * run.thin} draws a chain.")
-        )
+        shortfall = f"Run {len(notices) + 1} fell short of the diagnostics and was discarded"
+        notices.append(notify(f"{shortfall}: sampling again, {run.draws * run.thin} draws a chain."))
 
 
 def _statistics(records: list, run: Run) -> xr.Dataset:

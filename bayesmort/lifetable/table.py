@@ -10,6 +10,7 @@ from bayesmort.errors import DataError, ModelError
 from bayesmort.lifetable.conversion import m_to_q
 
 LAST_AGE = 120
+CLOSING_AGES = 20
 CLOSABLE_FROM = 85
 # a0 = intercept + slope m0, piecewise in m0: (breaks, intercepts, slopes) for females and for males.
 INFANT_RULES: dict[str, Any] = {
@@ -105,7 +106,7 @@ def kannisto(m: np.ndarray, ages: np.ndarray, end: int) -> tuple[np.ndarray, np.
             f"{CLOSABLE_FROM - 1}."
         )
     middles = (ages + np.append(ages[1:], end)) / 2
-    old = middles >= min(end, 100) - 20
+    old = middles >= min(end, 100) - CLOSING_AGES
     if old.sum() < 3:
         raise DataError("Closing a life table needs three age groups in the last 20 years of age.")
     rates = np.minimum(m[..., old], 0.95)

@@ -40,6 +40,18 @@ def test_point_measures_follow_their_definitions(danish_males):
     assert set(result.pooled("horizon").horizon) == {1, 2, 3, 4}
 
 
+def test_life_expectancy_is_scored_where_old_ages_have_no_deaths():
+    ages, years = np.arange(60, 100), np.arange(1980, 2010)
+    exposure = np.geomspace(2000, 3, len(ages))[:, None] * np.ones(len(years))
+    rates = np.exp(-4.5 + 0.09 * (ages[:, None] - 60) - 0.01 * (years - 1980))
+    deaths = np.random.default_rng(0).poisson(exposure * rates)
+    assert (deaths[-10:-1, -5:] == 0).any()
+    data = bm.MortalityData.from_arrays(deaths, exposure, ages=ages, years=years)
+    result = run([CLASSICAL, "cbd:poisson:point"], data, 2004)
+    assert np.isfinite(result.summary("horizon").loc["e65", "crps"]).sum() == 2 * 5
+    assert result.weights("e65").sum() == pytest.approx(1)
+
+
 @pytest.fixture(scope="module")
 def true_and_wrong(simulate):
     data = simulate(0, regions=20, ages=range(60, 100, 2), years=range(1950, 2010))
