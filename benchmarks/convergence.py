@@ -65,6 +65,7 @@ def measure(label, name, options, data):
 
 
 def main(folder, grid, *only):
+    warnings.simplefilter("ignore", bm.Notice)
     print("| data | model | likelihood | runs | R-hat | ESS | divergences | converged | seconds | peak GB |")
     print("|---" * 10 + "|", flush=True)
     for case in cases(Path(folder), grid):

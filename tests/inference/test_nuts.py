@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -91,6 +92,7 @@ def test_an_impossible_start_is_refused():
 
 def test_an_interrupt_raises(regression):
     sample_graph(regression[0], draws=4, tune=4, progress=False)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     timer = threading.Timer(1, _thread.interrupt_main)
     timer.start()
     try:
@@ -98,6 +100,7 @@ def test_an_interrupt_raises(regression):
             sample_graph(regression[0], draws=500_000, progress=False)
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_a_failed_run_is_repeated_and_thinned_unless_its_length_was_chosen():
