@@ -82,7 +82,7 @@ def block_bootstrap(
         )
         for number in range(replicates)
     }
-    batch = run_batch(_refit, tasks, label="bootstrap", **runner)
+    batch = run_batch(_refit, tasks, **{"label": "Refits", **runner})
     if len(batch.results) < 2:
         raise DataError(f"The bootstrap's refits failed: {next(iter(batch.failures.values()))}")
     rates = np.stack([batch.results[number] for number in sorted(batch.results)], axis=1)

@@ -78,6 +78,7 @@ def model_effect(
                 block=block,
                 residuals_from=fits[origin],
                 seed=int(rng.integers(2**31)),
+                label=f"Refits of {model} with the residuals of {origin}",
                 **runner,
             )
             for name in names:
