@@ -1,6 +1,6 @@
-"""Time and peak memory of the backtests and of LOO at full size.
+"""Time and peak memory of the error-scale backtest and of LOO at full size.
 
-python benchmarks/evaluation.py HMD_FOLDER {error-scale,calibration,loo}
+python benchmarks/evaluation.py HMD_FOLDER {error-scale,loo}
 """
 
 import argparse
@@ -11,9 +11,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from convergence import EUROPE
+
+import bayesmort as bm
+
 NINE = "AUS,BEL,CAN,FRATNP,ITA,JPN,ESP,GBR_NP,USA"
-EIGHTEEN = "AUT,BEL,BGR,CZE,DNK,FIN,FRATNP,HUN,IRL,ITA,NLD,NOR,POL,PRT,SVK,ESP,SWE,CHE"
-CALIBRATION = f"{EIGHTEEN},AUS,CAN,EST,GBR_NP,JPN,LTU,LUX,USA"
 JOB = Path(__file__).parents[1] / "models" / "error-scale.toml"
 
 
@@ -23,7 +25,7 @@ def bayesmort(*arguments: object) -> None:
 
 def loo(hmd: str, out: Path) -> None:
     """The fit runs in another process, so that this one's peak memory is that of LOO."""
-    cells = ["--region", EIGHTEEN, *["--sex", "male", "--ages", "20-89", "--years", "1974-1998"]]
+    cells = ["--region", EUROPE, *["--sex", "male", "--ages", "20-89", "--years", "1974-1998"]]
     bayesmort(
         "fit",
         hmd,
@@ -32,8 +34,6 @@ def loo(hmd: str, out: Path) -> None:
         "--out",
         out / "f.nc",
     )
-    import bayesmort as bm
-
     started = time.perf_counter()
     fit = bm.load(out / "f.nc")
     elpd = bm.evaluation.pointwise_elpd(fit).elpd_loo.sum()
@@ -45,38 +45,14 @@ def loo(hmd: str, out: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hmd")
-    parser.add_argument("job", choices=["error-scale", "calibration", "loo"])
+    parser.add_argument("job", choices=["error-scale", "loo"])
     asked = parser.parse_args()
     started = time.perf_counter()
     with tempfile.TemporaryDirectory() as out:
         if asked.job == "loo":
             loo(asked.hmd, Path(out))
-        elif asked.job == "error-scale":
-            bayesmort("run", JOB, asked.hmd, "--region", NINE, "--out", out)
         else:
-            design = [
-                "--sex",
-                "female,male",
-                "--ages",
-                "0-99",
-                "--origins",
-                "1999,2009",
-                "--window",
-                "30",
-                "--horizon",
-                "10",
-            ]
-            bayesmort(
-                "backtest",
-                asked.hmd,
-                "--region",
-                CALIBRATION,
-                *design,
-                "--model",
-                "lc:poisson:point",
-                "--out",
-                out,
-            )
+            bayesmort("run", JOB, asked.hmd, "--region", NINE, "--out", out)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
     print(f"{asked.job}: {time.perf_counter() - started:.0f} s in all; largest subprocess {peak:.2f} GB")
 
