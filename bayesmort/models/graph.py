@@ -103,7 +103,7 @@ class Graph:
         return (of_row[:, None] == of_row).astype(float)
 
     def _scale_block(self, term: Any) -> np.ndarray:
-        return self._same_block(term, min(term.age_of, term.index_of, key=np.max))
+        return self._same_block(term, term.scale_block)
 
     def _rescale(self, term: Any) -> None:
         if term.fixed is not None:
