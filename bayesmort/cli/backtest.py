@@ -4,17 +4,9 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from bayesmort.cli.options import (
-    MODEL_NAMES,
-    DataOptions,
-    Json,
-    Level,
-    ModelOptions,
-    OutFolder,
-    SamplerOptions,
-    Scheduler,
-    Workers,
-)
+from bayesmort.cli.data_options import DataOptions
+from bayesmort.cli.model_options import MODEL_NAMES, ModelOptions, SamplerOptions
+from bayesmort.cli.options import Json, Level, OutFolder, Scheduler, Workers
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_integers, parse_list, parse_pairs, parse_range
 from bayesmort.errors import BayesmortError

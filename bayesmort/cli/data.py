@@ -1,6 +1,7 @@
 """`bayesmort data`."""
 
-from bayesmort.cli.options import DataOptions, Json, OutFile
+from bayesmort.cli.data_options import DataOptions
+from bayesmort.cli.options import Json, OutFile
 from bayesmort.cli.output import print_json, say
 
 

@@ -5,9 +5,11 @@ from typing import Annotated
 from typer import Option
 
 from bayesmort.cli import project
+from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.fit import FitOptions
 from bayesmort.cli.forecast import ForecastOptions
-from bayesmort.cli.options import DataOptions, Json, ModelOptions, OutFolder, SamplerOptions, To
+from bayesmort.cli.model_options import ModelOptions, SamplerOptions
+from bayesmort.cli.options import Json, OutFolder, To
 
 
 def command(

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from bayesmort.cli.options import DataOptions, Json, ModelName, ModelOptions, OutFile, SamplerOptions
+from bayesmort.cli.data_options import DataOptions
+from bayesmort.cli.model_options import ModelName, ModelOptions, SamplerOptions
+from bayesmort.cli.options import Json, OutFile
 from bayesmort.cli.output import print_json, say
 from bayesmort.errors import BayesmortError, ModelError
 

@@ -5,16 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from bayesmort.cli.options import (
-    DataOptions,
-    Level,
-    ModelName,
-    ModelOptions,
-    OutFolder,
-    SamplerOptions,
-    Scheduler,
-    Workers,
-)
+from bayesmort.cli.data_options import DataOptions
+from bayesmort.cli.model_options import ModelName, ModelOptions, SamplerOptions
+from bayesmort.cli.options import Level, OutFolder, Scheduler, Workers
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_range
 

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from bayesmort.cli.options import DataOptions, Level, OutFolder, SamplerOptions, Scheduler, To, Workers
+from bayesmort.cli.data_options import DataOptions
+from bayesmort.cli.model_options import SamplerOptions
+from bayesmort.cli.options import Level, OutFolder, Scheduler, To, Workers
 from bayesmort.cli.output import command_line, say
 from bayesmort.errors import BayesmortError
 

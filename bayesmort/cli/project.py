@@ -1,8 +1,10 @@
 """`bayesmort project`: fit and forecast in one go."""
 
+from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.fit import FitOptions, show
 from bayesmort.cli.forecast import ForecastOptions
-from bayesmort.cli.options import DataOptions, Json, ModelOptions, OutFolder, SamplerOptions
+from bayesmort.cli.model_options import ModelOptions, SamplerOptions
+from bayesmort.cli.options import Json, OutFolder
 
 
 def command(

@@ -1,0 +1,74 @@
+"""The options that say which data to read, and how."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from bayesmort.cli.parsing import parse_list, parse_pairs, parse_range
+from bayesmort.errors import BayesmortError
+
+if TYPE_CHECKING:
+    from bayesmort.data import MortalityData
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[
+        list[str], Argument(metavar="DATA", help="Files, a folder, or 'sample' for the bundled data.")
+    ]
+    region: Annotated[str | None, Option(metavar="A,B", help="Regions to keep, such as ITA,ESP.")] = None
+    sex: Annotated[str | None, Option(metavar="S", help="male, female, total, or female,male.")] = None
+    ages: Annotated[str | None, Option(metavar="A-B", help="Ages to keep, such as 0-100.")] = None
+    years: Annotated[str | None, Option(metavar="A-B", help="Years to keep, such as 1970-2019.")] = None
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=HEADER",
+            help="Name a column: region, sex, age, year, deaths, exposure, population, m or q.",
+        ),
+    ] = None
+    where: Annotated[list[str] | None, Option(metavar="HEADER=VALUE", help="Keep only these rows.")] = None
+    quantity: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="What each unlabelled file or sheet holds: deaths, exposure, population, m or q.",
+        ),
+    ] = None
+    sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet or R object to read.")] = None
+    first_age: Annotated[int | None, Option(min=0, metavar="AGE", help="Of a matrix without age labels.")] = (
+        None
+    )
+    rate_scale: Annotated[float | None, Option(metavar="N", help="Rates are per this many people.")] = None
+    count_scale: Annotated[float | None, Option(metavar="N", help="Counts are in units of this many.")] = None
+    exposure_type: Annotated[
+        Literal["central", "initial"] | None, Option(metavar="TYPE", help="Exposures are central or initial.")
+    ] = None
+    open_age: Annotated[
+        bool | None, Option("--open-age/--no-open-age", help="Whether the last age includes all older ones.")
+    ] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files, such as latin-1.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
+
+    def refuse_overwriting(self, out: Path | None) -> None:
+        if out is not None and out.resolve() in [Path(source).resolve() for source in self.data]:
+            raise BayesmortError(f"--out {out} is the data itself: choose another name.")
+
+    def read(self, **defaults: Any) -> "MortalityData":
+        """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
+        given = {
+            **{name: value for name, value in vars(self).items() if name not in ("data", "column")},
+            "columns": parse_pairs(self.column, "--column", "deaths=Dx"),
+            "where": parse_pairs(self.where, "--where", "unit=NR"),
+            "quantity": parse_list(self.quantity),
+            "region": parse_list(self.region),
+            "sex": parse_list(self.sex),
+            "ages": parse_range(self.ages, "--ages"),
+            "years": parse_range(self.years, "--years"),
+        }
+        from bayesmort.data import read
+
+        source = self.data[0] if len(self.data) == 1 else self.data
+        return read(source, **defaults | {name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,105 @@
+"""The options that describe a model, and how to fit it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from bayesmort.cli.options import Seed
+from bayesmort.cli.parsing import parse_integers, parse_pairs, parse_prior
+from bayesmort.errors import BayesmortError
+
+if TYPE_CHECKING:
+    from bayesmort.models import Model
+
+MODEL_NAMES = (
+    "adaptive, lc, lc2, cbd, apc, rh, m6, m7, m8, plat; for several populations li-lee, or p- or m- before "
+    "double, common, simple, division or one; or a TOML file."
+)
+
+
+Method = Annotated[Literal["nuts", "point"], Option(help="The posterior, or maximum likelihood.")]
+ModelName = Annotated[str | None, Option("--model", metavar="NAME|FILE.toml", help=MODEL_NAMES)]
+ModelNames = Annotated[
+    list[str] | None, Option("--model", metavar="NAME|FILE.toml", help=f"Once for each model: {MODEL_NAMES}")
+]
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    likelihood: Annotated[
+        Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] | None,
+        Option(metavar="NAME", help="poisson, negbin, binomial, gaussian, lognormal or quantile."),
+    ] = None
+    link: Annotated[Literal["log", "logit"] | None, Option(help="Model log m or logit q.")] = None
+    quantile: Annotated[
+        float | None, Option(metavar="P", help="Level of the quantile likelihood. [default: 0.5]")
+    ] = None
+    dynamics: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="Of the period indices: rw, 'arima(1,1,0)', 'correlated rw', 'var(1)'."),
+    ] = None
+    clip_cohorts: Annotated[
+        int | None, Option(min=0, metavar="N", help="Leave out the first and last N cohorts.")
+    ] = None
+    shock_years: Annotated[
+        str | None, Option(metavar="YEARS", help="Years kept out of the trend, such as 1918,2020-2022.")
+    ] = None
+    groups: Annotated[
+        str | None,
+        Option(
+            metavar="N|A=G,...", help="For division models: a number of clusters, or each region's group."
+        ),
+    ] = None
+    prior: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=PRIOR", help="Override a prior: 'kappa_drift=Normal(mu=0, sigma=0.02)'."),
+    ] = None
+    pool_ages: Annotated[
+        bool, Option("--pool-ages", help="Let the populations' age profiles borrow strength from each other.")
+    ] = False
+    shared_profile: Annotated[
+        bool, Option("--shared-profile", help="For p- and m- models: one first age profile for all.")
+    ] = False
+
+    def build(self, name: str) -> "Model":
+        """The model with this name, or in this TOML file, changed by the flags that were given."""
+        from bayesmort.models import NAMES, Prior, named
+
+        if self.shared_profile and name in NAMES and not name.startswith(("p-", "m-")):
+            raise BayesmortError(f"--shared-profile is for the p- and m- models, not {name}.")
+        groups: Any = self.groups
+        if groups is not None:
+            groups = (
+                int(groups)
+                if groups.isdecimal()
+                else parse_pairs(groups.split(","), "--groups", "ITA=south,SWE=north")
+            )
+        model = named(
+            name,
+            likelihood=self.likelihood,
+            link=self.link,
+            quantile=self.quantile,
+            dynamics=self.dynamics,
+            clip_cohorts=self.clip_cohorts,
+            shock_years=parse_integers(self.shock_years, "--shock-years"),
+            groups=groups,
+            pool_ages=self.pool_ages or None,
+            shared_profile=self.shared_profile or None,
+        )
+        priors = {key: Prior(**arguments) for key, arguments in map(parse_prior, self.prior or [])}
+        return model.replace(priors=model.priors | priors) if priors else model
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    method: Method = "nuts"
+    draws: Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")] = None
+    tune: Annotated[int | None, Option(min=1, metavar="N", help="Tuning steps per chain.")] = None
+    chains: Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")] = None
+    seed: Seed = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As keyword arguments of `fit`."""
+        return dict(vars(self))
