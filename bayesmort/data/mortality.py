@@ -1,5 +1,6 @@
 """MortalityData: deaths and exposures, or rates alone, on a population x age x year grid."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesmort.data.grid import DIMS, make_grid, name_cell
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing, require_present, within
+from bayesmort.data.time_axis import TimeAxis
 from bayesmort.errors import DataError, notify
 
 
@@ -126,6 +128,19 @@ class MortalityData:
     @property
     def years(self) -> np.ndarray:
         return self._grid["year"].values.copy()
+
+    @property
+    def time(self) -> TimeAxis:
+        """The years as an axis, with its step and its gaps."""
+        empty = ~self.observed.values.any(axis=(0, 1))
+        return TimeAxis(int(self.years[0]), len(self.years), gaps=tuple(self.years[empty].tolist()))
+
+    @property
+    def digest(self) -> str:
+        """A fingerprint of the populations, axes and observed rates, which survives saving."""
+        rates = np.nan_to_num(self.central_rates().values, nan=-1.0)
+        labels = json.dumps([self.populations, self.ages.tolist(), self.years.tolist()])
+        return hashlib.sha256(labels.encode() + rates.astype("<f4").tobytes()).hexdigest()
 
     @property
     def age_widths(self) -> np.ndarray:
