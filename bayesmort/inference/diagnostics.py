@@ -1,121 +1,192 @@
-"""Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), for many scalars at once."""
+"""Rank-normalised split R-hat, and bulk and tail ESS (Vehtari et al. 2021), for many scalars at once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400
-CHUNK_VALUES = 500_000
+TAIL = 0.05
+CHUNK_VALUES = 200_000
+DIRECT_LAGS = 12  # most autocorrelations have died by then, and only the rest need a Fourier transform
+
+Floats = NDArray[np.floating]
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst figures over a posterior; `worst` names the variable that mixed least well."""
+    """The worst figures over a posterior, and the settings of the run that the advice depends on.
+
+    Attributes
+    ----------
+    max_rhat, min_ess_bulk, min_ess_tail
+        Over every scalar. The tail ESS is that of the 5% and 95% quantiles; older saved fits lack it.
+    divergences
+        The number of divergent transitions after tuning.
+    worst
+        The variable that mixed least well.
+    target_accept
+        The acceptance rate that the step size was tuned to, if known.
+    fixed_length
+        Whether `draws` or `tune` was given, so that a run which fell short was not repeated.
+    """
 
     max_rhat: float
     min_ess_bulk: float
     divergences: int
     worst: str
+    min_ess_tail: float | None = None
+    target_accept: float | None = None
+    fixed_length: bool = False
+
+    @property
+    def min_ess(self) -> float:
+        """The smaller of the bulk and the tail ESS."""
+        return self.min_ess_bulk if self.min_ess_tail is None else min(self.min_ess_bulk, self.min_ess_tail)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """A clause for each check that failed."""
+        found = []
+        if not self.max_rhat <= RHAT_LIMIT:
+            found.append(f"the chains disagree on {self.worst} (R-hat {self.max_rhat:.3f} > {RHAT_LIMIT})")
+        if not self.min_ess_bulk >= ESS_LIMIT:
+            found.append(f"the smallest effective sample size is {self.min_ess_bulk:.0f} < {ESS_LIMIT}")
+        elif not self.min_ess >= ESS_LIMIT:
+            found.append(f"the smallest tail effective sample size is {self.min_ess:.0f} < {ESS_LIMIT}")
+        if self.divergences:
+            found.append(f"{self.divergences} transition{'s' if self.divergences > 1 else ''} diverged")
+        return tuple(found)
 
     @property
     def converged(self) -> bool:
-        return self.max_rhat <= RHAT_LIMIT and self.min_ess_bulk >= ESS_LIMIT and not self.divergences
+        """Whether every check passed."""
+        return not self.problems
 
     @property
     def advice(self) -> str:
         """What failed and what to try; empty when the fit converged."""
-        problems = []
-        if not self.max_rhat <= RHAT_LIMIT:
-            problems.append(
-                f"The chains disagree on {self.worst} (R-hat {self.max_rhat:.3f} > {RHAT_LIMIT})."
-            )
-        if not self.min_ess_bulk >= ESS_LIMIT:
-            problems.append(f"The smallest effective sample size is {self.min_ess_bulk:.0f} < {ESS_LIMIT}.")
-        if problems:
-            problems.append("Raise draws and tune.")
+        if self.converged:
+            return ""
+        sentences = [f"{problem[0].upper()}{problem[1:]}." for problem in self.problems]
         if self.divergences:
-            problems.append(
-                f"{self.divergences} transitions diverged, so the intervals may be too narrow: "
-                "try fewer terms, tighter priors or more data."
+            higher = f"{1 - (1 - (self.target_accept or 0.75)) / 5:.6g}"
+            sentences.append(
+                "The intervals may be too narrow: take smaller steps with "
+                f"target_accept={higher} (--target-accept {higher})."
             )
-        return " ".join(problems)
+        if self.fixed_length:
+            sentences.append("Leave draws and tune unset, and the sampler runs for as long as it needs.")
+        else:
+            sentences.append("Fewer terms, tighter priors or more data make a model easier to sample.")
+        return " ".join(sentences)
 
 
 def diagnose(posterior: xr.Dataset, divergences: int) -> Diagnostics:
     """Check every scalar of a posterior whose variables have chain and draw dimensions."""
-    rhats, sizes = {}, {}
+    names, figures = [], []
     for name, variable in posterior.items():
         values = variable.transpose("chain", "draw", ...).values
         values = values.reshape(*values.shape[:2], -1)
         step = max(1, CHUNK_VALUES // (values.shape[0] * values.shape[1]))
         for first in range(0, values.shape[2], step):
-            chunk = values[:, :, first : first + step]
-            low, high = chunk.min(axis=(0, 1)), chunk.max(axis=(0, 1))
-            # A value that a constraint fixes varies by rounding alone.
-            varies = ~(high - low <= 1e-12 * np.maximum(np.abs(high), 1))
+            chunk = np.ascontiguousarray(np.moveaxis(values[:, :, first : first + step], 2, 0))
+            low, high = chunk.min(axis=(1, 2)), chunk.max(axis=(1, 2))
+            with np.errstate(invalid="ignore"):  # a value that a constraint fixes varies by rounding alone
+                varies = ~(high - low <= 1e-12 * np.maximum(np.abs(high), 1))
             if varies.any():
-                rhat, ess = rhat_and_ess(np.moveaxis(chunk[:, :, varies], 2, 0))
-                rhats[str(name), first], sizes[str(name), first] = rhat.max(), ess.min()
-    if not rhats:
-        return Diagnostics(float("inf"), 0.0, int(divergences), "every variable")
-    by_rhat, by_size = max(rhats, key=rhats.__getitem__), min(sizes, key=sizes.__getitem__)
-    worst = by_rhat if rhats[by_rhat] > RHAT_LIMIT else by_size
-    return Diagnostics(float(rhats[by_rhat]), float(sizes[by_size]), int(divergences), worst[0])
+                rhat, bulk, tail = rhat_and_ess(chunk[varies])
+                names.append(str(name))
+                figures.append((rhat.max(), bulk.min(), tail.min()))
+    if not names:
+        return Diagnostics(float("inf"), 0.0, int(divergences), "every variable", 0.0)
+    rhats, bulks, tails = np.transpose(figures)
+    worst = names[rhats.argmax() if rhats.max() > RHAT_LIMIT else np.minimum(bulks, tails).argmin()]
+    return Diagnostics(float(rhats.max()), float(bulks.min()), int(divergences), worst, float(tails.min()))
 
 
-def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R-hat (the larger of bulk and folded) and bulk ESS of draws shaped (scalar, chain, draw)."""
-    half = draws.shape[2] // 2
-    split = np.ascontiguousarray(np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1))
+def rhat_and_ess(draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """R-hat (the larger of bulk and folded), bulk ESS and tail ESS of draws shaped (scalar, chain, draw)."""
+    scalars, chains, length = draws.shape
+    half = length // 2
+    flat = (np.delete(draws, half, axis=2) if length % 2 else draws).reshape(scalars, -1)
+    count = flat.shape[1]
+
+    def split(values: NDArray[np.generic]) -> Floats:
+        return values.reshape(scalars, 2 * chains, half).astype(np.float32, copy=False)
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        bulk, median = _normal_scores(split)
-        folded, _ = _normal_scores(np.abs(split - median[:, None, None]))
-        rhat, ess = np.fmax(_rhat(bulk), _rhat(folded)), _ess(bulk)
-    usable = np.isfinite(split).all(axis=(1, 2)) & np.isfinite(rhat)
-    return np.where(usable, rhat, np.inf), np.where(usable, ess, 0.0)
+        order = flat.argsort(axis=1) + count * np.arange(scalars)[:, None]
+        ordered = flat.take(order)
+        bulk = split(_normal_scores(ordered, order))
+        # Distances from the median fall and then rise: a stable sort has only to merge two runs.
+        distances = np.abs(ordered - (ordered[:, [count // 2 - 1]] + ordered[:, [count // 2]]) / 2)
+        merged = distances.argsort(axis=1, kind="stable") + count * np.arange(scalars)[:, None]
+        folded = split(_normal_scores(distances.take(merged), order.take(merged)))
+        rhat = np.fmax(_rhat(bulk), _rhat(folded))
+        low, high = (split(flat <= ordered[:, [int(level * (count - 1))]]) for level in (TAIL, 1 - TAIL))
+        sizes = _ess(bulk), np.fmin(_ess(low), _ess(high))
+    usable = np.isfinite(ordered[:, [0, -1]]).all(axis=1) & np.isfinite(rhat)
+    bulk_size, tail_size = (np.where(usable, np.nan_to_num(size, nan=count), 0.0) for size in sizes)
+    return np.where(usable, rhat, np.inf), bulk_size, tail_size
 
 
-def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each scalar's draws replaced by the normal quantiles of their mean ranks, and its median."""
+def _normal_scores(ordered: Floats, places: NDArray[np.intp]) -> Floats:
+    """The normal quantiles of the mean ranks of sorted rows, each put at its flat place."""
     from scipy.special import ndtri
 
-    flat = draws.reshape(len(draws), -1)
-    count = flat.shape[1]
-    quantiles = ndtri((np.arange(2 * count - 1) / 2 + 1 - 3 / 8) / (count + 1 / 4))
-    scores, medians = np.empty(flat.shape), np.empty(len(flat))
-    for row, values in enumerate(flat):
-        order = values.argsort()
-        ordered = values[order]
-        edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-        scores[row, order] = quantiles[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
-        medians[row] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    return scores.reshape(draws.shape), medians
+    count = ordered.shape[1]
+    quantiles = ndtri((np.arange(2 * count - 1) / 2 + 1 - 3 / 8) / (count + 1 / 4)).astype(np.float32)
+    ranked = np.tile(quantiles[::2], (len(ordered), 1))
+    rows, columns = np.divmod(np.flatnonzero(ordered[:, 1:] == ordered[:, :-1]), count - 1)
+    if len(rows):  # each of these equals the next value; a run of them shares one rank
+        starts = np.diff(rows * count + columns, prepend=-2) != 1
+        ends = np.append(starts[1:], True)
+        shared = quantiles[columns[starts] + columns[ends] + 1][np.cumsum(starts) - 1]
+        ranked[rows, columns] = ranked[rows, columns + 1] = shared
+    scores = np.empty(ranked.size, np.float32)
+    scores[places.ravel()] = ranked.ravel()
+    return scores
 
 
-def _rhat(draws: np.ndarray) -> np.ndarray:
-    length = draws.shape[2]
-    within, between = draws.var(axis=2, ddof=1).mean(axis=1), draws.mean(axis=2).var(axis=1, ddof=1)
-    return np.sqrt(between / within + (length - 1) / length)
+def _rhat(draws: Floats) -> Floats:
+    length, means = draws.shape[2], draws.mean(axis=2, keepdims=True)
+    centred = draws - means
+    within = np.vecdot(centred, centred).mean(axis=1, dtype=float) / (length - 1)
+    return np.sqrt(means[..., 0].var(axis=1, ddof=1, dtype=float) / within + (length - 1) / length)
 
 
-def _ess(draws: np.ndarray) -> np.ndarray:
-    """Geyer's initial monotone sequence estimator."""
-    from scipy import fft
+def _ess(draws: Floats) -> Floats:
+    """The effective sample size of each scalar, or NaN for one that never moves."""
+    _, chains, length = draws.shape
+    means = draws.mean(axis=2)
+    centred, between = draws - means[:, :, None], means.var(axis=1, ddof=1)
+    lags = range(min(DIRECT_LAGS, length))
+    products = [np.vecdot(centred[..., lag:], centred[..., : length - lag]).mean(axis=1) for lag in lags]
+    time, unfinished = _autocorrelation_time(np.column_stack(products), between, length)
+    if unfinished.any():
+        from scipy import fft
 
-    scalars, chains, length = draws.shape
-    means, padded = draws.mean(axis=2), fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft((draws - means[:, :, None]).astype(np.float32), padded)
-    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    covariance = fft.irfft(power, padded)[:, :length].astype(float) / length
-    within = covariance[:, :1] * length / (length - 1)
-    rho = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1)[:, None])
-    rho[:, 0] = 1
-    count = max((length - 1) // 2, 1)
-    pairs = rho[:, : 2 * count].reshape(scalars, count, 2).sum(axis=2)
-    leading = np.logical_and.accumulate(pairs > 0, axis=1)
-    leading[:, -1] = False
-    following = rho[np.arange(scalars), 2 * leading.sum(axis=1)]
-    time = -1 + 2 * (np.minimum.accumulate(pairs, axis=1) * leading).sum(axis=1) + np.maximum(following, 0)
+        padded = fft.next_fast_len(2 * length, real=True)
+        spectrum = fft.rfft(centred[unfinished], padded)
+        every_lag = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length]
+        time[unfinished], _ = _autocorrelation_time(every_lag, between[unfinished], length)
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+
+
+def _autocorrelation_time(products: Floats, between: Floats, length: int) -> tuple[Floats, NDArray[np.bool_]]:
+    """Geyer's initial monotone sequence estimate from sums of lagged products, and where they ran out."""
+    covariance = products.astype(float) / length
+    within = covariance[:, :1] * length / (length - 1)
+    rho = 1 - (within - covariance) / (covariance[:, :1] + between[:, None])
+    rho[:, 0] = 1
+    count = max(min(rho.shape[1], length - 1) // 2, 1)
+    pairs = rho[:, : 2 * count].reshape(len(rho), count, 2).sum(axis=2)
+    leading = np.logical_and.accumulate(pairs > 0, axis=1)
+    unfinished = leading[:, -1].copy()
+    leading[:, -1] = False
+    following = rho[np.arange(len(rho)), 2 * leading.sum(axis=1)]
+    time = -1 + 2 * (np.minimum.accumulate(pairs, axis=1) * leading).sum(axis=1) + np.maximum(following, 0)
+    return time, unfinished

@@ -1,15 +1,15 @@
 """NUTS for a PyMC model: lowered to a tape, whitened, and sampled by nutpie."""
 
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import nutpie
 import pyarrow
 import xarray as xr
+from joblib import cpu_count
 from nutpie.compile_pymc import CompiledPyMCModel
 from threadpoolctl import threadpool_limits
 
@@ -49,7 +49,7 @@ def sample_graph(
     seed: int | None = None,
     cores: int | None = None,
     progress: bool = True,
-    target_accept: float = 0.75,
+    target_accept: float | None = None,
 ) -> Samples:
     """Sample a PyMC model. The draws depend on `seed`, but not on `cores`.
 
@@ -59,7 +59,10 @@ def sample_graph(
     cost is linear in the populations. `guide` is a smooth twin of the model, used only to whiten it.
     `keep` names the variables to store: by default, the free and the deterministic ones. `checked` gives
     what to diagnose, if not just those. Unless `draws` or `tune` is given, a run that fails is repeated.
+    A `target_accept` holds for every run, and is raised only after one that diverged.
     """
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     began = time.perf_counter()
     target = Target(model, start or {})
     names = list(keep) if keep is not None else [v.name for v in (*model.free_RVs, *model.deterministics)]
@@ -72,7 +75,7 @@ def sample_graph(
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         hyper = target.positions(scales), target.positions(shapes)
         transport = whiten(density, target.start, target.labels(blocks or {}), *hyper)
-    threads = min(chains, cores or os.cpu_count() or 1)
+    threads = min(chains, cores or chains, cpu_count())  # joblib heeds affinity and container quotas
     settings = {"chains": chains, "seed": seed, "cores": threads, "progress_bar": progress}
     machine, size = Machine(target.density(transport), threads), len(target.start)
     tape, sizes = target.variables(names, transport)
@@ -86,13 +89,15 @@ def sample_graph(
         del records
         sampled = time.perf_counter()
         diagnostics = diagnose(checked(posterior) if checked else posterior, int(stats["diverging"].sum()))
+        diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=bool(draws or tune))
         if diagnostics.converged or draws or tune or len(notices) == MAX_RUNS - 1:
             seconds = {"compile": lowered - began, "sample": sampled - lowered}
             return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
         del posterior
         run = run.after(diagnostics, size)
-        shortfall = f"Run {len(notices) + 1} fell short of the diagnostics and was discarded"
-        notices.append(notify(f"{shortfall}: sampling again, {run.draws * run.thin} draws a chain."))
+        why = f"Run {len(notices) + 1} was discarded because {' and '.join(diagnostics.problems)}"
+        remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
+        notices.append(notify(f"{why}: sampling again, {remedy}."))
 
 
 def _statistics(records: list, run: Run) -> xr.Dataset:

@@ -21,16 +21,20 @@ class Run:
     tune: int
     target_accept: float
     thin: int = 1
+    accept_was_chosen: bool = False
 
     def after(self, failed: Diagnostics, size: int) -> "Run":
         """As long as the failed run's mixing calls for, and with smaller steps if it diverged."""
-        wanted = self.draws * self.thin * 2.5 * ESS_LIMIT / max(failed.min_ess_bulk, 1)
+        wanted = self.draws * self.thin * 2.5 * ESS_LIMIT / max(failed.min_ess, 1)
         if not failed.divergences:
             wanted = max(wanted, 2 * self.draws * self.thin)
         thin = max(1, min(math.ceil(wanted / MAX_KEPT), min(MAX_ITERATIONS, MAX_VALUES // size) // MAX_KEPT))
         rejected = (1 - self.target_accept) * (0.2 if failed.divergences else 0.6)
-        return Run(MAX_KEPT, 2 * self.tune, 1 - rejected, thin)
+        accept = self.target_accept if self.accept_was_chosen and not failed.divergences else 1 - rejected
+        return Run(MAX_KEPT, 2 * self.tune, accept, thin, self.accept_was_chosen)
 
 
-def first_run(size: int, draws: int | None, tune: int | None, target_accept: float) -> Run:
-    return Run(draws or (1500 if size > MANY_PARAMETERS else 1000), tune or 150, target_accept)
+def first_run(size: int, draws: int | None, tune: int | None, target_accept: float | None) -> Run:
+    """The caller's settings, with defaults for a posterior of `size` parameters."""
+    draws = draws or (1500 if size > MANY_PARAMETERS else 1000)
+    return Run(draws, tune or 150, target_accept or 0.75, accept_was_chosen=target_accept is not None)

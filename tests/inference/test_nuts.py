@@ -110,7 +110,7 @@ def test_a_failed_run_is_repeated_and_thinned_unless_its_length_was_chosen():
     def slow(posterior):
         return posterior.assign(stuck=posterior["x"].cumsum("draw"))
 
-    with pytest.warns(Notice, match="sampling again, 12000 draws"):
+    with pytest.warns(Notice, match="because the chains disagree on stuck.*sampling again, 12000 draws"):
         samples = sample_graph(model, checked=slow, seed=1, progress=False)
     assert len(samples.notices) == 2
     assert samples.posterior["x"].shape == samples.stats["diverging"].shape == (4, 2000)
@@ -126,3 +126,13 @@ def test_blocks_tied_by_a_stiff_sum_are_still_whitened():
     total = samples.posterior["x"].sum(["x_dim_0", "x_dim_1"])
     assert (total.mean(), total.std()) == pytest.approx((3, 0.01), abs=0.001)
     assert samples.stats["n_steps"].mean() < 10
+
+
+def test_target_accept_sets_the_step(regression):
+    loose, tight = (
+        sample_graph(regression[0], draws=200, target_accept=accept, seed=1, progress=False).stats
+        for accept in (0.6, 0.99)
+    )
+    assert tight["mean_tree_accept"].mean() > 0.97 > 0.8 > loose["mean_tree_accept"].mean()
+    with pytest.raises(ModelError, match="between 0 and 1"):
+        sample_graph(regression[0], target_accept=95)

@@ -3,7 +3,7 @@ import pytest
 from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.runs import first_run
 
-FIRST = first_run(200, None, None, 0.75)
+FIRST = first_run(200, None, None, None)
 
 
 def failed(ess=2000, divergences=0):
@@ -25,3 +25,9 @@ def test_divergences_shrink_the_step_more_than_slow_mixing_does():
 def test_a_hopeless_run_does_not_exhaust_time_or_memory(size, most):
     run = FIRST.after(failed(ess=0), size)
     assert run.draws * run.thin == most
+
+
+def test_a_chosen_target_accept_is_kept_and_only_divergences_raise_it():
+    chosen = first_run(200, None, None, 0.9)
+    assert chosen.target_accept == chosen.after(failed(), 200).target_accept == 0.9
+    assert chosen.after(failed(divergences=1), 200).target_accept == pytest.approx(0.98)
