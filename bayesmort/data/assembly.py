@@ -12,7 +12,7 @@ from bayesmort.data.cells import Cells, Group, age_groups, name_group
 from bayesmort.data.context import DESCRIPTIONS
 from bayesmort.data.derivation import RECIPES, check_scale, derive
 from bayesmort.data.grid import make_grid
-from bayesmort.data.mortality import MortalityData, announced
+from bayesmort.data.mortality import MortalityData, announced, open_age_remark
 from bayesmort.data.options import ReadOptions
 from bayesmort.data.selection import Selection, listing, require_present, within
 from bayesmort.errors import DataError
@@ -36,6 +36,7 @@ def assemble(
     for quantity in recipe:
         owned = [(block, row) for row, held in enumerate(holdings.values()) for block in held[quantity]]
         cells = Cells([block for block, _ in owned], [row for _, row in owned], options, remarks)
+        last_age = cells.frame["age"].max()
         _cut(cells, asked, source)
         cells.check(labels)
         quantities.append(cells)
@@ -48,7 +49,7 @@ def assemble(
     widths = np.array([width for _, width in groups], float)
     exposure_type = options.exposure_type or ("initial" if "initial" in recipe else "central")
     check_scale(arrays, ages, source, options, remarks)
-    values = derive(arrays, widths, exposure_type == "initial", remarks)
+    values = derive(arrays, ages, widths, [sex for _, sex in holdings], exposure_type == "initial", remarks)
     filled = np.flatnonzero(
         np.logical_and.reduce([~np.isnan(array) for array in values.values()]).any(axis=(0, 1))
     )
@@ -70,6 +71,8 @@ def assemble(
         ages=ages, years=years, age_widths=widths, open_age=False,
         region=[region for region, _ in holdings], sex=[sex for _, sex in holdings], source=source,
     )  # fmt: skip
+    if options.open_age is None and ages[-1] == last_age and np.isfinite(widths[-1]):
+        remarks += open_age_remark(MortalityData(grid, source, exposure_type))
     return announced(MortalityData(grid, source, exposure_type, remarks))
 
 

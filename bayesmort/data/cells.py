@@ -58,7 +58,7 @@ class Cells:
         if self.frame["age"].max() > limits.MAX_AGE:
             raise DataError(f"{self.locate(self.frame['age'].idxmax())}: the age is above {limits.MAX_AGE}.")
         self._place_open_class()
-        self._fill_widths()
+        self._fill_widths(options.open_age)
         self._drop_aggregates()
         if options.open_age is not None:
             last = self.frame["age"] == self.frame["age"].max()
@@ -151,7 +151,7 @@ class Cells:
         frame.loc[unplaced, "age"] = start
         self.frame = frame[~beyond]
 
-    def _fill_widths(self) -> None:
+    def _fill_widths(self, open_age: bool | None) -> None:
         """A bare age is one year, unless the ages step as groups do: 0, 1, 5, 10, ..."""
         frame = self.frame
         bare = frame["width"].isna().to_numpy()
@@ -170,7 +170,11 @@ class Cells:
                 steps = np.minimum(steps, usual)
             rows = rows[bare[rows]]
             widths[rows] = np.append(steps, steps[-1])[np.searchsorted(lowers, ages[rows])]
-            self._remarks.append(f"Ages {listing(lowers, 4)} were read as the lower bounds of age groups.")
+            remark = f"Ages {listing(lowers, 4)} were read as the lower bounds of age groups."
+            if open_age is None and np.isfinite(widths[rows]).all() and ages[rows].max() == lowers[-1]:
+                last = name_group((lowers[-1], steps[-1]))
+                remark += f" The last was taken as {last}; if it is {lowers[-1]}+, give --open-age."
+            self._remarks.append(remark)
         self.frame = frame.assign(width=widths)
 
     def _drop_aggregates(self) -> None:

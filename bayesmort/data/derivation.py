@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesmort.data.options import ReadOptions
+from bayesmort.data.within_group import rates_by_population
 from bayesmort.errors import DataError
 
 _EXPOSURES = ("exposure", "initial", "population", "january")
@@ -20,7 +21,12 @@ RECIPES: list[tuple[str, ...]] = [
 
 
 def derive(
-    arrays: dict[str, np.ndarray], widths: np.ndarray, initial: bool, remarks: list[str]
+    arrays: dict[str, np.ndarray],
+    ages: np.ndarray,
+    widths: np.ndarray,
+    sexes: list[str],
+    initial: bool,
+    remarks: list[str],
 ) -> dict[str, np.ndarray]:
     """Deaths and exposure, or m and q, from (population, age, year) arrays of one recipe."""
     if "january" in arrays:
@@ -35,10 +41,10 @@ def derive(
         return {"deaths": arrays["deaths"], "exposure": exposure}
     if exposure is not None:
         remarks.append("Deaths were computed from the rates and the exposures.")
-        rates = arrays["m"] if "m" in arrays else _ratio(arrays["q"], 1 - arrays["q"] / 2) / widths[:, None]
-        if "q" in arrays:
-            rates[(arrays["q"] == 1) | np.isinf(widths)[:, None]] = np.nan
+        rates = arrays["m"] if "m" in arrays else rates_by_population(arrays["q"], ages, widths, sexes)
         deaths = exposure * (rates / (1 + rates / 2) if initial else rates)
+        if initial and "q" in arrays:
+            deaths = np.where((widths == 1)[:, None] & ~np.isnan(rates), exposure * arrays["q"], deaths)
         return {"deaths": np.where(exposure == 0, 0, deaths), "exposure": exposure}
     if "deaths" in arrays:
         remarks.append("Exposures were computed as deaths over rates; cells with a zero rate are masked.")

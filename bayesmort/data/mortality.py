@@ -11,8 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmort.data.grid import DIMS, make_grid, name_cell
+from bayesmort.data.open_group import looks_open
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing, require_present, within
 from bayesmort.data.time_axis import TimeAxis
+from bayesmort.data.within_group import rates_by_population
 from bayesmort.errors import DataError, notify
 
 
@@ -198,13 +200,16 @@ class MortalityData:
         return (*self._remarks, *masked)
 
     def central_rates(self) -> xr.DataArray:
-        """Observed m, NaN where masked. From q alone, deaths fall on average at mid-interval."""
+        """Observed m, NaN where masked. From q alone, the m whose life table gives that q back."""
         if self.has_counts:
             rates = self.deaths / self.central_exposure.where(self.observed)
         elif "m" in self._grid:
             rates = self._grid["m"]
         else:
-            rates = self._grid["q"] / (1 - self._grid["q"] / 2) / self._grid["age_width"]
+            rates = self._grid["q"]
+            rates = rates.copy(
+                data=rates_by_population(rates.values, self.ages, self.age_widths, rates["sex"].values)
+            )
         return rates.where(self.observed).rename("m")
 
     def death_probabilities(self) -> xr.DataArray:
@@ -351,6 +356,19 @@ class MortalityData:
 def _first_to_last(flags: Any) -> np.ndarray:
     """True from the first to the last flagged year."""
     return np.maximum.accumulate(flags, axis=-1) & np.maximum.accumulate(flags[..., ::-1], axis=-1)[..., ::-1]
+
+
+def open_age_remark(data: MortalityData) -> list[str]:
+    """A remark, if the last age group is closed but its numbers look like those of an open one."""
+    exposure = data.central_exposure.values if data.has_counts else None
+    if data.open_age or not looks_open(data.central_rates().values, exposure, data.ages, data.age_widths):
+        return []
+    age = data.ages[-1]
+    return [
+        f"The last age group, from {age}, looks as if it holds all older ages: its "
+        f"{'rate or exposure' if data.has_counts else 'rate'} jumps. If it means {age}+, give --open-age "
+        "(open_age=True), or life expectancy will be biased. If not, give --no-open-age."
+    ]
 
 
 def announced(data: MortalityData) -> MortalityData:

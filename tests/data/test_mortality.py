@@ -54,8 +54,9 @@ def test_data_cannot_be_changed_even_after_pickling():
 
 def test_probabilities_of_grouped_ages_become_annual_rates():
     data = MortalityData.from_rates(q=[[0.02], [0.1], [1]], ages=[0, 1, 5], years=[2000], open_age=True)
-    assert_allclose(data.central_rates()[0, :, 0], [2 / 99, 10 / (4 * 95), np.nan])
-    assert_allclose(data.death_probabilities()[0, :2, 0], [0.02, 10 / 385])
+    # Those who die at 1-4 live 1.5 years in the group; infants at this level, about 0.117.
+    assert_allclose(data.central_rates()[0, :, 0], [0.02 / (1 - 0.883 * 0.02), 0.1 / 3.75, np.nan], rtol=1e-4)
+    assert_allclose(data.death_probabilities()[0, :2, 0], [0.02, 10 / 380])
     with pytest.raises(DataError, match="needs deaths and exposures"):
         _ = data.central_exposure
 

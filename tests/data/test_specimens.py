@@ -111,7 +111,8 @@ def test_matrices(layouts):
 def test_matrices_with_absent_and_wrong_age_labels(layouts):
     files = layouts / "ITA_qx_male_1974-2015_matrix.csv", layouts / "ITA_exposure_male_1974-2016_matrix.csv"
     data = bm.read(files, first_age=0, years=(1974, 2015))
-    assert_allclose(data.death_probabilities()[0, :100], pd.read_csv(files[0], sep=";")[:100])
+    table = bm.lifetable.life_table(data.central_rates()[0, :100].T, range(100), sex="male")
+    assert_allclose(table.qx.T[:99], pd.read_csv(files[0], sep=";")[:99])
     assert (data.exposure[0, 0, 0], data.observed[0, 100].any()) == (445318, False)
 
 
