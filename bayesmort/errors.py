@@ -35,3 +35,8 @@ def notify(message: str) -> str:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
     return message
+
+
+def ignore_library_notices() -> None:
+    """Hide what libraries announce to their own programmers. Call it inside `warnings.catch_warnings`."""
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)

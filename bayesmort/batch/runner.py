@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesmort.batch.executors import on_dask, on_processes
+from bayesmort.batch.cluster import on_dask
+from bayesmort.batch.executors import on_processes
 from bayesmort.batch.store import Store
 from bayesmort.errors import BayesmortError, notify
 
@@ -51,7 +52,7 @@ def run_batch(
         running = (
             on_processes(function, pending, workers)
             if scheduler is None
-            else on_dask(function, pending, scheduler)
+            else on_dask(function, pending, scheduler, stored=kept is not None)
         )
         with closing(running), _progress(label, len(tasks), batch.resumed, progress) as advance:
             for key, outcome in running:

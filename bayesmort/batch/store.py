@@ -3,16 +3,12 @@
 A file is a NumPy archive of plain arrays and one JSON tree. Reading it runs no code.
 """
 
-import hashlib
 import json
 import os
-import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,53 +17,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.batch.executors import Outcome
+from bayesmort.batch.identity import digest, identity, installation
 from bayesmort.errors import BayesmortError, notify
 from bayesmort.files import atomic_path
-
-LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "nutpie", "numba", "statsmodels", "scikit-learn")
-
-
-@cache
-def _code_digest() -> str:
-    digest = hashlib.sha256(repr([version(name) for name in LIBRARIES]).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
-
-
-def _identity(value: Any) -> Any:
-    """What tells this argument from any other, as JSON, the same in every process."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    kind = type(value).__qualname__
-    if isinstance(value, Mapping):
-        return [kind, [_identity(pair) for pair in value.items()]]
-    if isinstance(value, list | tuple):
-        return [kind, [_identity(item) for item in value]]
-    if isinstance(value, np.ndarray):
-        content = _identity(value.tolist()) if value.dtype.hasobject else _digest(value.tobytes())
-        return [kind, value.dtype.str, value.shape, content]
-    if isinstance(value, xr.DataArray | xr.Dataset):
-        return [kind, _identity(value.to_dict(data="array"))]
-    if isinstance(value, Path) and value.is_file():
-        return [kind, str(value), _digest(value.read_bytes())]
-    if isinstance(value, Path) and value.is_dir():
-        return [kind, str(value), _identity(sorted(value.iterdir()))]
-    if hasattr(value, "model_dump_json"):
-        return [kind, value.model_dump_json()]
-    if hasattr(value, "to_dataset"):
-        return [kind, _identity(value.to_dataset())]
-    import cloudpickle
-
-    # Only digested, never stored. It covers the code and closure of functions that have no module.
-    module = getattr(sys.modules.get(getattr(value, "__module__", "")), "__file__", None)
-    return [kind, _digest(cloudpickle.dumps(value)), module and _identity(Path(module))]
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -132,10 +84,10 @@ def _decode(tree: Any, arrays: Mapping[str, np.ndarray]) -> Any:
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str], function: Callable[..., Any]) -> None:
-        self.folder, self._code = Path(folder), [_code_digest(), _identity(function)]
+        self.folder, self._code = Path(folder), [installation(), identity(function)]
 
     def path_of(self, arguments: tuple) -> Path:
-        return self.folder / f"{_digest(json.dumps([self._code, _identity(arguments)]).encode())[:40]}.npz"
+        return self.folder / f"{digest(json.dumps([self._code, identity(arguments)]).encode())[:40]}.npz"
 
     @staticmethod
     def write(path: Path, outcome: Outcome) -> None:

@@ -1,5 +1,9 @@
+import importlib
+import operator
 import os
+import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +126,85 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(tmp_path):
 def test_bad_settings_are_refused(options):
     with pytest.raises(BayesmortError, match="worker"):
         run_batch(normals, TASKS, **options)
+
+
+USER_CODE = """
+import functools
+
+def plain(x, y=0):
+    return x + helper()
+
+def helper():
+    return {}
+
+@functools.cache
+def cached(x):
+    return plain(x)
+
+class Task:
+    def __call__(self, x):
+        return plain(x)
+"""
+
+
+@pytest.fixture
+def write_module(tmp_path, monkeypatch):
+    """Write the user's module with this constant in it, and import it afresh."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(constant):
+        (tmp_path / "users_code.py").write_text(USER_CODE.format(constant))
+        sys.modules.pop("users_code", None)
+        importlib.invalidate_caches()
+        return importlib.import_module("users_code")
+
+    yield write
+    sys.modules.pop("users_code", None)
+
+
+def closing_over(function):
+    return lambda x: function(x)
+
+
+WRAPPERS = {
+    "partial": lambda module: partial(module.plain, y=1),
+    "argument of a partial": lambda module: partial(operator.call, module.plain),
+    "cache": lambda module: module.cached,
+    "instance": lambda module: module.Task(),
+    "method": lambda module: module.Task().__call__,
+    "closure": lambda module: closing_over(module.plain),
+    "module in a closure": lambda module: lambda x: module.plain(x),
+    "vectorize": lambda module: np.vectorize(module.plain),
+}
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_an_edit_to_a_wrapped_function_is_never_served_stale(wrapper, write_module, tmp_path):
+    def run(constant):
+        batch = run_batch(WRAPPERS[wrapper](write_module(constant)), {0: (1,)}, store=tmp_path / "kept")
+        return batch.results[0], batch.resumed
+
+    assert [run(10), run(10), run(20)] == [(11, 0), (11, 1), (21, 0)]
+
+
+def test_a_dask_worker_with_other_code_gives_no_result(write_module, tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def pretend_other_source():
+        from bayesmort.batch.identity import installation
+
+        installation()["bayesmort"] = "other"
+
+    module = write_module(10)
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **on_loopback) as cluster:
+        options = {"scheduler": cluster.scheduler_address, "store": tmp_path / "kept"}
+        assert run_batch(module.plain, {0: (1,)}, **options).results == {0: 11}
+        # The worker goes on with the module that it has imported.
+        assert "users_code" in run_batch(write_module(20).plain, {0: (1,)}, **options).failures[0]
+        with cluster.get_client() as client:
+            client.run(pretend_other_source)
+        with pytest.raises(BayesmortError, match="other bayesmort source"):
+            run_batch(normals, TASKS, **options)
+    assert len(list((tmp_path / "kept").iterdir())) == 1
