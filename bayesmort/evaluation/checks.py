@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.evaluation.elpd import chunks
+from bayesmort.streams import stream
 
 if TYPE_CHECKING:
     from bayesmort.inference import Fit
@@ -42,7 +43,7 @@ class PredictiveChecks:
 
 def predictive_checks(fit: "Fit", seed: int | None = None) -> PredictiveChecks:
     """Compare dispersion and residual patterns with replicated data; p is the share at least as extreme."""
-    rng = np.random.default_rng(fit.seed if seed is None else seed)
+    rng = stream(fit.seed if seed is None else seed, "checks", fit.data.digest)
     used, observations = fit.used.values, fit.observations()
     pit, residuals = np.full((2, *used.shape), np.nan)
     ends = used.sum(axis=(1, 2)).cumsum()

@@ -13,6 +13,7 @@ from bayesmort.evaluation.results import Backtest
 from bayesmort.forecast import Forecast
 from bayesmort.inference import Fit, fit
 from bayesmort.lifetable.surface import RateSurface
+from bayesmort.streams import stream
 
 PATHS = 4000
 
@@ -52,9 +53,10 @@ class Ensemble:
         """Each fit gives its share of the paths. The options are those of `Fit.forecast`."""
         if paths < 1 or (seed or 0) < 0:
             raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
-        seed = next(iter(self.fits.values())).seed if seed is None else seed
+        first = next(iter(self.fits.values()))
+        seed = first.seed if seed is None else seed
         counts = np.diff(np.round(paths * self.weights.cumsum()), prepend=0).astype(int)
-        seeds = np.random.default_rng(seed).integers(2**31, size=len(counts))
+        seeds = stream(seed, "ensemble", first.data.digest).integers(2**31, size=len(counts))
         return Mixture(
             [
                 self.fits[name].forecast(to, paths=int(count), seed=int(own), **options)

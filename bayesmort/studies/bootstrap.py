@@ -13,6 +13,8 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, Notice
 from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import ArraySurface
+from bayesmort.streams import stream
+from bayesmort.studies.resampled import with_rates
 
 
 def logit_residuals(fitted: Fit) -> np.ndarray:
@@ -71,7 +73,8 @@ def block_bootstrap(
     if residuals.shape != fitted.data.shape[1:]:
         raise DataError("The residuals must come from a fit to the same ages and years.")
     like = fitted.forecast(to, paths=1).central_rates().isel(draw=0)
-    rng, centre = np.random.default_rng(fitted.seed if seed is None else seed), _fitted_logits(fitted)
+    rng = stream(fitted.seed if seed is None else seed, "bootstrap", fitted.data.digest)
+    centre = _fitted_logits(fitted)
     tasks = {
         number: (
             fitted.model,
@@ -93,16 +96,9 @@ def block_bootstrap(
 
 def _refit(model: Any, data: MortalityData, logits: np.ndarray, to: int, seed: int) -> np.ndarray:
     q = expit(logits)
-    m = np.where(data.observed.values[0], q / (1 - q / 2), np.nan)
-    grid: dict[str, Any] = {"ages": data.ages, "years": data.years}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)  # the original fit has told of its masked cells
-        if data.has_counts:
-            exposure = data.central_exposure.values[0]
-            resampled = MortalityData.from_arrays(m * exposure, exposure, **grid)
-        else:
-            resampled = MortalityData.from_rates(m=m, **grid)
-        refit = fit(model, resampled, method="point", seed=seed)
+        refit = fit(model, with_rates(data, (q / (1 - q / 2))[None]), method="point", seed=seed)
     return np.stack(
         [refit.forecast(to, paths=1, noise=noise).central_rates().values[0] for noise in (True, False)]
     )

@@ -1,5 +1,6 @@
 """Does the choice of model change a projected indicator? The design of Debon et al. (2012)."""
 
+import secrets
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -13,6 +14,7 @@ from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import summarise
 from bayesmort.models import lee_carter
+from bayesmort.streams import stream
 from bayesmort.studies.anova import functional_anova, without_outliers
 from bayesmort.studies.bootstrap import block_bootstrap
 
@@ -60,7 +62,8 @@ def model_effect(
     if replicates < 5:
         raise ModelError("The ANOVA needs at least 5 replicates in a cell.")
     likelihood = likelihood or ("binomial" if data.has_counts else "gaussian")
-    rng = np.random.default_rng(seed)
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    rng = stream(seed, "model effect", data.digest)
     models = {
         name: lee_carter(count, name=name, likelihood=likelihood, link="logit", dynamics=dynamics)
         for name, (count, dynamics) in MODELS.items()

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesmort.data import MortalityData
 from bayesmort.errors import Notice
 from bayesmort.studies.gender_gap.point import moment_estimates
+from bayesmort.studies.resampled import with_rates
 
 if TYPE_CHECKING:
     from bayesmort.inference import Fit
@@ -20,11 +20,10 @@ def _real_and_simulated_errors(truth: "Fit", replicates: int, rng: np.random.Gen
 
     data, used = truth.data, truth.used.values
     exposure = np.where(data.observed, data.central_exposure, np.nan)
-    grid: dict[str, Any] = {"ages": data.ages, "years": data.years, "age_widths": data.age_widths}
     fitted = truth.fitted_rates().values
     errors = [data.central_rates().values / fitted]
     for deaths in rng.poisson(np.nan_to_num(exposure * fitted), (replicates, *data.shape)):
-        refit = fit(truth.model, MortalityData.from_arrays(deaths, exposure, **grid), method="point")
+        refit = fit(truth.model, with_rates(data, deaths / exposure), method="point")
         errors.append(deaths / exposure / refit.fitted_rates().values)
     stacked = np.concatenate(errors)
     return np.where(used & (stacked > 0), stacked, np.nan)

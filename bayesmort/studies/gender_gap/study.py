@@ -191,6 +191,8 @@ def _check(data: MortalityData, settings: Settings, seed: int | None) -> list[st
         raise ModelError(f"seed must be at least 0, not {seed}.")
     if settings.to <= data.years[-1]:
         raise ModelError(f"The data end in {data.years[-1]}: forecast to a later year than {settings.to}.")
+    if data.time.step > 1:
+        raise DataError(f"The gender gap study needs single years, not periods of {data.time.step}.")
     if len(data.years) < SHORTEST_SERIES:
         raise DataError(
             f"A CIR process needs at least {SHORTEST_SERIES} years, and the data hold {len(data.years)}."
