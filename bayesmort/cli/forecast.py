@@ -1,5 +1,6 @@
 """`bayesmort forecast`."""
 
+import filecmp
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -171,3 +172,5 @@ def command(
     if fit.diagnostics and not fit.diagnostics.converged:
         say(f"Warning: {file}: {fit.diagnostics.advice}")
     forecasting.write(fit, out, seed)
+    if (out / "fit.nc").is_file() and not filecmp.cmp(file, out / "fit.nc"):
+        say(f"Notice: {out / 'fit.nc'} is another fit than {file}, from which this forecast was made.")

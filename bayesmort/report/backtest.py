@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import score_by_horizon, win_shares
 from bayesmort.report.plots.style import panels
-from bayesmort.report.tables import write_csv
 
 if TYPE_CHECKING:
     from bayesmort.evaluation import Backtest
@@ -35,7 +34,7 @@ def write_backtest(
     level: float = 90,
 ) -> None:
     """The tables as CSV and report.html; with the stacked `forecast`, also rates.csv and indicators.csv."""
-    folder, summary = Path(folder), result.summary()
+    summary = result.summary()
     tables = {
         "scores": result.scores,
         "summary": summary.reset_index(),
@@ -47,8 +46,6 @@ def write_backtest(
             "rates": forecast.rate_summary(level=level),
             "indicators": forecast.indicators(level=level),
         }
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
     origins = result.fits.origin
     page = Page("Backtest", f"{result.data.describe()}; origins {origins.min()} to {origins.max()}")
     troubled = result.fits[result.fits.status != "ok"]
@@ -74,7 +71,7 @@ def write_backtest(
         page.heading(f"{name} ({method})", 3)
         page.code(model.describe())
     page.reproduce(command)
-    page.save(folder / "report.html")
+    write_folder(folder, page, {f"{name}.csv": table for name, table in tables.items()})
 
 
 def _readable(summary: pd.DataFrame) -> pd.DataFrame:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayesmort.evaluation import PredictiveChecks, predictive_checks
 from bayesmort.report.fit import add_verdict
+from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import comparison_gaps, pareto_k_map, pit_histogram
 from bayesmort.report.plots.residuals import residuals_by
 from bayesmort.report.plots.style import panels
-from bayesmort.report.tables import write_csv
 
 if TYPE_CHECKING:
     from bayesmort.inference import Fit
@@ -48,8 +48,7 @@ def write_comparison(
         if cells and cells[name].high_k.any():
             page.figure(pareto_k_map(cells[name]), "Crosses mark the cells where LOO is unreliable.")
     page.reproduce(command)
-    write_csv(table.reset_index(), folder / "comparison.csv")
-    page.save(folder / "report.html")
+    write_folder(folder, page, {"comparison.csv": table.reset_index()})
 
 
 def write_checks(fit: "Fit", checks: PredictiveChecks, folder: Path, *, command: str = "") -> None:
@@ -57,8 +56,7 @@ def write_checks(fit: "Fit", checks: PredictiveChecks, folder: Path, *, command:
     page = Page(f"Predictive checks of {fit.model.name}", fit.data.describe())
     _add_checks(page, fit, checks)
     page.reproduce(command)
-    write_csv(checks.table.reset_index(), folder / "checks.csv")
-    page.save(folder / "report.html")
+    write_folder(folder, page, {"checks.csv": checks.table.reset_index()})
 
 
 def _add_checks(page: Page, fit: "Fit", checks: PredictiveChecks) -> None:

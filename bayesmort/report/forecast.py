@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.lifetable.surface import STATISTICS, summarise
+from bayesmort.lifetable.surface import STATISTICS, RateSurface, summarise
 from bayesmort.report.fit import MOST_OVERLAID
 from bayesmort.report.layout import small_multiples
 from bayesmort.report.page import Page
@@ -34,7 +34,7 @@ def _bands(level: float) -> str:
     return f"Medians with 50% and {level:g}% intervals."
 
 
-def _tabled_years(forecast: "Forecast") -> list[int]:
+def _tabled_years(forecast: RateSurface) -> list[int]:
     """The last fitted year, a few round ones, and the last."""
     step = 10 * -(-len(forecast.years) // (10 * TABLED_YEARS))
     rounds = [year for year in forecast.years[:-1] if year % step == 0]
@@ -63,7 +63,7 @@ def summary_table(draws: xr.DataArray, level: float) -> pd.DataFrame:
     return table[["region", "sex", "year", *STATISTICS]]
 
 
-def _fans(forecast: "Forecast", draws: xr.DataArray, level: float) -> np.ndarray:
+def _fans(forecast: RateSurface, draws: xr.DataArray, level: float) -> np.ndarray:
     grid = small_multiples(partial(indicator_fan, draws, level=level), list(draws.population.values))
     for ax in grid:
         mark_jump_off(ax, forecast.years[0])
@@ -71,7 +71,7 @@ def _fans(forecast: "Forecast", draws: xr.DataArray, level: float) -> np.ndarray
 
 
 def add_life_expectancy(
-    page: Page, forecast: "Forecast", expectancies: list[xr.DataArray], level: float
+    page: Page, forecast: RateSurface, expectancies: list[xr.DataArray], level: float
 ) -> None:
     if not expectancies:
         return
@@ -86,7 +86,7 @@ def add_life_expectancy(
     page.figure(grid, caption)
 
 
-def add_indicators(page: Page, forecast: "Forecast", indicators: pd.DataFrame, level: float) -> None:
+def add_indicators(page: Page, forecast: RateSurface, indicators: pd.DataFrame, level: float) -> None:
     if indicators.empty:
         return
     page.heading("Indicators")
@@ -129,11 +129,12 @@ def _annuity_terms(terms: Mapping[str, Any]) -> str:
 
 
 def add_annuity(
-    page: Page, forecast: "Forecast", prices: xr.DataArray, terms: Mapping[str, Any], level: float
+    page: Page, forecast: RateSurface, prices: xr.DataArray, terms: Mapping[str, Any], level: float
 ) -> None:
     page.heading("Annuity")
     page.text(
-        f"{_annuity_terms(terms)} Its reciprocal is the transformation coefficient among the indicators."
+        f"{_annuity_terms(terms)} The transformation coefficient is one over the same annuity, "
+        "paid at the end of each year."
     )
     later = _tabled_years(forecast)[1 if len(prices.population) <= MOST_OVERLAID else -1 :]
     table = annuity_table(prices.sel(year=sorted({int(prices.year[0]), *later})), level)
@@ -143,7 +144,7 @@ def add_annuity(
     page.figure(small_multiples(draw, forecast.data.populations), f"By year of purchase. {_bands(level)}")
 
 
-def add_differences(page: Page, forecast: "Forecast", draws: xr.DataArray, level: float) -> None:
+def add_differences(page: Page, forecast: RateSurface, draws: xr.DataArray, level: float) -> None:
     """`draws` is a life expectancy (draw, population, year)."""
     page.heading("Differences between populations")
     if draws.sizes["population"] == 2:
@@ -164,7 +165,7 @@ def add_differences(page: Page, forecast: "Forecast", draws: xr.DataArray, level
     page.table(wide, f"{caption} Medians with {level:g}% intervals.")
 
 
-def add_rates(page: Page, forecast: "Forecast", level: float) -> None:
+def add_rates(page: Page, forecast: RateSurface, level: float) -> None:
     page.heading("Death rates")
     populations = forecast.data.populations
     caption = f"{_bands(level)} Dots are observed rates, which also hold counting noise."
@@ -176,6 +177,9 @@ def add_rates(page: Page, forecast: "Forecast", level: float) -> None:
             rate_fan(forecast, population=population, level=level, ax=left)
             age_profile_fan(forecast, population=population, level=level, ax=right)
         page.figure(grid, caption)
+
+
+def add_indices(page: Page, forecast: "Forecast", level: float) -> None:
     if names := [name for name, rows in curves(forecast.indices).items() if len(rows) <= MOST_OVERLAID]:
         grid = panels(len(names))
         for name, ax in zip(names, grid, strict=True):

@@ -1,16 +1,15 @@
 """The tables and the report of the gender gap study."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots import gender_gap as plots
 from bayesmort.report.plots.style import panels
-from bayesmort.report.tables import write_csv
 
 if TYPE_CHECKING:
     from bayesmort.studies.gender_gap import GenderGap, RegionGap
@@ -25,8 +24,6 @@ def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command
         "forecast": study.forecast,
         "ratios": ratios,
     }
-    for name, table in tables.items():
-        write_csv(table, Path(folder, f"{name}.csv"))
     page = Page("The gender gap in mortality", study.source)
     _overview(page, study)
     _noise(page, study)
@@ -40,7 +37,7 @@ def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command
         page.heading("Diagnostics")
         page.table(study.diagnostics, "Every NUTS run")
     page.reproduce(command)
-    page.save(Path(folder, "report.html"))
+    write_folder(folder, page, {f"{name}.csv": table for name, table in tables.items()})
 
 
 def _ratios(region: "RegionGap", level: float) -> pd.DataFrame:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
 from bayesmort.report.plots.style import panels
-from bayesmort.report.tables import write_csv
 from bayesmort.studies.bootstrap import logit_residuals, resample_blocks
 from bayesmort.studies.model_effect import ModelEffect
 
@@ -57,7 +57,6 @@ def write_model_effect(study: ModelEffect, folder: Path, command: str, notices: 
     page.figure(
         grid, "Blocks of {} ages by {} years. A good size makes the two sides alike.".format(*study.block)
     )
+    page.text(f"The seed was {first.seed}.")
     page.reproduce(command)
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    page.save(folder / "report.html")
+    write_folder(folder, page, {f"{name}.csv": table for name, table in tables.items()})

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -110,12 +111,14 @@ class Page:
             self.code(commands)
         self.text("Made with " + ", ".join(f"{name} {number}" for name, number in versions.items()) + ".")
 
-    def html(self) -> str:
+    def html(self, files: Mapping[str, str | None] | None = None) -> str:
         loader = jinja2.PackageLoader("bayesmort.report", ".")
         templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
         template = templates.get_template("page.html")
-        return template.render(title=self.title, subtitle=self.subtitle, blocks=self._blocks)
+        return template.render(
+            title=self.title, subtitle=self.subtitle, blocks=self._blocks, files=json.dumps(files or {})
+        )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], files: Mapping[str, str | None] | None = None) -> None:
         with atomic_path(path) as scratch:
-            scratch.write_text(self.html(), encoding="utf-8")
+            scratch.write_text(self.html(files), encoding="utf-8", errors="backslashreplace")

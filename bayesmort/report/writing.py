@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.errors import DataError, ModelError
+from bayesmort.evaluation.stacking import Mixture
 from bayesmort.report import fit as about_fit
 from bayesmort.report import forecast as about_forecast
+from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page, recorded_notices
-from bayesmort.report.tables import write_csv
 
 if TYPE_CHECKING:
     from bayesmort.forecast import Forecast
@@ -21,13 +21,14 @@ if TYPE_CHECKING:
 
 def write_fit(fit: "Fit", path: str | os.PathLike[str], *, level: float = 90) -> None:
     """Write a fit's report: data, convergence, parameters and residuals."""
-    page = _opening("Mortality fit", fit, ())
-    _close(page, fit, level, _python_for(fit))
+    page = _opening("Mortality fit", [fit], ())
+    _describe(page, fit, level)
+    page.reproduce(_python_for(fit), fit.versions)
     page.save(path)
 
 
 def write_forecast(
-    forecast: "Forecast",
+    forecast: "Forecast | Mixture",
     folder: str | os.PathLike[str],
     *,
     level: float = 90,
@@ -43,17 +44,27 @@ def write_forecast(
     pension that it buys on those terms. `more` are named draws to add to the indicators. `notices` and
     `command` are shown in the report.
     """
-    folder, fit = Path(folder), forecast.fit
+    members = forecast.members if isinstance(forecast, Mixture) else [forecast]
+    fit = members[0].fit
     with recorded_notices() as noticed:
         prices = forecast.annuity(**{"years": forecast.years, **annuity}) if annuity else None
-        if prices is not None:
-            more = [*more, prices, *_pensions(prices, capital)]
+        if annuity and prices is not None:
+            more = [*more, prices, *_pensions(forecast, prices, annuity, capital)]
         indicators = _indicators(forecast, more, level)
         tables = {"rates.csv": forecast.rate_summary(level=level), "indicators.csv": indicators}
         expectancies = _life_expectancies(forecast, set(indicators.indicator))
 
-    page = _opening(f"Mortality forecast to {forecast.years[-1]}", fit, [*notices, *noticed])
-    page.text(f"{forecast.n_draws} paths leave from the {forecast.jump_off} rates of {fit.years[-1]}.")
+    own = [notice for one in members for notice in getattr(one, "notices", ())]
+    page = _opening(
+        f"Mortality forecast to {forecast.years[-1]}",
+        [one.fit for one in members],
+        [*own, *notices, *noticed],
+    )
+    for one in members:
+        page.text(
+            f"{one.n_draws} paths of {one.fit.model.name} leave from the {one.jump_off} rates "
+            f"of {fit.years[-1]}."
+        )
     if expectancies and not fit.data.open_age:
         page.text(f"Life tables continue past age {fit.data.ages[-1]} by Kannisto's law, path by path.")
     about_forecast.add_life_expectancy(page, forecast, expectancies, level)
@@ -64,25 +75,32 @@ def write_forecast(
     if expectancies and len(fit.data.populations) > 1:
         about_forecast.add_differences(page, forecast, expectancies[0], level)
     about_forecast.add_rates(page, forecast, level)
-    _close(page, fit, level, "\n\n".join(filter(None, (command, _python_for(fit, forecast)))))
+    for one in members:
+        if len(members) > 1:
+            page.heading(f"Member: {one.fit.model.name}")
+        else:
+            about_forecast.add_indices(page, one, level)
+        _describe(page, one.fit, level)
+    python = "" if isinstance(forecast, Mixture) else _python_for(fit, forecast)
+    page.reproduce("\n\n".join(filter(None, (command, python))), fit.versions)
 
     # Nothing is written until all is computed, so a failure or an interruption keeps the last run whole.
-    forecast.save(folder / "draws.nc")
-    for name, table in tables.items():
-        write_csv(table, folder / name)
-    page.save(folder / "report.html")
-    if "annuity.csv" not in tables and (folder / "annuity.csv").exists():
-        notify(f"{folder / 'annuity.csv'} is from an earlier run.")
+    write_folder(folder, page, tables, {"draws.nc": forecast.save})
 
 
-def _pensions(prices: xr.DataArray, capital: float | None) -> list[xr.DataArray]:
+def _pensions(
+    forecast: "Forecast | Mixture", prices: xr.DataArray, terms: Mapping[str, Any], capital: float | None
+) -> list[xr.DataArray]:
+    """The transformation coefficient is in arrears, however the annuity beside it is paid."""
+    if terms.get("due", True):
+        prices = forecast.annuity(**{"years": forecast.years, **terms, "due": False})
     if not (prices > 0).all():
         raise ModelError("This annuity never pays: shorten its deferral.")
     coefficient = (1 / prices).rename("transformation_coefficient")
     return [coefficient] if capital is None else [coefficient, (capital * coefficient).rename("pension")]
 
 
-def _indicators(forecast: "Forecast", more: Iterable[xr.DataArray], level: float) -> pd.DataFrame:
+def _indicators(forecast: "Forecast | Mixture", more: Iterable[xr.DataArray], level: float) -> pd.DataFrame:
     standard = forecast.indicators(level=level, years=forecast.all_years)
     added = [about_forecast.summary_table(draws, level).assign(indicator=draws.name) for draws in more]
     tables = [table for table in (standard, *added) if len(table)] or [standard]
@@ -91,7 +109,7 @@ def _indicators(forecast: "Forecast", more: Iterable[xr.DataArray], level: float
     )
 
 
-def _life_expectancies(forecast: "Forecast", indicators: set[str]) -> list[xr.DataArray]:
+def _life_expectancies(forecast: "Forecast | Mixture", indicators: set[str]) -> list[xr.DataArray]:
     """At birth and at 65, or else at the youngest age; only the first of them for many populations."""
     ages = [age for age in (0, 65) if f"e{age}" in indicators] or [int(forecast.data.ages[0])]
     ages = ages[:1] if len(forecast.data.populations) > about_fit.MOST_OVERLAID else ages
@@ -102,20 +120,21 @@ def _life_expectancies(forecast: "Forecast", indicators: set[str]) -> list[xr.Da
     return [draws.rename(f"life expectancy at {age}") for age, draws in found.items()]
 
 
-def _opening(title: str, fit: "Fit", notices: Iterable[str]) -> Page:
-    labels = fit.data.populations
+def _opening(title: str, fits: list["Fit"], notices: Iterable[str]) -> Page:
+    labels = fits[0].data.populations
+    models = ", ".join(f"{fit.model.name} ({fit.model.likelihood})" for fit in fits)
     who = ", ".join(labels) if len(labels) <= about_fit.MOST_OVERLAID else f"{len(labels)} populations"
-    page = Page(f"{title}: {who}", f"Model {fit.model.name} ({fit.model.likelihood}); {fit.data.describe()}")
-    about_fit.add_verdict(page, fit)
-    page.notices([*fit.notices, *notices])
+    page = Page(f"{title}: {who}", f"Model {models}; {fits[0].data.describe()}")
+    for fit in fits:
+        about_fit.add_verdict(page, fit)
+    page.notices([*(notice for fit in fits for notice in fit.notices), *notices])
     return page
 
 
-def _close(page: Page, fit: "Fit", level: float, recipe: str) -> None:
+def _describe(page: Page, fit: "Fit", level: float) -> None:
     about_fit.add_data_and_model(page, fit)
     about_fit.add_parameters(page, fit, level)
     about_fit.add_residuals(page, fit)
-    page.reproduce(recipe, fit.versions)
 
 
 def _python_for(fit: "Fit", forecast: "Forecast | None" = None) -> str:

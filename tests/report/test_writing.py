@@ -69,3 +69,24 @@ def test_the_gap_between_two_populations_is_tabled(tmp_path):
     bm.report.write_forecast(forecast, tmp_path)
     gap = forecast.contrast("A male", "B male", of="e65", years=[2013]).median().item()
     assert re.search(rf"<td>A male minus B male</td>.*<td>{gap:.2f} \(", prose(tmp_path / "report.html"))
+
+
+def test_the_transformation_coefficient_is_in_arrears_beside_an_annuity_in_advance(point_fit, tmp_path):
+    forecast = point_fit.forecast(2014, paths=11)
+    bm.report.write_forecast(forecast, tmp_path, annuity={"age": 65, "interest": 0.015}, capital=1000)
+    medians = pd.read_csv(tmp_path / "indicators.csv").query("year == 2014").set_index("indicator")["median"]
+    coefficient = forecast.transformation_coefficient(65, years=[2014]).median().item()
+    assert medians["transformation_coefficient"] == pytest.approx(coefficient)
+    assert coefficient == pytest.approx(1 / (medians["annuity"] - 1))
+    assert medians["pension"] == pytest.approx(1000 * coefficient)
+
+
+def test_an_ensemble_is_reported_with_every_member(tmp_path):
+    data = gompertz_regions(["A"], np.arange(65, 90))
+    fits = {name: bm.fit(name, data, method="point", seed=1) for name in ("lc", "cbd")}
+    forecast = bm.Ensemble(fits, {"lc": 3, "cbd": 1}).forecast(2014, paths=40)
+    bm.report.write_forecast(forecast, tmp_path, annuity={"age": 65})
+    report = prose(tmp_path / "report.html")
+    assert "30 paths of lc" in report and "10 paths of cbd" in report
+    written = pd.read_csv(tmp_path / "indicators.csv").query("indicator == 'e65' and year == 2014")
+    assert written["median"].item() == pytest.approx(forecast.life_expectancy(65, years=[2014]).median())
