@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import io
 import os
 import shlex
 import sys
@@ -15,7 +16,7 @@ import typer
 
 from bayesmort import __version__
 from bayesmort.cli.output import COMMAND_LINE, say, show_warning
-from bayesmort.errors import BayesmortError
+from bayesmort.errors import BayesmortError, ignore_library_notices
 
 COMMANDS = (
     "demo",
@@ -88,13 +89,25 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _restart_in_utf8() -> None:
+    """The C locale knows no accents, in flags, file names or output. Only a new Python can change that."""
+    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    os.execve(sys.executable, [sys.executable, "-P", "-m", "bayesmort", *sys.argv[1:]], environment)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None and sys.getfilesystemencoding() == "ascii":
+        _restart_in_utf8()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     os.environ["MPLBACKEND"] = "agg"
     COMMAND_LINE.set(shlex.join(["bayesmort", *arguments]))
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
+        ignore_library_notices()
         try:
             build_app()(arguments, prog_name="bayesmort")
         except BayesmortError as error:

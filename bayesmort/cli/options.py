@@ -5,14 +5,11 @@ A command takes a whole group by annotating one parameter with its dataclass.
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from bayesmort.errors import BayesmortError
-
-if TYPE_CHECKING:
-    pass
 
 
 def _check_folder(folder: Path, out: Path) -> None:

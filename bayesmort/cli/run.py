@@ -1,6 +1,5 @@
 """`bayesmort run`: a command and its options, read from a TOML file."""
 
-import tomllib
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import typer
 
 from bayesmort.cli.options import OutFolder
 from bayesmort.errors import BayesmortError
+from bayesmort.files import read_toml
 
 SECTIONS = ("command", "data", "options", "model")
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
@@ -37,12 +37,7 @@ def command(
 
 
 def _read(file: Path) -> dict[str, Any]:
-    try:
-        job = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise BayesmortError(f"Cannot read {file}: {error.strerror}.") from error
-    except ValueError as error:
-        raise BayesmortError(f"{file} is not valid TOML: {error}.") from error
+    job = read_toml(file)
     for key, value in job.items():
         if key not in SECTIONS:
             raise BayesmortError(

@@ -54,3 +54,9 @@ def test_a_bad_file_is_named_with_the_cure(text, cure, tmp_path, refusal):
     message = refusal("run", tmp_path / "job.toml", "--out", tmp_path / "out")
     assert "job.toml" in message and cure in message
     assert not (tmp_path / "out").exists()
+
+
+def test_a_job_saved_on_windows_runs(shared_data, tmp_path):
+    job = shared_data.parent / "cases/files/job_cp1252.toml"
+    assert main(["run", str(job), "--paths", "20", "--out", str(tmp_path)]) == 0
+    assert bm.load(tmp_path / "fit.nc").data.ages[0] == 65
