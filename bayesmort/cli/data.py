@@ -22,7 +22,8 @@ def command(source: DataOptions, out: OutFile = None, json: Json = False) -> Non
                 "exposure_type": data.exposure_type if data.has_counts else None,
                 "ages": data.ages,
                 "open_age": data.open_age,
-                "years": data.years[[0, -1]],
+                "years": [data.time.first, data.time.last_year],
+                "year_step": data.time.step,
                 "populations": table.to_dict("records"),
                 "notices": data.notices,
             }

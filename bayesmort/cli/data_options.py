@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DataOptions:
+    """The files, the selection and the readers' flags."""
+
     data: Annotated[
         list[str], Argument(metavar="DATA", help="Files, a folder, or 'sample' for the bundled data.")
     ]
@@ -22,6 +24,18 @@ class DataOptions:
     sex: Annotated[str | None, Option(metavar="S", help="male, female, total, or female,male.")] = None
     ages: Annotated[str | None, Option(metavar="A-B", help="Ages to keep, such as 0-100.")] = None
     years: Annotated[str | None, Option(metavar="A-B", help="Years to keep, such as 1970-2019.")] = None
+    age_groups: Annotated[
+        str | None,
+        Option(
+            metavar="N|A,B,..", help="Pool ages: a width, the lower bounds, or 'abridged' (0, 1-4, 5-9, ...)."
+        ),
+    ] = None
+    open_at: Annotated[
+        int | None, Option(min=0, metavar="AGE", help="Sum this age and older ones into an open group.")
+    ] = None
+    year_groups: Annotated[
+        int | None, Option(min=1, metavar="N", help="Pool years into periods this long.")
+    ] = None
     column: Annotated[
         list[str] | None,
         Option(
@@ -53,6 +67,7 @@ class DataOptions:
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
 
     def refuse_overwriting(self, out: Path | None) -> None:
+        """Refuse an output path that is one of the inputs."""
         if out is not None and out.resolve() in [Path(source).resolve() for source in self.data]:
             raise BayesmortError(f"--out {out} is the data itself: choose another name.")
 
@@ -65,6 +80,7 @@ class DataOptions:
             "quantity": parse_list(self.quantity),
             "region": parse_list(self.region),
             "sex": parse_list(self.sex),
+            "age_groups": _parse_age_groups(self.age_groups),
             "ages": parse_range(self.ages, "--ages"),
             "years": parse_range(self.years, "--years"),
         }
@@ -72,3 +88,11 @@ class DataOptions:
 
         source = self.data[0] if len(self.data) == 1 else self.data
         return read(source, **defaults | {name: value for name, value in given.items() if value is not None})
+
+
+def _parse_age_groups(text: str | None) -> int | str | list[int] | None:
+    """The text "5" is a width, and "0,1,5" lists lower bounds."""
+    parts = parse_list(text)
+    if parts is None or not all(part.isdecimal() for part in parts):
+        return text
+    return int(parts[0]) if len(parts) == 1 else [int(part) for part in parts]

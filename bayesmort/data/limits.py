@@ -16,6 +16,7 @@ MAX_YEAR_GAP = 50
 
 
 def check_grid(shape: tuple[int, int, int], source: str) -> None:
+    """Refuse a grid that is too large to hold."""
     populations, ages, years = shape
     if populations * ages * years > MAX_GRID_CELLS:
         raise DataError(
@@ -25,6 +26,7 @@ def check_grid(shape: tuple[int, int, int], source: str) -> None:
 
 
 def check_table(rows: int, columns: int, source: str) -> None:
+    """Refuse a table that is too large to hold."""
     if columns > MAX_COLUMNS or rows * columns > MAX_TABLE_CELLS:
         raise DataError(
             f"{source}: {rows:,} rows x {columns:,} columns is above the limit of {MAX_COLUMNS:,} columns "

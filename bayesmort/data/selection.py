@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayesmort.data.vocabulary import sex_of
+from bayesmort.data.words import sex_of
 from bayesmort.errors import DataError
 
 Names = str | Sequence[str] | None
@@ -13,12 +14,14 @@ Span = tuple[int, int] | None
 
 
 def listing(items: Iterable[object], limit: int = 60) -> str:
+    """The distinct items between commas, cut short after `limit`."""
     distinct = list(dict.fromkeys(map(str, items)))
     more = f" and {len(distinct) - limit} more" if len(distinct) > limit else ""
     return ", ".join(distinct[:limit]) + more
 
 
 def as_names(names: Names) -> tuple[str, ...]:
+    """Distinct names, from a sequence or from text with commas."""
     if names is None:
         return ()
     parts = names.split(",") if isinstance(names, str) else names
@@ -29,6 +32,7 @@ def as_names(names: Names) -> tuple[str, ...]:
 
 
 def standard_sex(text: str) -> str:
+    """One of female, male and total, from any spelling."""
     sex = sex_of(text)
     if sex is None:
         raise DataError(f"Unknown sex {text!r}: choose from female, male, total.")
@@ -51,6 +55,8 @@ def _as_span(span: Span, what: str) -> Span:
 
 @dataclass(frozen=True)
 class Selection:
+    """What to keep. An empty part keeps everything."""
+
     regions: tuple[str, ...] = ()
     sexes: tuple[str, ...] = ()
     ages: Span = None
@@ -60,6 +66,7 @@ class Selection:
     def of(
         cls, region: Names = None, sex: Names = None, ages: Span = None, years: Span = None
     ) -> "Selection":
+        """A checked selection, from the arguments of `read` or `select`."""
         sexes = tuple(dict.fromkeys(standard_sex(name) for name in as_names(sex)))
         return cls(as_names(region), sexes, _as_span(ages, "ages"), _as_span(years, "years"))
 
@@ -78,17 +85,20 @@ class Selection:
 
 
 def require_present(wanted: Iterable[str], present: Sequence[str], what: str, source: str) -> None:
+    """Refuse names that are not there, and list those that are."""
     if absent := [name for name in wanted if name not in present]:
         raise DataError(f"{source} has no {what} {listing(absent)}. Choose from: {listing(present)}.")
 
 
-def within(values: np.ndarray, span: Span, what: str, source: str) -> np.ndarray:
-    """Flag the values inside the span, of which there must be some."""
+def within(values: NDArray[np.int64], span: Span, what: str, source: str, step: int = 1) -> NDArray[np.bool_]:
+    """Flag the values whose `step` years lie inside the span, of which there must be some."""
     if span is None:
         return np.ones(len(values), bool)
-    inside = (values >= span[0]) & (values <= span[1])
+    inside = (values >= span[0]) & (values + step - 1 <= span[1])
     if not inside.any():
+        what = what if step == 1 else f"whole period of {step} years"
         raise DataError(
-            f"{source} has no {what} in {span[0]}-{span[1]}. Choose within {values.min()}-{values.max()}."
+            f"{source} has no {what} in {span[0]}-{span[1]}. "
+            f"Choose within {values.min()}-{values.max() + step - 1}."
         )
     return inside

@@ -15,7 +15,7 @@ def summarise(data: MortalityData) -> pd.DataFrame:
         "region": observed["region"],
         "sex": observed["sex"],
         "first_year": first,
-        "last_year": last,
+        "last_year": last + data.time.step - 1,
         "cells": observed.sum(("age", "year")),
         "masked": (covered & ~observed).sum(("age", "year")),
     }

@@ -73,13 +73,12 @@ def time_lived(
 
 
 def rates_from_probabilities(
-    q: NDArray[np.float64], ages: ArrayLike, widths: ArrayLike, sex: str = "total"
+    q: NDArray[np.float64], ages: NDArray[np.int64], widths: NDArray[np.float64], sex: str = "total"
 ) -> NDArray[np.float64]:
     """The central rates whose life table, by `time_lived`, has these probabilities.
 
     Age is the last axis. The rate is NaN where q only closes the table: at 1, or in an open group.
     """
-    ages, widths = np.asarray(ages), np.asarray(widths, float)
     q = np.where((q < 1) & np.isfinite(widths), q, np.nan)
     m = q / (1 - q / 2)
     solved = np.isfinite(widths) & ((widths > 1) | (ages == 0))
@@ -98,7 +97,7 @@ def rates_from_probabilities(
 
 
 def rates_by_population(
-    q: NDArray[np.float64], ages: ArrayLike, widths: ArrayLike, sexes: ArrayLike
+    q: NDArray[np.float64], ages: NDArray[np.int64], widths: NDArray[np.float64], sexes: ArrayLike
 ) -> NDArray[np.float64]:
     """`rates_from_probabilities` for a (population, age, year) array, with a sex for each population."""
     m, sexes = np.empty(q.shape), np.asarray(sexes)

@@ -174,7 +174,7 @@ def test_un_wpp(layouts):
         ("excerpt_eurostat_demo_magec.tsv", "only totals .* by age"),
         ("hmd_bulk_PopName_E0per.txt", "life expectancies but no ages"),
         ("hmd_stmf_weekly_AUSstmfout.csv", "by week"),
-        ("un_wpp2017_deaths_by_age_male_excel_saved.csv", "periods of several years, such as 1950-1955"),
+        ("un_wpp2017_deaths_by_age_male_excel_saved.csv", "only deaths .* Exposures are missing"),
         ("un_wpp2024_population_single_age_rowsubset.csv.gz", "population counts .* Deaths are missing"),
     ],
 )

@@ -4,12 +4,13 @@ import re
 from functools import cached_property
 from pathlib import PurePath
 
-from bayesmort.data import hmd
-from bayesmort.data.columns import find_column
-from bayesmort.data.labels import Age, code_of, parse_age, parse_heading, years_in
-from bayesmort.data.options import ReadOptions
-from bayesmort.data.sheet import Sheet
-from bayesmort.data.vocabulary import is_rate_scale, plain, quantity_in, sex_in, sex_of, split_scale
+from bayesmort.data.readers import hmd
+from bayesmort.data.readers.columns import find_column
+from bayesmort.data.readers.labels import Age, code_of, parse_age, parse_heading, years_in
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import Sheet
+from bayesmort.data.readers.vocabulary import is_rate_scale, quantity_in, sex_in, split_scale
+from bayesmort.data.words import plain, sex_of
 from bayesmort.errors import DataError
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\b\d\d? [A-Za-z]{3,9} \d{4}")

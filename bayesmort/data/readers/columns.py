@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from bayesmort.data.labels import Heading, parse_heading
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.labels import Heading, parse_heading
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import Sheet
+from bayesmort.data.readers.vocabulary import KEYS
 from bayesmort.data.selection import listing
-from bayesmort.data.sheet import Sheet
-from bayesmort.data.vocabulary import KEYS, compact, sex_of
+from bayesmort.data.words import compact, sex_of
 from bayesmort.errors import DataError
 
 _KEY_RANK = {word: rank for rank, word in enumerate(KEYS)}
@@ -32,6 +33,9 @@ def find_column(sheet: Sheet, heading: str) -> int | None:
 
 def classify(sheet: Sheet, options: ReadOptions) -> Columns:
     headings = _in_context(sheet, [parse_heading(cell) for cell in sheet.header])
+    for name in options.covariates:
+        if (position := find_column(sheet, name)) is not None:
+            headings[position] = Heading()
     for role, name in options.columns.items():
         meaning = parse_heading(role)
         if not (meaning.key or meaning.quantity or meaning.sex):

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import limits
-from bayesmort.data.blocks import Block
-from bayesmort.data.context import DESCRIPTIONS
-from bayesmort.data.labels import OPEN_AFTER_LAST
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.blocks import Block
+from bayesmort.data.readers.context import DESCRIPTIONS
+from bayesmort.data.readers.labels import OPEN_AFTER_LAST
+from bayesmort.data.readers.options import ReadOptions
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 
@@ -49,7 +49,7 @@ class Cells:
                 "population": np.repeat(populations, sizes),
                 **{
                     name: np.concatenate([getattr(b, name) for b in blocks])
-                    for name in ("age", "width", "year")
+                    for name in ("age", "width", "year", "span")
                 },
                 "value": np.concatenate([block.values() for block in blocks]),
                 "before": np.concatenate([block.table.before_change[block.rows] for block in blocks]),
@@ -57,6 +57,7 @@ class Cells:
         )
         if self.frame["age"].max() > limits.MAX_AGE:
             raise DataError(f"{self.locate(self.frame['age'].idxmax())}: the age is above {limits.MAX_AGE}.")
+        self.step = self._keep_whole_periods()
         self._place_open_class()
         self._fill_widths(options.open_age)
         self._drop_aggregates()
@@ -128,6 +129,27 @@ class Cells:
                 return f"They differ in {heading!r}: choose with --where '{heading}={a}'."
         matrix = any(heading.year for heading in columns.values.values())
         return "Remove one of them" + (", or number the rows afresh with --first-age." if matrix else ".")
+
+    def _keep_whole_periods(self) -> int:
+        """The usual length of the periods. Others, such as a short first or last one, are left out."""
+        frame = self.frame
+        if (frame["span"] == 1).all():
+            return 1
+        periods = frame[["year", "span"]].drop_duplicates().sort_values("year")
+        step = int(periods["span"].mode().max())
+        if len(odd := periods[periods["span"] != step]):
+            names = listing((name_group((year, span)) for year, span in odd.to_numpy()), 6)
+            self._remarks.append(
+                f"{self.files}: left out {names}, since the other periods last {step} years."
+            )
+        self.frame = frame[frame["span"] == step]
+        starts = periods.loc[periods["span"] == step, "year"]
+        if (astray := (starts - starts.iloc[-1]) % step != 0).any():
+            raise DataError(
+                f"{self.files}: the periods that start in {starts[astray].iloc[-1]} and {starts.iloc[-1]} "
+                f"are not a whole number of {step} years apart. Read one series of periods at a time."
+            )
+        return step
 
     def _place_open_class(self) -> None:
         """Eurostat's Y_OPEN starts after the last age with a value, which differs by country and year."""

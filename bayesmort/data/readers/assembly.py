@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.data import limits
-from bayesmort.data.blocks import Block
-from bayesmort.data.cells import Cells, Group, age_groups, name_group
-from bayesmort.data.context import DESCRIPTIONS
-from bayesmort.data.derivation import RECIPES, check_scale, derive
 from bayesmort.data.grid import make_grid
-from bayesmort.data.mortality import MortalityData, announced, open_age_remark
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.open_group import open_age_remarks
+from bayesmort.data.readers.blocks import Block
+from bayesmort.data.readers.cells import Cells, Group, age_groups, name_group
+from bayesmort.data.readers.context import DESCRIPTIONS
+from bayesmort.data.readers.derivation import RECIPES, check_scale, derive
+from bayesmort.data.readers.options import ReadOptions
 from bayesmort.data.selection import Selection, listing, require_present, within
 from bayesmort.errors import DataError
 
@@ -27,7 +28,7 @@ def assemble(
     source: str,
     options: ReadOptions,
     remarks: list[str],
-) -> MortalityData:
+) -> tuple[xr.Dataset, str]:
     asked = options.selection
     holdings = _choose_populations(blocks, other_regions, asked, source, remarks)
     recipe, holdings = _choose_recipe(holdings, asked, source, remarks)
@@ -41,7 +42,10 @@ def assemble(
         cells.check(labels)
         quantities.append(cells)
     groups = _common_ages(quantities)
-    years = _common_years(quantities, labels)
+    step = quantities[0].step
+    if any(cells.step != step or (step > 1 and cells.quantity == "january") for cells in quantities):
+        raise DataError(f"The files of {source} have periods of different lengths. Use matching files.")
+    years = _common_years(quantities, labels)[::step]
     limits.check_grid((len(labels), len(groups), len(years)), source)
 
     ages = np.array([lower for lower, _ in groups])
@@ -61,19 +65,19 @@ def assemble(
     years = years[span]
     for what, wanted, (low, high) in (
         ("ages", asked.ages, (ages[0], sum(groups[-1]) - 1)),
-        ("years", asked.years, (years[0], years[-1])),
+        ("years", asked.years, (years[0], years[-1] + step - 1)),
     ):
         if wanted and (wanted[0] < low or wanted[1] > high):
             last = name_group(groups[-1]) if what == "ages" else high
             remarks.append(f"Asked for {what} {wanted[0]}-{wanted[1]}; the data runs from {low} to {last}.")
     grid = make_grid(
         {name: array[..., span] for name, array in values.items()},
-        ages=ages, years=years, age_widths=widths, open_age=False,
+        ages=ages, years=years, age_widths=widths, open_age=False, year_step=step,
         region=[region for region, _ in holdings], sex=[sex for _, sex in holdings], source=source,
     )  # fmt: skip
     if options.open_age is None and ages[-1] == last_age and np.isfinite(widths[-1]):
-        remarks += open_age_remark(MortalityData(grid, source, exposure_type))
-    return announced(MortalityData(grid, source, exposure_type, remarks))
+        remarks += open_age_remarks(grid, exposure_type)
+    return grid, exposure_type
 
 
 def _choose_populations(
@@ -155,7 +159,7 @@ def _cut(cells: Cells, asked: Selection, source: str) -> None:
         years = (years[0], years[1] + 1)
     cells.frame = frame[
         within(frame["age"].to_numpy(), asked.ages, "ages", source)
-        & within(frame["year"].to_numpy(), years, "years", source)
+        & within(frame["year"].to_numpy(), years, "years", source, cells.step)
     ]
     if cells.frame.empty:
         raise DataError(f"{source} has no cell at these ages in these years. Widen --ages or --years.")
@@ -222,9 +226,11 @@ def _lay_out(cells: Cells, populations: int, ages: np.ndarray, years: np.ndarray
         part = cells.frame.loc[rows]
         part = part[part["year"].between(years[0] + shift, years[-1] + shift)]
         laid = np.full((populations, len(ages), len(years)), np.nan)
-        laid[part["population"], np.searchsorted(ages, part["age"]), part["year"] - years[0] - shift] = part[
-            "value"
-        ]
+        laid[
+            part["population"],
+            np.searchsorted(ages, part["age"]),
+            (part["year"] - years[0] - shift) // cells.step,
+        ] = part["value"]
         return laid
 
     if cells.quantity != "january":

@@ -9,11 +9,11 @@ import pandas as pd
 import rdata
 import xarray as xr
 
-from bayesmort.data.formats import decoding, frame_sheet
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.formats import decoding, frame_sheet
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import NoTableError, Sheet
 from bayesmort.data.selection import require_present
-from bayesmort.data.sheet import NoTableError, Sheet
-from bayesmort.data.vocabulary import sex_of
+from bayesmort.data.words import sex_of
 from bayesmort.errors import DataError
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.options import ReadOptions
 from bayesmort.data.within_group import rates_by_population
 from bayesmort.errors import DataError
 

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import limits
-from bayesmort.data.options import ReadOptions
-from bayesmort.data.sheet import HEADER_SEARCH_ROWS, TEXT, Header, NoTableError, Sheet, find_header, no_table
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import (
+    HEADER_SEARCH_ROWS,
+    TEXT,
+    Header,
+    NoTableError,
+    Sheet,
+    find_header,
+    no_table,
+)
 from bayesmort.errors import DataError
 
 _MARKS = (
@@ -70,7 +78,7 @@ def _find_delimiter(file: str, lines: list[str], options: ReadOptions) -> tuple[
     for delimiter in (",", ";", "\t", "|", _SPACES):
         if any(delimiter in line for line in lines):
             rows = [_split_line(line, delimiter) for line in lines]
-            if header := find_header(rows, options.columns.values()):
+            if header := find_header(rows, [*options.columns.values(), *options.covariates]):
                 # Spaces also split prose and headings of several words, so they must explain the body too.
                 body = [row for row in rows[header.first_body_row :] if row][:5]
                 fits = any(len(row) - len(header.cells) in (0, 1) for row in body)

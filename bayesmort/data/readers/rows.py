@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import limits
-from bayesmort.data.columns import Columns, find_column
-from bayesmort.data.labels import code_of, is_period, parse_age, parse_heading, parse_year
-from bayesmort.data.numbers import is_number
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.columns import Columns, find_column
+from bayesmort.data.readers.labels import code_of, parse_age, parse_heading, parse_period
+from bayesmort.data.readers.numbers import is_number
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import Sheet
+from bayesmort.data.readers.vocabulary import is_total_or_unknown
 from bayesmort.data.selection import listing
-from bayesmort.data.sheet import Sheet
-from bayesmort.data.vocabulary import is_total_or_unknown, sex_of
+from bayesmort.data.words import sex_of
 from bayesmort.errors import DataError
 
 _EXPECTED = {
@@ -47,7 +48,7 @@ def read_keys(
     """The sheet cut down to its data rows, and their keys."""
     for heading, value in options.where.items():
         sheet = _where(sheet, heading, str(value))
-    parsers: dict[str, Callable[[str], Any]] = {"age": parse_age, "year": parse_year, "region": _region}
+    parsers: dict[str, Callable[[str], Any]] = {"age": parse_age, "year": parse_period, "region": _region}
     if "sex" in columns.keys:
         parsers["sex"] = _sex_parser(sheet, columns.keys["sex"], remarks)
     if options.first_age is not None and any(heading.year for heading in columns.values.values()):
@@ -139,12 +140,6 @@ def _account_for(
             continue
         name, label = next(iter(labels.items()))
         place = sheet.locate(body.index[position], columns.keys[name])
-        if name == "year" and is_period(label):
-            raise DataError(
-                f"{place}: it holds periods of several years, such as {label}, and models need "
-                "deaths and exposures for single calendar years. Use the annual file (HMD 1x1 "
-                "or 5x1, WPP 2022 or later)."
-            )
         raise DataError(f"{place}: {label[:40]!r} is not {_EXPECTED[name]}. Correct it, or remove the row.")
     if totals and dropped.all():
         raise DataError(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesmort.data.labels import Heading, parse_heading
-from bayesmort.data.numbers import is_missing_mark, is_number
+from bayesmort.data.readers.labels import Heading, parse_heading
+from bayesmort.data.readers.numbers import is_missing_mark, is_number
 from bayesmort.errors import DataError
 
 TEXT = "string[pyarrow]"

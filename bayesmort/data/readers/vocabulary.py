@@ -1,25 +1,10 @@
 """The words that tables use for their keys, quantities, sexes and scales, in the main European languages."""
 
 import re
-import unicodedata
-from functools import lru_cache
 
+from bayesmort.data.words import SEXES, compact, meanings, plain
 
-@lru_cache(maxsize=4096)
-def plain(text: str) -> str:
-    """Lower-case words without accents or punctuation: 'PopMale (Età)' gives 'pop male eta'."""
-    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold()
-    text = text.replace("‰", " per mille ").replace("%", " percent ").replace("ø", "o").replace("ł", "l")
-    return " ".join(re.findall(r"[^\W_]+", text))
-
-
-def _meanings(**words: str) -> dict[str, str]:
-    """Map each comma-separated phrase, without its spaces, to its meaning. Earlier ones are preferred."""
-    return {word.replace(" ", ""): meaning for meaning, text in words.items() for word in text.split(",")}
-
-
-KEYS = _meanings(
+KEYS = meanings(
     region="region, pop name, geo, location, regione, territorio, ccaa, state, country, country code, cntry,"
     "country name, area, ref area, entity, geopolitical entity reporting, pays, "
     "paese, pais, land, bundesland,"
@@ -34,12 +19,13 @@ KEYS = _meanings(
     year="year, years, time period, time, period, periods, calendar year, yr, annee, anno, ano, anio, jahr,"
     "jaar, ar, aar, vuosi, rok, periode, periodo, perioden, tid, year code, date, t",
     width="age width, age grp span",
+    span="year step",
     open="open interval, open age",
     measure="indic de, measure, indicator, variable, quantity",
     exposure_type="exposure type",
     subannual="week, month, quarter",
 )
-QUANTITIES = _meanings(
+QUANTITIES = meanings(
     deaths="deaths, death, death count, death counts, dxt, dx, d, deces, decessi, morti, "
     "defunciones, muertes,"
     "fallecidos, obitos, mortes, todesfalle, sterbefalle, todesfaelle, sterbefaelle, gestorbene, tote,"
@@ -64,18 +50,7 @@ QUANTITIES = _meanings(
     ex="ex, life expectancy, lifexp, speranza di vita, esperance de vie, esperanza de vida, lebenserwartung",
     value="value, values, obs value, count, valeur, valore, valor, wert",
 )
-SEXES = _meanings(
-    female="female, females, women, woman, femme, femmes, feminin, femmine, donne, mujer, mujeres, femenino,"
-    "mulheres, feminino, weiblich, frauen, vrouw, vrouwen, kvinnor, kvinder, "
-    "kvinner, naiset, kobiety, fltper",
-    male="male, males, men, man, homme, hommes, masculin, maschi, uomini, hombre, "
-    "hombres, varones, masculino,"
-    "homens, mannlich, maennlich, manner, maenner, mannen, mænd, menn, miehet, mezczyzni, mltper",
-    total="total, both, both sexes, all, persons, totale, totaal, totalt, ensemble, insgesamt, gesamt,"
-    "zusammen, ambos sexos, maschi e femmine, ogolem, bltper",
-)
-_SEX_LETTERS = _meanings(female="f, w, v, k", male="m, h", total="t, b")
-_NO_GROUP = _meanings(
+_NO_GROUP = meanings(
     unknown="unk, unknown, not stated, ns, inconnu, unbekannt, desconocido, no consta, non indicato",
     total="tot, all ages, tous ages, todas las edades, sum, subtotal, grand total, summe",
 )
@@ -87,7 +62,8 @@ _TITLES = {
     "exposure": r"\bexpos|\bext\b|\besposi|\besposti|person years|(mean|average) population",
     "deaths": r"\b(deaths?|dxt?|magec|deces|decessi|morti|defunciones|obitos|(sterbe|todes)falle)\b",
     "january": r"population size|pjan|\b1(st|er)? ?(january|janvier|gennaio|januar|de enero)|january (1|pop)",
-    "population": r"\b(population|pop|popolazione|poblacion|populacao|bevolkerung|bevolking)\b",
+    "population": r"\b(population(?! division| prospects)|pop|"
+    r"popolazione|poblacion|populacao|bevolkerung|bevolking)\b",
 }
 _PER = r"\b(?:per|pour|por|je|pro|x) ?"
 _SCALES = {
@@ -98,15 +74,6 @@ _SCALES = {
     rf"{_PER}(?:100|cent)\b": 1e2,
     r"\b(?:in |en )?(?:thousands|milliers|migliaia|miles|tausend|000s)\b|\bin 1 ?000\b": 1e3,
 }
-
-
-def compact(text: str) -> str:
-    return plain(text).replace(" ", "")
-
-
-def sex_of(text: str) -> str | None:
-    word = compact(text)
-    return SEXES.get(word) or _SEX_LETTERS.get(word)
 
 
 def is_total_or_unknown(text: str) -> bool:

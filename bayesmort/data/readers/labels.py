@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesmort.data import limits
-from bayesmort.data.vocabulary import KEYS, QUANTITIES, SEXES, compact, plain, split_scale
+from bayesmort.data.readers.vocabulary import KEYS, QUANTITIES, split_scale
+from bayesmort.data.words import SEXES, compact, plain
 
 # Eurostat's Y_OPEN: an open group that starts where the other ages end.
 OPEN_AFTER_LAST = -1
@@ -29,13 +30,20 @@ class Age(NamedTuple):
     width: float  # NaN for a bare number, which may be one year or the start of a group
 
 
+class Period(NamedTuple):
+    """The years in a label, as written: they are equal for a single year."""
+
+    first: int
+    last: int
+
+
 class Heading(NamedTuple):
     """What a column's heading says: the key it holds, or what its values are."""
 
     key: str | None = None
     quantity: str | None = None
     sex: str | None = None
-    year: int | None = None
+    year: Period | None = None
     age: Age | None = None
     scale: float | None = None
 
@@ -82,8 +90,20 @@ def parse_year(label: str) -> int | None:
     return year if limits.FIRST_YEAR <= year <= limits.LAST_YEAR else None
 
 
-def is_period(label: str) -> bool:
-    return re.fullmatch(r"\d{4} ?[-–/] ?(\d{4}|\d\d)", label) is not None
+@lru_cache(maxsize=4096)
+def parse_period(label: str) -> Period | None:
+    """A year, or a run of years such as 1970-1974 or 2010/12."""
+    if year := parse_year(label):
+        return Period(year, year)
+    match = re.fullmatch(r"[Xx]?(\d{4}) ?(?:[-–/_]|to|bis|à) ?(\d{4}|\d\d)|[Xx](\d{4})\.(\d{4})", label)
+    if not match:
+        return None
+    first, last = (int(part) for part in match.groups() if part)
+    if last < 100:
+        last = first + (last - first) % 100
+    return (
+        Period(first, last) if limits.FIRST_YEAR <= first <= last <= first + 25 < limits.LAST_YEAR else None
+    )
 
 
 def years_in(prose: str) -> list[int]:
@@ -94,7 +114,7 @@ def years_in(prose: str) -> list[int]:
 def parse_heading(label: str) -> Heading:
     if len(label) > 120:
         return Heading()
-    if year := parse_year(label):
+    if year := parse_period(label):
         return Heading(year=year)
     if key := KEYS.get(compact(re.sub(r"\s*\((Labels|Codes)\)|[\\/].*", "", code_of(label)))):
         return Heading(key=key)
@@ -104,7 +124,7 @@ def parse_heading(label: str) -> Heading:
         return Heading(quantity="Lx")
     text, scale = split_scale(plain(label))
     words = re.sub(r"(?<=[a-z])(?=\d{4}\b)", " ", text).replace("both sexes", "both").split()
-    years = [year for word in words if (year := parse_year(word))]
+    years = [year for word in words if (year := parse_period(word))]
     rest = [word for word in words if not parse_year(word) and word not in SEXES]
     sexes = [SEXES[word] for word in words if word in SEXES]
     if len(rest) > 1 and rest[-1] in ("f", "m"):

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
-    from bayesmort.data.sheet import Sheet
+    from bayesmort.data.readers.sheet import Sheet
 
 _MISSING = (
     "", ".", "..", "...", "…", ":", "-", "–", "—", "?", "x", "na", "n/a", "n.a.", "#n/a", "nan", "<na>",

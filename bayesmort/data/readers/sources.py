@@ -12,11 +12,12 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
-from bayesmort.data import hmd, limits
+from bayesmort.data import limits
+from bayesmort.data.readers import hmd
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 
-SAMPLE = Path(__file__).with_name("denmark.csv")
+SAMPLE = Path(__file__).parents[1] / "denmark.csv"
 _SUFFIXES = {
     ".txt", ".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods",
     ".parquet", ".rda", ".rdata", ".rds", ".gz", ".bz2", ".xz", ".zip",

@@ -11,14 +11,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.columns import classify
-from bayesmort.data.context import COUNTS, DESCRIPTIONS, Context
-from bayesmort.data.labels import Heading
-from bayesmort.data.numbers import decimal_mark, parse_numbers, refuse_lost_thousands
-from bayesmort.data.options import QUANTITIES, ReadOptions
-from bayesmort.data.rows import Key, read_keys, stated_widths
+from bayesmort.data.readers.columns import classify
+from bayesmort.data.readers.context import COUNTS, DESCRIPTIONS, Context
+from bayesmort.data.readers.labels import Heading, Period
+from bayesmort.data.readers.numbers import decimal_mark, parse_numbers, refuse_lost_thousands
+from bayesmort.data.readers.options import QUANTITIES, ReadOptions
+from bayesmort.data.readers.periods import settle_periods
+from bayesmort.data.readers.rows import Key, read_keys, stated_widths
+from bayesmort.data.readers.sheet import NoTableError, Sheet, unpack_keys
 from bayesmort.data.selection import listing
-from bayesmort.data.sheet import NoTableError, Sheet, unpack_keys
 from bayesmort.errors import DataError
 
 
@@ -34,6 +35,7 @@ class Block:
     age: np.ndarray
     width: np.ndarray
     year: np.ndarray
+    span: np.ndarray
 
     def values(self) -> np.ndarray:
         """Parsed only now, so that columns which the data does not need may hold anything."""
@@ -81,7 +83,9 @@ class Table:
         """`told` is the quantity that the user gave for this table."""
         named = self.names_its_quantities
         default = self.sheet.facts.get("quantity") if named else told or self._context.quantity()
-        age, width, year = self._age, self._width, self._years(default)
+        age, width = self._age, self._width
+        periods = self._settle_periods()
+        year, span = self._years(default, periods)
         if not named and default is None:
             raise DataError(
                 f"{self.sheet.place} does not say what its numbers are. Give --quantity, once for each such "
@@ -116,7 +120,8 @@ class Table:
                     heading.scale or measure.scale,
                     age[rows] if heading.age is None else np.full(len(rows), heading.age.lower),
                     width[rows] if heading.age is None else np.full(len(rows), float(heading.age.width)),
-                    year[rows] if heading.year is None else np.full(len(rows), heading.year),
+                    year[rows] if heading.year is None else np.full(len(rows), periods[heading.year][0]),
+                    span[rows] if heading.year is None else np.full(len(rows), periods[heading.year][1]),
                 )
 
     def numbers(self, column: int) -> np.ndarray:
@@ -180,16 +185,26 @@ class Table:
             raise NoTableError(f"{self._holds(quantity, 'ages')} {cure}")
         return age, width
 
-    def _years(self, quantity: str | None) -> np.ndarray:
+    def _settle_periods(self) -> dict[Period, tuple[int, int]]:
+        labels = [heading.year for heading in self.columns.values.values() if heading.year]
+        labels += self._keys["year"].meanings if "year" in self._keys else []
+        return settle_periods(labels, self.sheet.file, self._remarks)
+
+    def _years(
+        self, quantity: str | None, periods: dict[Period, tuple[int, int]]
+    ) -> tuple[np.ndarray, np.ndarray]:
         if "year" in self._keys:
-            return self._keys["year"].spread(int, int)
+            year, span = self._keys["year"].spread(periods.get, int).T
+            if "span" in self.columns.keys:
+                span = np.nan_to_num(self.numbers(self.columns.keys["span"]), nan=1).clip(1, 50).astype(int)
+            return year, span
         year = 0 if self.columns.has("year") else self._context.year()
         if year is None:
             raise DataError(
                 f"{self._holds(quantity, 'years')} Name the column with --column year=HEADER, or give a file "
                 "of one year its year with --years."
             )
-        return np.full(len(self.sheet.body), year)
+        return np.full(len(self.sheet.body), year), np.ones(len(self.sheet.body), int)
 
     def _holds(self, quantity: str | None, lacking: str) -> str:
         quantities = (quantity, *(heading.quantity for heading in self.columns.values.values()))

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from bayesmort.data import limits
-from bayesmort.data.options import ReadOptions
+from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.sheet import TEXT, Sheet, find_header, no_table
+from bayesmort.data.readers.text import read_text
 from bayesmort.data.selection import require_present
-from bayesmort.data.sheet import TEXT, Sheet, find_header, no_table
-from bayesmort.data.text import read_text
 from bayesmort.errors import DataError
 
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -25,7 +25,7 @@ def read_sheets(file: str, content: bytes, options: ReadOptions, remarks: list[s
     if content.startswith(b"PAR1"):
         return [frame_sheet(file, "", _read_parquet(file, content))]
     if re.match(rb"RD[XA][23]\n|X\n\0\0\0", content):
-        from bayesmort.data.rfiles import read_r
+        from bayesmort.data.readers.rfiles import read_r
 
         return read_r(file, content, options)
     return [read_text(file, content, options, remarks)]
@@ -93,7 +93,7 @@ def _read_workbook(file: str, content: bytes, options: ReadOptions, remarks: lis
     sheets, refusals = [], {}
     for name, grid in grids.items():
         rows = [[_text(cell) for cell in row] for row in grid]
-        header = find_header(rows, options.columns.values())
+        header = find_header(rows, [*options.columns.values(), *options.covariates])
         if header is None:
             refusals[name] = no_table(f"{file} [{name}]", rows)
             continue
