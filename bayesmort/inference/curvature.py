@@ -1,11 +1,14 @@
 """Directions of unit curvature for a log density, found from its gradient, and the climb to its mode."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
+from bayesmort.inference.tape.builder import Positions
+from bayesmort.inference.tape.machine import Density, Vector
+
+Matrix = NDArray[np.float64]
 STEP = 1e-6
 LANCZOS_STEPS, LANCZOS_WIDTH = 160, 4
 
@@ -14,8 +17,8 @@ LANCZOS_STEPS, LANCZOS_WIDTH = 160, 4
 class Part:
     """Directions (the columns of `basis`) that move only the coordinates `rows`."""
 
-    rows: np.ndarray
-    basis: np.ndarray
+    rows: Positions
+    basis: Matrix
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,12 @@ class Frame:
 
     size: int
     parts: list[Part]
-    axes: np.ndarray | None = None
-    gains: np.ndarray | None = None
+    axes: Matrix | None = None
+    gains: Vector | None = None
 
     @classmethod
-    def of_blocks(cls, labels: np.ndarray, without: np.ndarray) -> "Frame":
+    def of_blocks(cls, labels: Positions, without: Positions) -> "Frame":
+        """The plain coordinates, less `without`, with a part for each label."""
         latent = np.setdiff1d(np.arange(len(labels)), without)
         shared, rest = latent[labels[latent] < 0], latent[labels[latent] >= 0]
         blocks = [rest[labels[rest] == label] for label in np.unique(labels[rest])]
@@ -41,29 +45,34 @@ class Frame:
 
     @property
     def columns(self) -> list[slice]:
+        """Where each part's directions lie among all."""
         ends = np.cumsum([part.basis.shape[1] for part in self.parts]).tolist()
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
     @property
     def rank(self) -> int:
+        """The number of directions."""
         return self.columns[-1].stop
 
-    def mix(self, z: np.ndarray) -> np.ndarray:
-        return z if self.axes is None else z + (self.axes * self.gains) @ (self.axes.T @ z)
+    def mix(self, z: Matrix) -> Matrix:
+        """Apply the correction for what ties the blocks."""
+        if self.axes is None or self.gains is None:
+            return z
+        return z + (self.axes * self.gains) @ (self.axes.T @ z)
 
-    def push(self, z: np.ndarray) -> np.ndarray:
+    def push(self, z: Matrix) -> Matrix:
+        """The move made by steps `z` along the directions, or a move for each column."""
         result, z = np.zeros((self.size, *z.shape[1:])), self.mix(z)
         for part, columns in zip(self.parts, self.columns, strict=True):
             result[part.rows] += part.basis @ z[columns]
         return result
 
-    def pull(self, gradient: np.ndarray) -> np.ndarray:
+    def pull(self, gradient: Matrix) -> Matrix:
+        """A gradient's slopes along the directions, or those of each column."""
         return self.mix(np.concatenate([part.basis.T @ gradient[part.rows] for part in self.parts]))
 
 
-def gradient_changes(
-    density: Density, point: np.ndarray, part: Part, step: float, rows: np.ndarray
-) -> np.ndarray:
+def gradient_changes(density: Density, point: Vector, part: Part, step: float, rows: Positions) -> Matrix:
     """Changes of the gradient's `rows` after a step along each direction."""
     changes, here, moved = np.zeros((part.basis.shape[1], len(rows))), density(point)[1][rows], point.copy()
     for change, direction in zip(changes, part.basis.T, strict=True):
@@ -72,17 +81,19 @@ def gradient_changes(
     return np.where(np.isfinite(changes), changes, 0).T
 
 
-def precision(density: Density, point: np.ndarray, part: Part) -> np.ndarray:
+def precision(density: Density, point: Vector, part: Part) -> Matrix:
+    """The negative Hessian along a part's directions."""
     matrix = part.basis.T @ gradient_changes(density, point, part, STEP, part.rows) / -STEP
     return (matrix + matrix.T) / 2
 
 
-def inverse_root(matrix: np.ndarray, floor: float = 0.04) -> np.ndarray:
+def inverse_root(matrix: Matrix, floor: float = 0.04) -> Matrix:
+    """Directions of unit curvature for a precision, taking each eigenvalue's size and at least `floor`."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors / np.sqrt(np.maximum(np.abs(values), floor))
 
 
-def refined(density: Density, point: np.ndarray, frame: Frame) -> Frame:
+def refined(density: Density, point: Vector, frame: Frame) -> Frame:
     """A frame of unit curvature. Differencing along the last one keeps flat directions accurate."""
 
     def whitened(part: Part) -> Part:
@@ -95,7 +106,7 @@ def refined(density: Density, point: np.ndarray, frame: Frame) -> Frame:
     return joined(density, point, [*blocks.parts, whitened(shared)])
 
 
-def joined(density: Density, point: np.ndarray, parts: list[Part]) -> Frame:
+def joined(density: Density, point: Vector, parts: list[Part]) -> Frame:
     """Whitened parts as a frame, with the curvature between them found by block Lanczos."""
     frame = Frame(len(point), parts)
     if len(parts) == 1:
@@ -118,11 +129,11 @@ def joined(density: Density, point: np.ndarray, parts: list[Part]) -> Frame:
     return replace(frame, axes=vectors.T @ axes[:, wrong], gains=values[wrong] ** -0.5 - 1)
 
 
-def climb(density: Density, point: np.ndarray, frame: Frame) -> tuple[np.ndarray, float]:
+def climb(density: Density, point: Vector, frame: Frame) -> tuple[Vector, float]:
     """L-BFGS in the frame's coordinates, backtracking where the density is undefined; gives the gain too."""
     first, gradient = density(point)
     value, slope = first, frame.pull(gradient)
-    history: list[tuple[np.ndarray, np.ndarray]] = []
+    history: list[tuple[Vector, Vector]] = []
     for _ in range(100):
         if slope @ slope < 1e-3:
             break

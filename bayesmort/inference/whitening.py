@@ -17,8 +17,8 @@ import numpy as np
 
 from bayesmort.inference.curvature import (
     STEP,
-    Density,
     Frame,
+    Matrix,
     Part,
     climb,
     gradient_changes,
@@ -28,7 +28,8 @@ from bayesmort.inference.curvature import (
     refined,
 )
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.builder import Builder, Positions, Slots, Value
+from bayesmort.inference.tape.machine import Density, Vector
 
 MAX_ROUNDS = 25
 LATENT_DRAWS = 8
@@ -38,20 +39,21 @@ LATENT_DRAWS = 8
 class Whitening:
     """`stretch` has a column for each scale; they come first among the `hyper` parameters."""
 
-    centre: np.ndarray
+    centre: Vector
     frame: Frame
     hyper: Part
-    drift: np.ndarray
-    stretch: np.ndarray
+    drift: Matrix
+    stretch: Matrix
 
-    def __call__(self, b: Builder) -> tuple[Slots, list[Value]]:
-        """Record the map from the builder's inputs to the model's coordinates, and its log Jacobian."""
+    def __call__(self, b: Builder, whitened: Slots) -> tuple[Slots, list[Value]]:
+        """Record the map from whitened coordinates to the model's coordinates, and its log Jacobian."""
         count, scales, frame = len(self.hyper.rows), self.stretch.shape[1], self.frame
-        z, moves, jacobian = b.inputs[count:], [], []
-        if frame.axes is not None:
+        z, moves = whitened[count:], []
+        jacobian: list[Value] = []
+        if frame.axes is not None and frame.gains is not None:
             z = b.apply(k.ADD, z, b.factor(frame.axes * frame.gains, b.factor(frame.axes.T, z)))
         if count:
-            change = b.factor(self.hyper.basis, b.inputs[:count])
+            change = b.factor(self.hyper.basis, whitened[:count])
             # A scale that multiplies its latents (non-centred) narrows them as it grows.
             sign = np.where(self.stretch.sum(axis=0) < 0, -1.0, 1.0)
             share = np.maximum(self.stretch * sign, 0)
@@ -72,7 +74,7 @@ class Whitening:
 
 
 def whiten(
-    density: Density, start: np.ndarray, labels: np.ndarray, scales: np.ndarray, shapes: np.ndarray
+    density: Density, start: Vector, labels: Positions, scales: Positions, shapes: Positions
 ) -> Whitening:
     """`labels` gives each coordinate's block (-1 if shared); `scales` and `shapes` locate hyperparameters."""
     positions = np.concatenate([scales, shapes]) if len(scales) else scales
@@ -106,13 +108,13 @@ def whiten(
 
 
 def _expectation_maximisation(
-    density: Density, point: np.ndarray, frame: Frame, hyper: Part
-) -> tuple[np.ndarray, float]:
+    density: Density, point: Vector, frame: Frame, hyper: Part
+) -> tuple[Vector, float]:
     """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
     draws = frame.push(np.random.default_rng(0).standard_normal((frame.rank, LATENT_DRAWS))).T
     offsets = [x for x in draws if np.isfinite(density(point + x)[0] + density(point - x)[0])] or [0.0]
 
-    def averaged(at: np.ndarray) -> tuple[float, np.ndarray]:
+    def averaged(at: Vector) -> tuple[float, Vector]:
         values, gradients = zip(*(density(at + sign * x) for x in offsets for sign in (1, -1)), strict=True)
         return np.mean(values), np.mean(gradients, axis=0)
 
@@ -126,7 +128,7 @@ def _triangular(part: Part) -> Part:
     return replace(part, basis=np.tril(part.basis @ rotation))
 
 
-def _aligned(density: Density, point: np.ndarray, nudged: np.ndarray, part: Part) -> Part:
+def _aligned(density: Density, point: Vector, nudged: Vector, part: Part) -> Part:
     """Rotate a part to the directions that a change of the scales stretches without mixing them."""
     here = precision(density, point, part)
     root = inverse_root(here)
@@ -134,7 +136,7 @@ def _aligned(density: Density, point: np.ndarray, nudged: np.ndarray, part: Part
     return replace(part, basis=part.basis @ root @ np.linalg.eigh(change)[1])
 
 
-def _marginal(density: Density, point: np.ndarray, frame: Frame, hyper: Part) -> tuple[np.ndarray, ...]:
+def _marginal(density: Density, point: Vector, frame: Frame, hyper: Part) -> tuple[Matrix, ...]:
     """Per unit of each hyperparameter, the mode's drift along the directions and their log stretch.
 
     Then the precision of the hyperparameters' Laplace marginal.

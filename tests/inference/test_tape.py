@@ -159,5 +159,5 @@ def test_start_values_come_back_through_their_transforms():
 def test_an_unsupported_operation_is_named():
     with pm.Model() as model:
         pm.Potential("y", pt.sort(pm.Normal("x", shape=3))[0])
-    with pytest.raises(ModelError, match="Sort"):
+    with pytest.raises(ModelError, match="no instruction for Sort"):
         Target(model, {}).density()

@@ -1,50 +1,69 @@
 """Records array operations as instructions for the kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import EllipsisType
+from typing import overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.machine import Tape
+from bayesmort.inference.tape.machine import Tape, Vector
+
+Positions = NDArray[np.intp]
+Index = int | slice | EllipsisType | Positions
 
 
 @dataclass(frozen=True)
 class Slots:
     """An array known only at run time, as the positions of its elements in the kernel's memory."""
 
-    at: np.ndarray
+    at: Positions
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The array's shape."""
         return self.at.shape
 
-    def __getitem__(self, index: Any) -> "Slots":
+    def __getitem__(self, index: Index | tuple[Index, ...]) -> "Slots":
         return Slots(np.asarray(self.at[index]))
 
 
-Value = Any  # Slots, or a constant
+Value = Slots | NDArray[np.generic] | float  # known at run time, or a constant
+# Records a change of variables at a point: gives the model's coordinates and the terms of the log Jacobian.
+Transport = Callable[["Builder", Slots], tuple[Slots, list[Value]]]
 
 
-def rearranged(value: Value, function: Callable[..., Any], *args: Any) -> Value:
+def shape_of(value: Value) -> tuple[int, ...]:
+    """The shape of a value of either kind."""
+    return value.shape if isinstance(value, Slots) else np.shape(value)
+
+
+@overload
+def rearranged(value: Slots, function: Callable[..., NDArray[np.generic]], *args: object) -> Slots: ...
+@overload
+def rearranged(value: Value, function: Callable[..., NDArray[np.generic]], *args: object) -> Value: ...
+def rearranged(value: Value, function: Callable[..., NDArray[np.generic]], *args: object) -> Value:
     """Apply a NumPy function that moves elements without changing them."""
-    return (
-        Slots(np.asarray(function(value.at, *args))) if isinstance(value, Slots) else function(value, *args)
-    )
+    if isinstance(value, Slots):
+        return Slots(np.asarray(function(value.at, *args), np.intp))
+    return function(value, *args)
 
 
 @dataclass
 class Instruction:
+    """One row of a tape. `reads` are the positions that it needs, and `targets` those of a scatter."""
+
     op: int
     out: int
     size: int
     arguments: tuple[int, ...]
-    reads: list[Any]  # slices or index arrays
-    targets: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    reads: Sequence[slice | Positions]
+    targets: Positions = field(default_factory=lambda: np.empty(0, int))
 
 
-def _runs(at: np.ndarray) -> np.ndarray:
+def _runs(at: Positions) -> Positions:
     """Positions as rows (start, length, step), each run repeating one position or counting up."""
     steps = np.diff(at)
     broken = (steps != 0) & (steps != 1)
@@ -60,15 +79,15 @@ class Builder:
         self.inputs = Slots(np.arange(n_inputs))
         self._size = n_inputs
         self._instructions: list[Instruction] = []
-        self._constants: dict[int, np.ndarray] = {}
+        self._constants: dict[int, Vector] = {}
         self._factors = [np.empty(0, np.float32)]
-        self._seen: dict[Any, int] = {}
+        self._seen: dict[Hashable, int] = {}
 
     def _allot(self, size: int) -> int:
         self._size += size
         return self._size - size
 
-    def slots(self, value: Value) -> np.ndarray:
+    def slots(self, value: Value) -> Positions:
         """Positions of a value; a constant is stored first."""
         if isinstance(value, Slots):
             return value.at
@@ -90,9 +109,16 @@ class Builder:
     def packed(self, value: Value) -> Slots:
         """The value in one contiguous range."""
         at = self._range(value)
-        return Slots(np.arange(at.start, at.stop).reshape(np.shape(value)))
+        return Slots(np.arange(at.start, at.stop).reshape(shape_of(value)))
 
-    def _emit(self, op: int, shape: tuple[int, ...], arguments: tuple, reads: list, key: Any = None) -> Slots:
+    def _emit(
+        self,
+        op: int,
+        shape: tuple[int, ...],
+        arguments: tuple[int, ...],
+        reads: Sequence[slice | Positions],
+        key: Hashable = None,
+    ) -> Slots:
         size = int(np.prod(shape))
         if (key := (op, size, arguments, key)) not in self._seen:
             out = self._seen[key] = self._allot(size)
@@ -104,7 +130,7 @@ class Builder:
 
     def apply(self, op: int, *operands: Value) -> Slots:
         """An elementwise instruction, with broadcasting. SWITCH takes its condition last."""
-        shape = np.broadcast_shapes(*(np.shape(x) for x in operands))
+        shape = np.broadcast_shapes(*(shape_of(x) for x in operands))
         if op in (k.ADD, k.SUB, k.MUL, k.DIV):
             neutral = 0 if op in (k.ADD, k.SUB) else 1
             for kept, other in [operands, operands[::-1]][: 2 if op in (k.ADD, k.MUL) else 1]:
@@ -113,7 +139,7 @@ class Builder:
         reads = [self._range(x, shape) for x in operands]
         return self._emit(op, shape, tuple(read.start for read in reads), reads)
 
-    def scatter(self, value: Value, targets: np.ndarray, shape: tuple[int, ...]) -> Slots:
+    def scatter(self, value: Value, targets: Positions, shape: tuple[int, ...]) -> Slots:
         """Zeros of `shape`, with each element of the value added at its flat target."""
         source, count = self._range(value, targets.shape), len(self._instructions)
         result = self._emit(k.SCATTER, shape, (source.start,), [source], targets.tobytes())
@@ -122,12 +148,14 @@ class Builder:
         return result
 
     def sum(self, value: Slots, axes: tuple[int, ...] | None = None) -> Slots:
+        """The sum over some axes, or over all."""
         axes = tuple(range(value.at.ndim)) if axes is None else axes
         shape = tuple(n for axis, n in enumerate(value.shape) if axis not in axes)
         targets = np.expand_dims(np.arange(int(np.prod(shape))).reshape(shape), axes)
         return self.scatter(value, np.broadcast_to(targets, value.shape), shape)
 
     def cumsum(self, value: Slots, axis: int) -> Slots:
+        """The running sum along an axis."""
         moved = rearranged(value, np.moveaxis, axis, 0)
         source = self._range(moved)
         result = self._emit(k.CUMSUM, moved.shape, (source.start, 0, int(np.prod(moved.shape[1:]))), [source])
@@ -135,21 +163,22 @@ class Builder:
 
     def matmul(self, left: Value, right: Value) -> Slots:
         """The product of matrices or vectors, as `np.dot`."""
-        shape = left.shape[:-1] + right.shape[1:]
-        columns = int(np.prod(right.shape[1:]))
+        shape = shape_of(left)[:-1] + shape_of(right)[1:]
+        columns = int(np.prod(shape_of(right)[1:]))
         if columns == 1 and np.prod(shape) > 1:  # the kernel's inner loop runs along the result's rows
             turned = self.matmul(rearranged(right, np.ravel), rearranged(left, np.transpose))
             return rearranged(turned, np.reshape, shape)
         a, b = self._range(left), self._range(right)
-        return self._emit(k.MATMUL, shape, (a.start, b.start, left.shape[-1], columns), [a, b])
+        return self._emit(k.MATMUL, shape, (a.start, b.start, shape_of(left)[-1], columns), [a, b])
 
     def solve_lower(self, triangle: Value, right: Value) -> Slots:
+        """The solution of a lower-triangular system."""
         rows = rearranged(right, np.transpose)
         a, b = self._range(triangle), self._range(rows)
-        result = self._emit(k.SOLVE, rows.shape, (a.start, b.start, triangle.shape[0]), [a, b])
+        result = self._emit(k.SOLVE, shape_of(rows), (a.start, b.start, shape_of(triangle)[0]), [a, b])
         return rearranged(result, np.transpose)
 
-    def factor(self, matrix: np.ndarray, vector: Slots) -> Slots:
+    def factor(self, matrix: NDArray[np.floating], vector: Slots) -> Slots:
         """A constant matrix times a vector. It is kept in single precision, less its upper zeros."""
         rows, columns = np.indices(matrix.shape)
         first = int(np.max(columns - rows, where=matrix != 0, initial=0)) + k.BAND
@@ -157,10 +186,12 @@ class Builder:
         self._factors.append(matrix[columns < rows - rows % k.BAND + first].astype(np.float32))
         return self._emit(k.FACTOR, matrix.shape[:1], (source.start, start, first, matrix.shape[1]), [source])
 
-    def join(self, values: list[Value]) -> Slots:
+    def join(self, values: Sequence[Value]) -> Slots:
+        """The values flattened, end to end."""
         return Slots(np.concatenate([self.slots(value).ravel() for value in values]))
 
     def function_tape(self, outputs: Slots) -> Tape:
+        """The tape that computes the outputs."""
         needed = np.zeros(self._size, bool)
         needed[outputs.at] = True
         return self._finish(np.zeros(self._size), needed, outputs.at)
@@ -170,7 +201,7 @@ class Builder:
         weights = np.bincount(terms.at, minlength=self._size).astype(float)
         return self._finish(weights, np.zeros(self._size, bool), None)
 
-    def _finish(self, weights: np.ndarray, needed: np.ndarray, outputs: np.ndarray | None) -> Tape:
+    def _finish(self, weights: Vector, needed: NDArray[np.bool_], outputs: Positions | None) -> Tape:
         """Keep the instructions in use. Linear ones that only feed the total become its weights."""
         kept = []
         for step in reversed(self._instructions):
@@ -192,14 +223,14 @@ class Builder:
             memory[start : start + len(values)] = values
         return Tape(*self._encode(kept), np.concatenate(self._factors), memory, offset, outputs)
 
-    def _absorb(self, step: Instruction, weights: np.ndarray) -> bool:
+    def _absorb(self, step: Instruction, weights: Vector) -> bool:
         weight = weights[step.out : step.out + step.size]
         known = [self._constants.get(start) for start in step.arguments[:2]]
         if step.op in (k.ADD, k.SUB):
             weights[step.reads[0]] += weight
             weights[step.reads[1]] += weight if step.op == k.ADD else -weight
         elif step.op == k.GATHER:
-            np.add.at(weights, step.reads[0], weight)
+            np.add.at(weights, np.asarray(step.reads[0]), weight)
         elif step.op == k.SCATTER:
             weights[step.reads[0]] += weights[step.targets]
         elif step.op in (k.MUL, k.DIV) and known[1] is not None and len(known[1]) == step.size:
@@ -210,12 +241,12 @@ class Builder:
             return False
         return True
 
-    def _encode(self, steps: list[Instruction]) -> tuple[np.ndarray, np.ndarray]:
+    def _encode(self, steps: list[Instruction]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         code, runs, position = np.zeros((len(steps), 8), np.int64), [np.empty(0, np.int64)], 0
         for row, step in zip(code, steps, strict=True):
             arguments = step.arguments
             if step.op in (k.GATHER, k.SCATTER):
-                table = _runs(step.reads[0] if step.op == k.GATHER else step.targets)
+                table = _runs(np.asarray(step.reads[0]) if step.op == k.GATHER else step.targets)
                 arguments = (arguments[0] if arguments else 0, position, len(table))
                 runs.append(table.ravel())
                 position += table.size

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.builder import Builder, Slots, Value, shape_of
 
 DIRECT = {
     "Exp": k.EXP, "Log": k.LOG, "Log1p": k.LOG1P, "GammaLn": k.LGAMMA, "Softplus": k.SOFTPLUS,
@@ -21,7 +21,7 @@ def _fold(b: Builder, op: int, operands: tuple[Value, ...]) -> Value:
     variables: list[Value] = [x for x in operands if isinstance(x, Slots)]
     if constants := [np.asarray(x, float) for x in operands if not isinstance(x, Slots)]:
         variables.append(reduce(np.add if op == k.ADD else np.multiply, constants))
-    return reduce(lambda x, y: b.apply(op, x, y), sorted(variables, key=lambda x: np.prod(x.shape)))
+    return reduce(lambda x, y: b.apply(op, x, y), sorted(variables, key=lambda x: np.prod(shape_of(x))))
 
 
 def _switch(b: Builder, condition: Value, yes: Value, no: Value) -> Value:
@@ -34,7 +34,7 @@ def _power(b: Builder, base: Value, exponent: Value) -> Value:
     if isinstance(exponent, Slots) or len(np.unique(exponent)) != 1 or (power := np.ravel(exponent)[0]) % 1:
         log = b.apply(k.LOG, base) if isinstance(base, Slots) else np.log(np.asarray(base, float))
         return b.apply(k.EXP, b.apply(k.MUL, exponent, log))
-    result: Value = np.ones(np.broadcast_shapes(base.shape, np.shape(exponent)))
+    result: Value = np.ones(np.broadcast_shapes(shape_of(base), shape_of(exponent)))
     for digit in f"{abs(int(power)):b}":
         result = b.apply(k.MUL, result, result) if isinstance(result, Slots) else result
         result = b.apply(k.MUL, result, base) if digit == "1" else result

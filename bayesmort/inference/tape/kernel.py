@@ -6,12 +6,20 @@ numba's cache notices changes to this file only.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from llvmlite import ir
 from numba import carray, cfunc, njit, types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Doubles = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Integers = NDArray[np.int64]
+Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 # Functions of one argument (up to FLOOR) leave their derivative at b.
 EXP, LOG, LOG1P, LGAMMA, SOFTPLUS, SQRT, ABS, TANH, EXPM1, ERFC, SIN, COS, ARCTAN, FLOOR = range(14)
@@ -26,36 +34,36 @@ LOCK_WIDTH = 16  # a cache line to each lock
 BAND = 16  # rows of a triangular factor that are stored at one width
 UNBOUNDED = 2**40
 
-_options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _exact = njit(fastmath={"contract"}, _nrt=False, forceinline=True, **_options)
 _summing = njit(fastmath={"contract", "reassoc", "nsz"}, _nrt=False, forceinline=True, **_options)
 
 
 @intrinsic
-def _bits(_context: Any, _value: Any) -> Any:
+def _bits(_context: Context, _value: types.Type) -> Intrinsic:
     return types.int64(types.float64), lambda _c, builder, _s, args: builder.bitcast(args[0], ir.IntType(64))
 
 
 @intrinsic
-def _float(_context: Any, _value: Any) -> Any:
+def _float(_context: Context, _value: types.Type) -> Intrinsic:
     return types.float64(types.int64), lambda _c, builder, _s, args: builder.bitcast(args[0], ir.DoubleType())
 
 
 @intrinsic
-def _pointer(_context: Any, address: Any) -> Any:
+def _pointer(_context: Context, address: types.Type) -> Intrinsic:
     return types.voidptr(address), lambda c, builder, s, args: builder.inttoptr(
         args[0], c.get_value_type(s.return_type)
     )
 
 
 @intrinsic
-def _address(_context: Any, pointer: Any) -> Any:
+def _address(_context: Context, pointer: types.Type) -> Intrinsic:
     return types.int64(pointer), lambda _c, builder, _s, args: builder.ptrtoint(args[0], ir.IntType(64))
 
 
 @intrinsic
-def _exchange(_context: Any, address: Any, _value: Any) -> Any:
-    def generate(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+def _exchange(_context: Context, address: types.Type, _value: types.Type) -> Intrinsic:
+    def generate(_c: BaseContext, builder: ir.IRBuilder, _s: Signature, args: list[ir.Value]) -> ir.Value:
         return builder.atomic_rmw(
             "xchg", builder.inttoptr(args[0], ir.IntType(64).as_pointer()), args[1], "seq_cst"
         )
@@ -128,7 +136,7 @@ def _rare(op: int, x: float) -> tuple[float, float]:
 
 
 @_exact
-def _unary(op: int, n: int, y: np.ndarray, x: np.ndarray, slope: np.ndarray) -> None:
+def _unary(op: int, n: int, y: Doubles, x: Doubles, slope: Doubles) -> None:
     if op == EXP:  # its slope is its value
         for i in range(n):
             y[i] = _exp(x[i])
@@ -170,7 +178,7 @@ def _unary(op: int, n: int, y: np.ndarray, x: np.ndarray, slope: np.ndarray) -> 
 
 
 @_exact
-def _binary(op: int, n: int, y: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
+def _binary(op: int, n: int, y: Doubles, a: Doubles, b: Doubles, c: Doubles) -> None:
     if op == ADD:
         for i in range(n):
             y[i] = a[i] + b[i]
@@ -192,7 +200,7 @@ def _binary(op: int, n: int, y: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.
 
 
 @_summing
-def _dot(n: int, a: np.ndarray, b: np.ndarray) -> float:
+def _dot(n: int, a: Doubles, b: Doubles) -> float:
     total = 0.0
     for i in range(n):
         total += a[i] * b[i]
@@ -200,13 +208,13 @@ def _dot(n: int, a: np.ndarray, b: np.ndarray) -> float:
 
 
 @_summing
-def _add_scaled(n: int, y: np.ndarray, scale: float, x: np.ndarray) -> None:
+def _add_scaled(n: int, y: Doubles, scale: float, x: Doubles) -> None:
     for i in range(n):
         y[i] += scale * x[i]
 
 
 @_summing
-def _times_vector(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+def _times_vector(rows: int, n: int, y: Doubles, matrix: Doubles | Singles, x: Doubles) -> None:
     """Add a (rows, n) matrix times x to y, four rows at a time to spare loads."""
     for row in range(0, rows - 3, 4):
         p, q, r, s = (
@@ -225,7 +233,7 @@ def _times_vector(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.nd
 
 
 @_summing
-def _vector_times(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+def _vector_times(rows: int, n: int, y: Doubles, matrix: Doubles | Singles, x: Doubles) -> None:
     """Add x times a (rows, n) matrix to y."""
     for row in range(0, rows - 3, 4):
         p, q, r, s = (
@@ -242,7 +250,7 @@ def _vector_times(rows: int, n: int, y: np.ndarray, matrix: np.ndarray, x: np.nd
 
 
 @_summing
-def _chain(n: int, y: np.ndarray, adjoint: np.ndarray, slope: np.ndarray) -> None:
+def _chain(n: int, y: Doubles, adjoint: Doubles, slope: Doubles) -> None:
     """An adjoint of zero stays zero, so that a branch not taken may be undefined."""
     for i in range(n):
         term = adjoint[i] * slope[i]
@@ -250,7 +258,7 @@ def _chain(n: int, y: np.ndarray, adjoint: np.ndarray, slope: np.ndarray) -> Non
 
 
 @_summing
-def _move(memory: np.ndarray, dense: int, runs: np.ndarray, count: int, gather: bool) -> None:
+def _move(memory: Doubles, dense: int, runs: Integers, count: int, gather: bool) -> None:
     """Add scattered runs (start, length, step of 0 or 1) to a dense range, or the range to the runs."""
     for run in range(count):
         start, length, step = runs[3 * run], runs[3 * run + 1], runs[3 * run + 2]
@@ -275,7 +283,7 @@ def _move(memory: np.ndarray, dense: int, runs: np.ndarray, count: int, gather: 
 
 
 @_summing
-def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndarray) -> float:
+def _forward(code: Integers, runs: Integers, factors: Singles, v: Doubles) -> float:
     total = 0.0
     for k in range(len(code)):
         op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
@@ -313,7 +321,7 @@ def _forward(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndar
 
 
 @_summing
-def _reverse(code: np.ndarray, runs: np.ndarray, factors: np.ndarray, v: np.ndarray, g: np.ndarray) -> None:
+def _reverse(code: Integers, runs: Integers, factors: Singles, v: Doubles, g: Doubles) -> None:
     """Column 7 says which of a (1) and b (2) need an adjoint. Used adjoints are left at zero."""
     for k in range(len(code) - 1, -1, -1):
         op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
@@ -378,7 +386,7 @@ _doubles = types.CPointer(types.float64)
 
 
 @_exact
-def _claim(locks: np.ndarray, caller: int) -> int:
+def _claim(locks: Integers, caller: int) -> int:
     """Lock a free workspace, by preference the one last used from the caller's stack: it is in its cache."""
     while True:
         best = 0
@@ -394,7 +402,7 @@ def _claim(locks: np.ndarray, caller: int) -> int:
 @cfunc(
     types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=True, error_model="numpy"
 )
-def run(size: int, point: Any, gradient: Any, total: Any, machine: Any) -> int:
+def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: int) -> int:
     """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header."""
     header = carray(machine, 9, np.int64)
     code = carray(_pointer(header[0]), (header[1], 8), np.int64)
@@ -418,7 +426,7 @@ def run(size: int, point: Any, gradient: Any, total: Any, machine: Any) -> int:
 
 
 @cfunc(types.int64(types.uint64, types.uint64, _doubles, _doubles, types.voidptr), cache=True)
-def record(size: int, _count: int, point: Any, out: Any, _machine: Any) -> int:
+def record(size: int, _count: int, point: Doubles, out: Doubles, _machine: int) -> int:
     """nutpie's C signature for storing a draw."""
     for i in range(size):
         out[i] = point[i]

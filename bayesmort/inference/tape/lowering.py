@@ -1,16 +1,19 @@
 """Walks a PyTensor graph, computing what is constant and recording the rest."""
 
-from typing import Any
+from operator import getitem
+from typing import cast
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.op import Op
 from pytensor.raise_op import CheckAndRaise
 
 from bayesmort.errors import ModelError
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value, rearranged
+from bayesmort.inference.tape.builder import Builder, Slots, Value, rearranged, shape_of
 from bayesmort.inference.tape.elementwise import COMPOSED, DIRECT
 
 # These only move the elements of their first input, so they can be performed on its positions.
@@ -22,7 +25,7 @@ UNCHANGED = {"SpecifyShape", "ViewOp", "DeepCopyOp", "ScalarFromTensor", "Tensor
 UPDATING = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 
 
-def lower(builder: Builder, outputs: list[Any], known: dict[Any, Value]) -> list[Value]:
+def lower(builder: Builder, outputs: list[Variable], known: dict[Variable, Value]) -> list[Value]:
     """The values of graph variables, given those in `known`, which gains all that is met on the way."""
     pending = list(outputs)
     while pending:
@@ -31,7 +34,7 @@ def lower(builder: Builder, outputs: list[Any], known: dict[Any, Value]) -> list
         if variable in known:
             pending.pop()
         elif node is None:
-            known[variable] = variable.data if isinstance(variable, Constant) else variable.get_value()
+            known[variable] = _stored(variable)
         else:
             # Parameter checks are dropped: transforms keep the parameters in their supports.
             checks = isinstance(node.op, CheckAndRaise)
@@ -47,20 +50,25 @@ def lower(builder: Builder, outputs: list[Any], known: dict[Any, Value]) -> list
     return [known[variable] for variable in outputs]
 
 
-def _unsupported(op: Any) -> ModelError:
-    return ModelError(
-        f"The sampler cannot run the operation {op} on parameters. Write the model with arithmetic, "
-        "elementwise functions, fixed indexing, sum, cumsum, dot, cholesky and solve_triangular."
-    )
+def _stored(variable: Variable) -> Value:
+    if isinstance(variable, Constant):
+        return variable.data
+    if isinstance(variable, SharedVariable):
+        return variable.get_value()
+    raise ModelError(f"{variable} is neither a parameter nor data")
 
 
-def _perform(node: Any, values: list[Value]) -> list[Value]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
+def _unsupported(op: Op) -> ModelError:
+    return ModelError(f"the tape has no instruction for {op}")
+
+
+def _perform(node: Apply, values: list[Value]) -> list[Value]:
+    storage: list[list[Value | None]] = [[None] for _ in node.outputs]
     node.op.perform(node, values, storage)
-    return [cell[0] for cell in storage]
+    return cast(list[Value], [cell[0] for cell in storage])
 
 
-def _node(b: Builder, node: Any, values: list[Value]) -> list[Value]:
+def _node(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
     op, name = node.op, type(node.op).__name__
     if isinstance(op, OpFromGraph):
         return lower(b, op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
@@ -69,51 +77,51 @@ def _node(b: Builder, node: Any, values: list[Value]) -> list[Value]:
     if not any(isinstance(value, Slots) for value in values):
         return _perform(node, values)
     if name in ("Shape", "Shape_i"):
-        return _perform(node, [values[0].at])
+        return _perform(node, [b.slots(values[0])])
     if name in UNCHANGED:
         return values[:1]
     if name in MOVING:
         return _moved(b, node, values, [0])
     if name in ("Join", "MakeVector"):
-        axis_first = name == "Join" and node.inputs[0].ndim == 0
+        axis_first = name == "Join" and node.inputs[0].type.ndim == 0
         return _moved(b, node, values, list(range(axis_first, len(values))))
     if name in UPDATING:
         return _moved(b, node, values, [0, 1]) if op.set_instead_of_inc else [_incremented(b, node, values)]
     if hasattr(op, "scalar_op"):
         reduces = hasattr(op, "axis")
-        return [_reduced(b, op, values[0]) if reduces else _elementwise(b, node, values)]
-    return [_linear_algebra(b, op, values)]
+        return [_reduced(b, node, Slots(b.slots(values[0]))) if reduces else _elementwise(b, node, values)]
+    return [_linear_algebra(b, node, values)]
 
 
-def _moved(b: Builder, node: Any, values: list[Value], data: list[int]) -> list[Value]:
+def _moved(b: Builder, node: Apply, values: list[Value], data: list[int]) -> list[Value]:
     if any(isinstance(value, Slots) for i, value in enumerate(values) if i not in data):
         raise _unsupported(node.op)
-    if node.outputs[0].dtype != "float64":  # positions would not survive a narrow type
+    if node.outputs[0].type.dtype != "float64":  # positions would not survive a narrow type
         op = type(node.op)("float64") if type(node.op).__name__ == "MakeVector" else node.op
         node = op.make_node(*(pt.cast(x, "float64") if i in data else x for i, x in enumerate(node.inputs)))
     positions = [b.slots(value).astype(float) if i in data else value for i, value in enumerate(values)]
     return [Slots(np.asarray(result).astype(int)) for result in _perform(node, positions)]
 
 
-def _incremented(b: Builder, node: Any, values: list[Value]) -> Value:
+def _incremented(b: Builder, node: Apply, values: list[Value]) -> Value:
     """Find where each increment lands by applying the operation's own indexing to an array of positions."""
     from pytensor.tensor import subtensor
 
     op, base = node.op, values[0]
     reader = getattr(subtensor, type(op).__name__.replace("Inc", ""))
     reader = reader(op.idx_list) if "idx_list" in reader.__props__ else reader()
-    positions = Slots(np.arange(int(np.prod(base.shape))).reshape(base.shape))
+    positions = Slots(np.arange(int(np.prod(shape_of(base)))).reshape(shape_of(base)))
     read = reader.make_node(node.inputs[0], *node.inputs[2:])
     (targets,) = _moved(b, read, [positions, *values[2:]], [0])
-    return b.apply(k.ADD, base, b.scatter(values[1], targets.at, base.shape))
+    return b.apply(k.ADD, base, b.scatter(values[1], b.slots(targets), shape_of(base)))
 
 
-def _elementwise(b: Builder, node: Any, values: list[Value]) -> Value:
+def _elementwise(b: Builder, node: Apply, values: list[Value]) -> Value:
     name = type(node.op.scalar_op).__name__
     if name in DIRECT:
         return b.apply(DIRECT[name], *values)
     if name == "Cast":
-        source, target = (np.dtype(x.dtype).kind for x in (node.inputs[0], node.outputs[0]))
+        source, target = (np.dtype(x.type.dtype).kind for x in (node.inputs[0], node.outputs[0]))
         if target == "b" and source != "b":
             return COMPOSED["NEQ"](b, values[0], 0.0)
         if target == "f" or source != "f":
@@ -121,11 +129,11 @@ def _elementwise(b: Builder, node: Any, values: list[Value]) -> Value:
     if name not in COMPOSED:
         raise _unsupported(node.op)
     result = COMPOSED[name](b, *values)
-    return rearranged(result, np.broadcast_to, np.broadcast_shapes(*(np.shape(value) for value in values)))
+    return rearranged(result, np.broadcast_to, np.broadcast_shapes(*(shape_of(value) for value in values)))
 
 
-def _reduced(b: Builder, op: Any, value: Slots) -> Value:
-    name = type(op.scalar_op).__name__
+def _reduced(b: Builder, node: Apply, value: Slots) -> Value:
+    op, name = node.op, type(node.op.scalar_op).__name__
     axes = tuple(range(value.at.ndim)) if op.axis is None else tuple(op.axis)
     if name == "Add":
         return b.sum(value, axes)
@@ -136,42 +144,46 @@ def _reduced(b: Builder, op: Any, value: Slots) -> Value:
     while half := len(rows) // 2:
         pair = Slots(rows[:half]), Slots(rows[half : 2 * half])
         merged = b.apply(DIRECT[name], *pair) if name in DIRECT else COMPOSED[name](b, *pair)
-        rows = np.concatenate([merged.at, rows[2 * half :]])
+        rows = np.concatenate([b.slots(merged), rows[2 * half :]])
     return Slots(rows)[0]
 
 
-def _blockwise(b: Builder, node: Any, values: list[Value]) -> list[Value]:
+def _blockwise(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
     rank = node.op.batch_ndim(node)
-    batch = np.broadcast_shapes(*(np.shape(value)[:rank] for value in values))
+    batch = np.broadcast_shapes(*(shape_of(value)[:rank] for value in values))
     core = node.op.core_op.make_node(
-        *(pt.tensor(dtype=x.dtype, shape=x.type.shape[rank:]) for x in node.inputs)
+        *(pt.tensor(dtype=x.type.dtype, shape=x.type.shape[rank:]) for x in node.inputs)
     )
-    values = [rearranged(value, np.broadcast_to, batch + np.shape(value)[rank:]) for value in values]
+    values = [rearranged(value, np.broadcast_to, batch + shape_of(value)[rank:]) for value in values]
     if type(core.op).__name__ == "Dot" and any(isinstance(value, Slots) for value in values):
         values = [b.packed(value) for value in values]  # so that the products, too, lie end to end
-    results = [_node(b, core, [value[(*index, ...)] for value in values]) for index in np.ndindex(batch)]
-    stacked = []
+    results = [
+        _node(b, core, [rearranged(value, getitem, (*index, ...)) for value in values])
+        for index in np.ndindex(batch)
+    ]
+    stacked: list[Value] = []
     for parts in zip(*results, strict=True):
         variable = any(isinstance(part, Slots) for part in parts)
         whole = np.reshape(
-            [b.slots(part) if variable else part for part in parts], batch + np.shape(parts[0])
+            [b.slots(part) if variable else part for part in parts], batch + shape_of(parts[0])
         )
         stacked.append(Slots(whole) if variable else whole)
     return stacked
 
 
-def _linear_algebra(b: Builder, op: Any, values: list[Value]) -> Value:
-    name, first = type(op).__name__, values[0]
+def _linear_algebra(b: Builder, node: Apply, values: list[Value]) -> Value:
+    op, name = node.op, type(node.op).__name__
     if name == "Dot":
         return b.matmul(*values)
+    first = Slots(b.slots(values[0]))
     if name == "CumOp" and op.mode == "add":
         return b.cumsum(first if op.axis is not None else rearranged(first, np.ravel), op.axis or 0)
     if name == "SolveTriangular":
         if op.unit_diagonal:
-            first = COMPOSED["Switch"](b, np.eye(first.shape[0], dtype=bool), 1.0, first)
+            first = Slots(np.where(np.eye(first.shape[0], dtype=bool), b.slots(1.0), first.at))
         if op.lower:
             return b.solve_lower(first, values[1])
-        return b.solve_lower(first[::-1, ::-1], values[1][::-1])[::-1]
+        return b.solve_lower(first[::-1, ::-1], rearranged(values[1], np.flip, 0))[::-1]
     if name == "Cholesky":
         if op.lower:
             return _cholesky(b, first)

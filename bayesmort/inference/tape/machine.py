@@ -5,37 +5,45 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesmort.inference.tape import kernel
+
+Vector = NDArray[np.float64]
+Function = Callable[[Vector], Vector]
+Density = Callable[[Vector], tuple[float, Vector]]  # a log density, or -inf, and its gradient
 
 
 @dataclass(frozen=True)
 class Tape:
     """A density (its total, plus `offset`), or a function whose results lie at `outputs`."""
 
-    code: np.ndarray
-    runs: np.ndarray
-    factors: np.ndarray
-    memory: np.ndarray
+    code: NDArray[np.int64]
+    runs: NDArray[np.int64]
+    factors: NDArray[np.float32]
+    memory: Vector
     offset: float
-    outputs: np.ndarray | None
+    outputs: NDArray[np.intp] | None
 
-    def density(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    def density(self) -> Density:
         """The value, or -inf where it or the gradient is not finite, and the gradient."""
         machine = Machine(self, 1)
 
-        def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
+        def value_and_gradient(point: Vector) -> tuple[float, Vector]:
             total, gradient = machine.run(point)
             return total + self.offset, gradient
 
         return value_and_gradient
 
-    def function(self) -> Callable[[np.ndarray], np.ndarray]:
+    def function(self) -> Function:
+        """The results, end to end."""
+        assert self.outputs is not None
+        outputs = self.outputs
         machine = Machine(self, 1)
 
-        def evaluate(point: np.ndarray) -> np.ndarray:
+        def evaluate(point: Vector) -> Vector:
             machine.run(point)
-            return machine.workspaces[0, 0].take(self.outputs)
+            return machine.workspaces[0, 0].take(outputs)
 
         return evaluate
 
@@ -51,7 +59,8 @@ class Machine:
         memory = [self.locks.ctypes.data, threads, self.workspaces.ctypes.data, len(tape.memory)]
         self.header = np.array([*program, *memory, tape.outputs is None], np.int64)
 
-    def run(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def run(self, point: Vector) -> tuple[float, Vector]:
+        """Run the tape at a point: its total, or -inf, and for a density the gradient."""
         size = len(point)
         buffer = np.concatenate([point, np.zeros(size + 1)])
         at = buffer.ctypes.data

@@ -1,79 +1,60 @@
 """A PyMC model as a density on one flat vector of unconstrained coordinates."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pymc.distributions.distribution import support_point
+from pytensor.graph.basic import Variable
 
-from bayesmort.errors import ModelError
-from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.builder import Builder, Slots, Transport, Value, shape_of
+from bayesmort.inference.tape.coordinates import Coordinates
 from bayesmort.inference.tape.lowering import lower
 from bayesmort.inference.tape.machine import Tape
 
-# Records a change of variables: gives the model's coordinates and the terms of the log Jacobian.
-Transport = Callable[[Builder], tuple[Slots, list[Value]]]
+
+def _unchanged(_builder: Builder, point: Slots) -> tuple[Slots, list[Value]]:
+    return point, []
 
 
-def _unchanged(builder: Builder) -> tuple[Slots, list[Value]]:
-    return builder.inputs, []
+class Target(Coordinates):
+    """Lowers a model's density and variables. `start` holds constrained values by name."""
 
-
-class Target:
-    """`start` is the first point, and `coordinates` the positions of each free variable within it."""
-
-    def __init__(self, model: Any, start: Mapping[str, np.ndarray]) -> None:
-        if unknown := set(start) - {rv.name for rv in model.free_RVs}:
-            raise ModelError(
-                f"Start values for {', '.join(sorted(unknown))}, which the model does not sample."
-            )
-        if model.discrete_value_vars or not model.free_RVs:
-            raise ModelError("NUTS needs a model whose free variables are all continuous, and at least one.")
+    def __init__(self, model: pm.Model, start: Mapping[str, NDArray[np.float64]]) -> None:
         self.model = model
         self._terms = model.logp(sum=False)
-        self.coordinates: dict[str, np.ndarray] = {}
-        pieces, size = [], 0
-        for name, value in self._unconstrained(start).items():
-            self.coordinates[name] = np.asarray(size + np.arange(value.size).reshape(value.shape))
-            pieces.append(value.ravel())
-            size += value.size
-        self.start = np.concatenate(pieces)
+        self._graphs: dict[tuple[str, ...], list[Variable]] = {}
+        super().__init__(self._unconstrained(start))
 
-    def positions(self, names: Sequence[str]) -> np.ndarray:
-        return np.concatenate([np.empty(0, int), *(self.coordinates[name].ravel() for name in names)])
-
-    def labels(self, blocks: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Each coordinate's block, or -1."""
-        labels = np.full(len(self.start), -1)
-        for name, label in blocks.items():
-            labels[self.coordinates[name]] = label
-        return labels
-
-    def _unconstrained(self, start: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def _unconstrained(self, start: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
         """As `model.initial_point`, which would compile a function."""
         builder, result = Builder(0), {}
-        known: dict[Any, Value] = {}
+        known: dict[Variable, Value] = {}
         for rv in self.model.free_RVs:
             (value,) = lower(builder, [support_point(rv)], known)
             given = start.get(rv.name, self.model.rvs_to_initial_values.get(rv))
             if isinstance(given, np.ndarray | np.number | float | int | list):
-                value = np.broadcast_to(given, np.shape(value))
+                value = np.broadcast_to(given, shape_of(value))
             known[rv] = value = np.array(value, float)
             if transform := self.model.rvs_to_transforms.get(rv):
                 (value,) = lower(builder, [transform.forward(pt.as_tensor(value), *rv.owner.inputs)], known)
             result[rv.name] = np.asarray(value, float)
         return result
 
-    def _lower(self, outputs: list[Any], transport: Transport) -> tuple[Builder, list[Value], list[Value]]:
+    def _lower(
+        self, outputs: list[Variable], transport: Transport
+    ) -> tuple[Builder, list[Value], list[Value]]:
         builder = Builder(len(self.start))
-        point, jacobian = transport(builder)
-        known = {
+        point, jacobian = transport(builder, builder.inputs)
+        known: dict[Variable, Value] = {
             self.model.rvs_to_values[self.model[name]]: point[at] for name, at in self.coordinates.items()
         }
         return builder, lower(builder, outputs, known), jacobian
 
     def density(self, transport: Transport = _unchanged) -> Tape:
+        """The tape of the log density in the transport's coordinates."""
         builder, terms, jacobian = self._lower(self._terms, transport)
         return builder.density_tape(builder.join([*terms, *jacobian]))
 
@@ -81,6 +62,7 @@ class Target:
         self, names: Sequence[str], transport: Transport = _unchanged
     ) -> tuple[Tape, list[tuple[int, ...]]]:
         """A tape giving the named variables end to end, and their shapes."""
-        graphs = self.model.replace_rvs_by_values([self.model[name] for name in names])
-        builder, values, _ = self._lower(graphs, transport)
-        return builder.function_tape(builder.join(values)), [np.shape(value) for value in values]
+        if (key := tuple(names)) not in self._graphs:
+            self._graphs[key] = self.model.replace_rvs_by_values([self.model[name] for name in names])
+        builder, values, _ = self._lower(self._graphs[key], transport)
+        return builder.function_tape(builder.join(values)), [shape_of(value) for value in values]
