@@ -44,7 +44,8 @@ def command(
 ) -> None:
     """Study a model's errors in the male to female ratio of death rates.
 
-    The default model is Lee-Carter with the binomial likelihood and the logit link.
+    The default model is Lee-Carter with the binomial likelihood and the logit link. A model for several
+    populations, such as joint, fits both sexes of a region at once.
     """
     ages = parse_range(cir_ages, "--cir-ages")
     chosen = options.build(model or "lc")

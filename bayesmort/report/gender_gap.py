@@ -73,7 +73,15 @@ def _overview(page: Page, study: "GenderGap") -> None:
         )
     else:
         failed = ", ".join(checks.region[~checks.converged].unique())
-        page.verdict(False, f"Not converged in {failed}: do not rely on these. Raise --draws and --tune.")
+        page.verdict(
+            False,
+            f"Not converged in {failed}: do not rely on these. "
+            "Leave --draws and --tune unset, or raise --target-accept.",
+        )
+    if settings.method == "laplace":
+        page.verdict(
+            None, "The mortality fits are approximate (Laplace); only the CIR processes were sampled."
+        )
     for region, reason in study.failures.items():
         page.verdict(False, f"{region} failed and is left out: {reason}")
     page.notices(study.notices)
@@ -83,10 +91,11 @@ def _overview(page: Page, study: "GenderGap") -> None:
         "over the fitted one. At each age Y follows a Cox-Ingersoll-Ross (CIR) process with long-run mean ζ, "
         "speed α and volatility σ. Where ζ is above 1, the model underestimates the ratio."
     )
-    pooling = "pooled" if settings.pooled and settings.method == "nuts" else "independent"
+    pooling = "pooled" if settings.pooled and settings.method != "point" else "independent"
     page.facts(
         {
             "Model": f"{settings.model.name}, {settings.model.likelihood}, {settings.model.link} link",
+            "Sexes": "fitted together" if settings.model.multipopulation else "fitted apart",
             "Regions": len(study.regions),
             "CIR ages": f"{table.age.min()}-{table.age.max()}, {pooling}",
             "Intervals": f"{settings.level:g}%",

@@ -1,17 +1,26 @@
 """The Cox-Ingersoll-Ross process dY = alpha (zeta - Y) dt + sigma sqrt(Y) dW."""
 
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from bayesmort.errors import ModelError
-from bayesmort.studies.gender_gap.bessel import log_reduced_bessel
+from bayesmort.studies.gender_gap.bessel import Numeric, log_reduced_bessel
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+Array = TypeVar("Array", NDArray[np.float64], "TensorVariable")
 
 # After so long a step the start is forgotten, and the transition law is the stationary one.
 FOREVER = 1e9
 
 
-def _law(previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any, xp: Any) -> tuple[Any, Any, Any]:
+def _law(
+    previous: Numeric, alpha: Numeric, zeta: Numeric, sigma: Numeric, dt: Numeric, xp: ModuleType
+) -> tuple[Numeric, Numeric, Numeric]:
     """The next value is Gamma(shape + N, rate), where N is Poisson with mean `memory`."""
     decay, stationary_rate = xp.exp(-alpha * dt), 2 * alpha / (sigma * sigma)
     rate = stationary_rate / (1 - decay)
@@ -19,8 +28,14 @@ def _law(previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any, xp: Any) -> 
 
 
 def log_density(
-    value: Any, previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any = 1.0, xp: Any = np
-) -> Any:
+    value: Array,
+    previous: Numeric,
+    alpha: Numeric,
+    zeta: Numeric,
+    sigma: Numeric,
+    dt: Numeric = 1.0,
+    xp: ModuleType = np,
+) -> Array:
     """The exact log density of a step from `previous` to a positive `value` in time `dt`."""
     shape, rate, memory = _law(previous, alpha, zeta, sigma, dt, xp)
     scaled = rate * value
@@ -29,21 +44,44 @@ def log_density(
 
 
 def draw_step(
-    previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any, rng: np.random.Generator, size: Any = None
-) -> np.ndarray:
+    previous: Numeric,
+    alpha: Numeric,
+    zeta: Numeric,
+    sigma: Numeric,
+    dt: Numeric,
+    rng: np.random.Generator,
+    size: tuple[int, ...] | None = None,
+) -> NDArray[np.float64]:
+    """Exact draws of the process `dt` after it stood at `previous`."""
     shape, rate, memory = _law(previous, alpha, zeta, sigma, dt, np)
     return rng.noncentral_chisquare(2 * shape, 2 * memory, size) / (2 * rate)
 
 
 def simulate_cir(
-    start: Any, alpha: Any, zeta: Any, sigma: Any, steps: int, *, dt: float = 1.0, seed: Any = None
-) -> np.ndarray:
-    """Exact paths after `start`. The arguments broadcast, and time is a new last axis."""
-    if (
-        steps < 1
-        or np.any(np.less(start, 0))
-        or not all(np.all(np.greater(x, 0)) for x in (alpha, zeta, sigma, dt))
-    ):
+    start: ArrayLike,
+    alpha: ArrayLike,
+    zeta: ArrayLike,
+    sigma: ArrayLike,
+    steps: int,
+    *,
+    dt: float = 1.0,
+    seed: int | np.random.Generator | None = None,
+) -> NDArray[np.float64]:
+    """Simulate exact paths. The arguments broadcast, and time is a new last axis.
+
+    Parameters
+    ----------
+    start : array
+        The value before the first step.
+    alpha, zeta, sigma : array
+        The speed of reversion, the long-run mean and the volatility.
+    steps : int
+        The number of steps, each of length `dt`.
+    seed : int or Generator, optional
+        Of the random numbers.
+    """
+    start, alpha, zeta, sigma = (np.asarray(x, float) for x in (start, alpha, zeta, sigma))
+    if steps < 1 or dt <= 0 or (start < 0).any() or not all((x > 0).all() for x in (alpha, zeta, sigma)):
         raise ModelError(
             "A CIR path needs positive alpha, zeta, sigma, dt and steps, and a start of 0 or more."
         )
@@ -53,20 +91,45 @@ def simulate_cir(
     return np.stack(path[1:], axis=-1)
 
 
-def CIR(name: str, previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any = 1.0, **options: Any) -> Any:
+def CIR(
+    name: str,
+    previous: Numeric,
+    alpha: Numeric,
+    zeta: Numeric,
+    sigma: Numeric,
+    dt: Numeric = 1.0,
+    **options: object,
+) -> "TensorVariable":
     """A PyMC variable: the process `dt` after it stood at `previous`.
 
-    For a series y, pass `previous=y[:-1], observed=y[1:]`. `options` go to `pymc.CustomDist`.
+    Parameters
+    ----------
+    name : str
+        Of the variable.
+    previous, dt : array or tensor
+        For a series y in steps of `dt`, pass `previous=y[:-1], observed=y[1:]`.
+    alpha, zeta, sigma : array or tensor
+        The speed of reversion, the long-run mean and the volatility.
+    **options
+        Passed to `pymc.CustomDist`.
     """
     import pymc as pm
     import pytensor.tensor as pt
 
-    def logp(value: Any, *parameters: Any) -> Any:
+    def logp(value: "TensorVariable", *parameters: Numeric) -> Numeric:
         previous, alpha, zeta, sigma, dt = parameters
         valid = (value > 0) & (previous >= 0) & (alpha > 0) & (zeta > 0) & (sigma > 0) & (dt > 0)
         return pt.switch(valid, log_density(value, previous, alpha, zeta, sigma, dt, pt), -np.inf)
 
-    def mean(variable: Any, size: Any, previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any) -> Any:
+    def mean(
+        variable: Numeric,
+        size: Numeric,
+        previous: Numeric,
+        alpha: Numeric,
+        zeta: Numeric,
+        sigma: Numeric,
+        dt: Numeric,
+    ) -> Numeric:
         return pt.zeros_like(variable) + zeta + (previous - zeta) * pt.exp(-alpha * dt)
 
     if options.get("observed") is None:
@@ -75,16 +138,21 @@ def CIR(name: str, previous: Any, alpha: Any, zeta: Any, sigma: Any, dt: Any = 1
     return pm.CustomDist(name, *parameters, logp=logp, random=draw_step, support_point=mean, **options)
 
 
-def natural_parameters(log_zeta: Any, log_variation: Any, alpha: Any, xp: Any = np) -> tuple[Any, Any, Any]:
+def natural_parameters(
+    log_zeta: Array, log_variation: Array, alpha: Array, xp: ModuleType = np
+) -> tuple[Array, Array, Array]:
     """(alpha, zeta, sigma) from the stationary mean and coefficient of variation, which stay identified."""
     return alpha, xp.exp(log_zeta), xp.exp(log_zeta / 2 + log_variation) * xp.sqrt(2 * alpha)
 
 
-def stationary_sd(alpha: Any, zeta: Any, sigma: Any) -> Any:
+def stationary_sd(
+    alpha: NDArray[np.float64], zeta: NDArray[np.float64], sigma: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The standard deviation of the process in the long run."""
     return sigma * np.sqrt(zeta / (2 * alpha))
 
 
-def previous_positions(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def previous_positions(present: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """For series with gaps on the last axis: where the previous value is, and how long ago.
 
     The first value of a series points at itself, `FOREVER` ago.

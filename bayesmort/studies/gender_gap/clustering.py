@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from bayesmort.errors import ModelError
@@ -27,7 +28,7 @@ class Clustering:
     """The posterior probability that two regions share a cluster; None for point estimates."""
 
 
-def _basis(ages: np.ndarray) -> np.ndarray:
+def _basis(ages: NDArray[np.int64]) -> NDArray[np.float64]:
     if len(ages) < 8:
         return np.eye(len(ages))
     knots = np.quantile(ages, np.linspace(0, 1, (len(ages) - 1) // AGES_PER_KNOT + 1))
@@ -41,12 +42,23 @@ def elbow(inertia: pd.Series) -> int:
 
 
 def check_cluster_count(k: int | None, regions: int) -> None:
+    """Refuse a number of clusters that so many regions cannot form."""
     if k is not None and not 1 <= k <= regions:
         raise ModelError(f"Cannot form {k} clusters of {regions} regions: ask for 1 to {regions}.")
 
 
 def cluster_curves(draws: xr.DataArray, k: int | None = None, *, seed: int = 0) -> Clustering:
-    """Cluster the median curves of `draws` (region, draw, age). `k=None` uses the elbow rule."""
+    """Cluster the regions' median curves.
+
+    Parameters
+    ----------
+    draws : DataArray
+        (region, draw, age).
+    k : int, optional
+        The number of clusters; by default from the elbow rule.
+    seed : int
+        Of k-means' starts.
+    """
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 

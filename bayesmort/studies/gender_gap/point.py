@@ -1,6 +1,7 @@
 """Classical estimates of the CIR parameters, one series at a time."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import ive
 
@@ -12,12 +13,16 @@ PERSISTENCE_BOUNDS = (np.exp(-FASTEST), np.exp(-SLOWEST))
 DIFFERENCE = 1e-5
 
 
-def _steps(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _steps(
+    series: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     times = np.flatnonzero(np.isfinite(series))
     return series[times[:-1]], series[times[1:]], np.diff(times)
 
 
-def _least_squares_start(previous: np.ndarray, value: np.ndarray, dt: np.ndarray) -> tuple[float, float]:
+def _least_squares_start(
+    previous: NDArray[np.float64], value: NDArray[np.float64], dt: NDArray[np.float64]
+) -> tuple[float, float]:
     """alpha and zeta from the regression that the Euler scheme implies."""
     root = np.sqrt(previous)
     regressors = np.column_stack([dt / root, -dt * root])
@@ -25,17 +30,17 @@ def _least_squares_start(previous: np.ndarray, value: np.ndarray, dt: np.ndarray
     return (alpha, pull / alpha) if min(alpha, pull) > SLOWEST else (0.1, value.mean())
 
 
-def maximum_likelihood(series: np.ndarray) -> tuple[float, float, float, bool]:
+def maximum_likelihood(series: NDArray[np.float64]) -> tuple[float, float, float, bool]:
     """alpha, zeta, sigma given the first value, and whether the maximum is interior. NaN is a gap."""
     previous, value, dt = _steps(series)
     alpha, zeta = _least_squares_start(previous, value, dt)
     variation = value.std() / value.mean()
     nudges = DIFFERENCE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
-    def parameters(x: np.ndarray) -> tuple[np.ndarray, ...]:
+    def parameters(x: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
         return natural_parameters(x[0] * variation, x[1], -np.log(x[2]))
 
-    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss(x: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         alpha, zeta, sigma = parameters((x + nudges).T[..., None])
         losses = -log_density(value, previous, alpha, zeta, sigma, dt).sum(axis=1)
         return losses[0], (losses[1:4] - losses[4:]) / (2 * DIFFERENCE)
@@ -53,7 +58,7 @@ def maximum_likelihood(series: np.ndarray) -> tuple[float, float, float, bool]:
     return alpha, zeta, sigma, interior
 
 
-def published_estimate(series: np.ndarray) -> tuple[float, float, float, bool]:
+def published_estimate(series: NDArray[np.float64]) -> tuple[float, float, float, bool]:
     """As `maximum_likelihood`, by the procedure behind the tables of Apicella et al. (2023).
 
     Its Bessel function underflows for steady series, and Nelder-Mead then never leaves its start. That
@@ -63,7 +68,7 @@ def published_estimate(series: np.ndarray) -> tuple[float, float, float, bool]:
     alpha, zeta = _least_squares_start(previous, value, dt)
     sigma = np.std((value - previous - alpha * (zeta - previous) * dt) / np.sqrt(previous * dt))
 
-    def loss(x: np.ndarray) -> float:
+    def loss(x: NDArray[np.float64]) -> float:
         alpha, zeta, sigma = x
         rate, order = 2 * alpha / (sigma**2 * -np.expm1(-alpha * dt)), 2 * alpha * zeta / sigma**2 - 1
         u, v = rate * previous * np.exp(-alpha * dt), rate * value
@@ -77,7 +82,7 @@ def published_estimate(series: np.ndarray) -> tuple[float, float, float, bool]:
     return alpha, zeta, sigma, interior and np.allclose([alpha, zeta, sigma], best, rtol=0.05)
 
 
-def moment_estimates(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moment_estimates(series: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """zeta and the stationary standard deviation in closed form, for many series on the last axis.
 
     Like the maximum likelihood, which they follow closely, they are conditional on the first year.

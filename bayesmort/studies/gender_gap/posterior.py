@@ -2,9 +2,10 @@
 
 import warnings
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesmort.errors import ConvergenceWarning
 from bayesmort.studies.gender_gap.cir import CIR, log_density, natural_parameters, previous_positions
@@ -20,14 +21,14 @@ SMOOTH_TERMS = 6
 CHUNK_DRAWS = 25
 
 
-def _smooth_basis(ages: np.ndarray) -> np.ndarray:
+def _smooth_basis(ages: NDArray[np.int64]) -> NDArray[np.float64]:
     """A level, a slope and cosines, each scaled by its prior standard deviation."""
     position = (ages - ages[0]) / max(ages[-1] - ages[0], 1)
     waves = [np.cos(np.pi * k * position) / k**1.5 / 2 for k in range(1, SMOOTH_TERMS + 1)]
     return np.column_stack([np.ones(len(ages)), 2 * position - 1, *waves])
 
 
-def build_graph(errors: np.ndarray, ages: np.ndarray, pooled: bool) -> "pm.Model":
+def build_graph(errors: NDArray[np.float64], ages: NDArray[np.int64], pooled: bool) -> "pm.Model":
     """One PyMC model for the series (age, year). Each starts in its stationary law, and NaN is a gap."""
     import pymc as pm
     import pytensor.tensor as pt
@@ -65,34 +66,36 @@ def build_graph(errors: np.ndarray, ages: np.ndarray, pooled: bool) -> "pm.Model
 
 
 def sample_coordinates(
-    errors: np.ndarray, ages: np.ndarray, pooled: bool, settings: dict[str, Any]
-) -> tuple[np.ndarray, "Diagnostics"]:
+    errors: NDArray[np.float64], ages: NDArray[np.int64], pooled: bool, settings: dict[str, float]
+) -> tuple[NDArray[np.float64], "Diagnostics"]:
     """Draws (draw, coordinate, age) given one surface of errors. `settings` go to the sampler."""
     from bayesmort.inference.nuts import sample_graph
 
     model = build_graph(errors, ages, pooled)
     keep = [*COORDINATES, *(f"{name}_spread" for name in COORDINATES if pooled)]
-    samples = sample_graph(model, keep=keep, progress=False, **settings)
+    samples = sample_graph(model, keep=keep, progress=False, **settings)  # type: ignore[arg-type]
     if not (diagnostics := samples.diagnostics).converged:
         warnings.warn(f"CIR process: {diagnostics.advice}", ConvergenceWarning, stacklevel=2)
     draws = [samples.posterior[name].values.reshape(-1, len(ages)) for name in COORDINATES]
     return np.stack(draws, axis=1), diagnostics
 
 
-def to_natural(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def to_natural(
+    coordinates: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """alpha, zeta and sigma from an array (..., coordinate, age)."""
     log_zeta, log_variation, logit_persistence = np.moveaxis(coordinates, -2, 0)
     return natural_parameters(log_zeta, log_variation, np.logaddexp(0, -logit_persistence))
 
 
-def _score(errors: np.ndarray, at: np.ndarray, which: list[int]) -> np.ndarray:
+def _score(errors: NDArray[np.float64], at: NDArray[np.float64], which: list[int]) -> NDArray[np.float64]:
     """The log-likelihood's slope (draw, coordinate * age) for errors (draw, age, year)."""
     present = np.isfinite(errors[0])
     before, dt = previous_positions(present)
     values = np.where(present, errors, 1.0)
     previous = np.take_along_axis(values, before[None], axis=-1)
 
-    def log_likelihood(coordinates: np.ndarray) -> np.ndarray:
+    def log_likelihood(coordinates: NDArray[np.float64]) -> NDArray[np.float64]:
         alpha, zeta, sigma = (parameter[..., None] for parameter in to_natural(coordinates))
         return (log_density(values, previous, alpha, zeta, sigma, dt) * present).sum(axis=-1)
 
@@ -100,7 +103,9 @@ def _score(errors: np.ndarray, at: np.ndarray, which: list[int]) -> np.ndarray:
     return np.hstack([(log_likelihood(at + step * np.eye(3)[:, [k]]) - base) / step for k in which])
 
 
-def carry_uncertainty(draws: np.ndarray, errors: np.ndarray, error_draws: np.ndarray) -> np.ndarray:
+def carry_uncertainty(
+    draws: NDArray[np.float64], errors: NDArray[np.float64], error_draws: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """One draw for each of `error_draws`, from `draws` that were sampled given `errors`.
 
     Other data shift a normal posterior by its covariance times the change in the score at the shifted mean.

@@ -2,15 +2,17 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError, Notice, notify
-from bayesmort.lifetable.surface import summarise
+from bayesmort.inference import fit
+from bayesmort.lifetable import summarise
 from bayesmort.models import Model
 from bayesmort.studies.gender_gap.cir import simulate_cir, stationary_sd
 from bayesmort.studies.gender_gap.noise import noise_band
@@ -25,6 +27,8 @@ CHECKS = ("max_rhat", "min_ess_bulk", "divergences", "converged")
 
 @dataclass(frozen=True)
 class Settings:
+    """The arguments of `gender_gap` that every region shares."""
+
     model: Model
     method: str
     cir_ages: tuple[int, int]
@@ -33,7 +37,7 @@ class Settings:
     to: int
     level: float
     replicates: int
-    sampler: dict[str, int]
+    sampler: dict[str, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,7 +53,7 @@ class RegionGap:
     """alpha, zeta, sigma and stationary_sd (draw, age), each draw paired with that of `fitted`."""
     parameters: pd.DataFrame
     forecast: pd.DataFrame
-    diagnostics: dict[str, dict[str, Any]]
+    diagnostics: dict[str, dict[str, float]]
     notices: tuple[str, ...]
 
     @property
@@ -62,32 +66,52 @@ class RegionGap:
         return f"Gender gap of {self.region}, CIR at ages {ages[0]}-{ages[-1]}, {years[0]}-{years[-1]}"
 
 
-def study_region(region: str, data: MortalityData, settings: dict[str, Any], seed: int) -> dict[str, Any]:
-    """The fields of a `RegionGap`. Plain values go in and out, so that a batch can store them."""
+class RegionFields(TypedDict):
+    """The fields of a `RegionGap` as plain values, which a batch can store."""
+
+    region: str
+    observed: xr.DataArray
+    fitted: xr.DataArray
+    draws: xr.Dataset
+    parameters: pd.DataFrame
+    forecast: pd.DataFrame
+    diagnostics: dict[str, dict[str, float]]
+    notices: tuple[str, ...]
+
+
+def study_region(region: str, data: MortalityData, settings: Settings, seed: int) -> RegionFields:
+    """Study one region, keeping its notices under its name."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
         warnings.simplefilter("always", ConvergenceWarning)
-        parts = _study(data, Settings(**settings), seed)
+        fields = _study(region, data, settings, seed)
     ours = [str(w.message) for w in caught if issubclass(w.category, Notice | ConvergenceWarning)]
-    return parts | {"region": region, "notices": tuple(dict.fromkeys(f"{region}: {text}" for text in ours))}
+    fields["notices"] = tuple(dict.fromkeys(f"{region}: {text}" for text in ours))
+    return fields
 
 
-def _study(data: MortalityData, settings: Settings, seed: int) -> dict[str, Any]:
-    from bayesmort.inference import fit
+def _fitted_apart(data: MortalityData, model: Model) -> dict[str, MortalityData]:
+    """The data of each fit, males first: one fit of both sexes if the model can, or else one of each."""
+    sexes = {sex: data.select(sex=sex) for sex in SEXES}
+    if not model.multipopulation:
+        return sexes
+    return {"both sexes": data.select(population=[one.populations[0] for one in sexes.values()])}
 
+
+def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> RegionFields:
     seeds = iter(np.random.default_rng(seed).integers(2**31, size=5).tolist())
-    bayesian, sampler = settings.method == "nuts", settings.sampler
-    sexes = [data.select(sex=sex) for sex in SEXES]
+    bayesian, sampler = settings.method != "point", settings.sampler
+    parts = _fitted_apart(data, settings.model)
     fits = [
-        fit(settings.model, one, method=settings.method, seed=next(seeds), progress=False, **sampler)  # type: ignore[arg-type]
-        for one in sexes
+        fit(settings.model, part, method=settings.method, seed=next(seeds), progress=False, **sampler)  # type: ignore[arg-type]
+        for part in parts.values()
     ]
-    diagnostics = {sex: one.diagnostics for sex, one in zip(SEXES, fits, strict=True) if one.diagnostics}
+    diagnostics = {name: one.diagnostics for name, one in zip(parts, fits, strict=True) if one.diagnostics}
     observed = _ratio(*(one.data.central_rates().where(one.used).where(lambda m: m > 0) for one in fits))
     ages = _usable_ages(observed, settings.cir_ages)
 
     # Forecasts also answer for the fitted years, which keeps past and future paired draw by draw.
-    paths = min(KEPT_DRAWS, fits[0].n_draws, fits[1].n_draws) if bayesian else KEPT_DRAWS
+    paths = min(KEPT_DRAWS, *(one.n_draws for one in fits)) if bayesian else KEPT_DRAWS
     forecasts = [one.forecast(settings.to, paths=paths) for one in fits]
     kept = slice(None if bayesian else 1)
     fitted = _ratio(*(one.central_rates(observed.year.values, draws=kept) for one in forecasts))
@@ -107,9 +131,9 @@ def _study(data: MortalityData, settings: Settings, seed: int) -> dict[str, Any]
         table = table.assign(feller=_feller(draws).values[0], identified=identified.astype(bool))
 
     if settings.replicates and data.has_counts:
-        male, female = (fit(settings.model, one, method="point") for one in sexes) if bayesian else fits
+        truths = [fit(settings.model, part, method="point") for part in parts.values()] if bayesian else fits
         rows = np.searchsorted(data.ages, ages)
-        table = table.join(noise_band(male, female, rows, settings.replicates, settings.level, next(seeds)))
+        table = table.join(noise_band(truths, rows, settings.replicates, settings.level, next(seeds)))
 
     future = _ratio(*(one.central_rates() for one in forecasts))
     corrected = future.sel(age=ages) * _future_errors(errors, draws, future, next(seeds))
@@ -117,16 +141,25 @@ def _study(data: MortalityData, settings: Settings, seed: int) -> dict[str, Any]
         [_intervals(future, settings.level, "none"), _intervals(corrected, settings.level, "cir")],
         ignore_index=True,
     )
-    parts = {"observed": observed, "fitted": fitted.astype("float32"), "draws": draws, "parameters": table}
     checks = {part: {name: getattr(check, name) for name in CHECKS} for part, check in diagnostics.items()}
-    return parts | {"forecast": forecast, "diagnostics": checks}
+    return RegionFields(
+        region=region,
+        observed=observed,
+        fitted=fitted.astype("float32"),
+        draws=draws,
+        parameters=table,
+        forecast=forecast,
+        diagnostics=checks,
+        notices=(),
+    )
 
 
-def _ratio(male: xr.DataArray, female: xr.DataArray) -> xr.DataArray:
-    return (male.isel(population=0, drop=True) / female.isel(population=0, drop=True)).rename("ggr")
+def _ratio(*rates: xr.DataArray) -> xr.DataArray:
+    """Males, the first population of the first fit, over females, the last of the last."""
+    return (rates[0].isel(population=0, drop=True) / rates[-1].isel(population=-1, drop=True)).rename("ggr")
 
 
-def _usable_ages(observed: xr.DataArray, span: tuple[int, int]) -> np.ndarray:
+def _usable_ages(observed: xr.DataArray, span: tuple[int, int]) -> NDArray[np.int64]:
     present = observed.sel(age=slice(*span)).notnull()
     if gaps := int((~present).sum()):
         notify(
@@ -145,7 +178,9 @@ def _usable_ages(observed: xr.DataArray, span: tuple[int, int]) -> np.ndarray:
     return ages[usable]
 
 
-def _named(ages: np.ndarray, alpha: np.ndarray, zeta: np.ndarray, sigma: np.ndarray) -> xr.Dataset:
+def _named(
+    ages: NDArray[np.int64], alpha: NDArray[np.float64], zeta: NDArray[np.float64], sigma: NDArray[np.float64]
+) -> xr.Dataset:
     values = {
         "alpha": alpha,
         "zeta": zeta,
@@ -169,7 +204,9 @@ def _posterior_table(draws: xr.Dataset, level: float) -> pd.DataFrame:
     )
 
 
-def _future_errors(errors: np.ndarray, draws: xr.Dataset, future: xr.DataArray, seed: int) -> np.ndarray:
+def _future_errors(
+    errors: NDArray[np.float64], draws: xr.Dataset, future: xr.DataArray, seed: int
+) -> NDArray[np.float64]:
     """CIR paths (draw, age, year), each from the last error that its age has."""
     paths, horizon = future.sizes["draw"], future.sizes["year"]
     idle = np.isfinite(errors[0])[:, ::-1].argmax(axis=1)

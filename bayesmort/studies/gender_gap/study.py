@@ -65,7 +65,7 @@ class GenderGap:
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each NUTS run: the male fit, the female fit and the CIR process of every region."""
+        """A row for each NUTS run: the mortality fits and the CIR process of every region."""
         rows = [
             {"region": region, "part": part, **check}
             for region, result in self.regions.items()
@@ -115,6 +115,7 @@ def gender_gap(
     draws: int | None = None,
     tune: int | None = None,
     chains: int | None = None,
+    target_accept: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -123,19 +124,39 @@ def gender_gap(
 ) -> GenderGap:
     """Study how well a model fits the ratio of male to female death rates, in every region of `data`.
 
-    The default model is the binomial-logit Lee-Carter. `pooled` smooths the CIR parameters across ages
-    under NUTS. `clusters=None` uses the elbow rule, and `to=None` forecasts ten years. `replicates` is
-    the number of refits per sex behind the counting-noise band; 0 leaves the band out.
-    `as_published` makes the point method follow the paper's optimiser, which often stops short.
+    Parameters
+    ----------
+    data : MortalityData
+        Males and females of one or more regions.
+    model : Model or str, optional
+        By default the binomial-logit Lee-Carter. A model for several populations, such as "joint", is
+        fitted to both sexes of a region at once; any other to each sex apart.
+    method : {"nuts", "laplace", "point"}
+        How the mortality model is fitted. Unless "point", the CIR process is sampled by NUTS.
+    cir_ages : (int, int)
+        The first and last age whose errors are modelled.
+    pooled : bool
+        Whether a sampled CIR process's parameters are smooth over age.
+    as_published : bool
+        Whether the point method follows the paper's optimiser, which often stops short.
+    clusters : int, optional
+        By default from the elbow rule.
+    to : int, optional
+        The last year to forecast; by default ten years on.
+    level : float
+        Of the intervals, in percent.
+    replicates : int
+        Refits behind the counting-noise band; 0 leaves the band out.
+    draws, tune, chains, target_accept, seed
+        As for `fit`.
+    workers, scheduler, store, progress
+        As for `run_batch`.
     """
-    model = (
-        lee_carter(likelihood="binomial")
-        if model is None
-        else named(model)
-        if isinstance(model, str)
-        else model
-    )
-    given = {"draws": draws, "tune": tune, "chains": chains}
+    if model is None:
+        model = lee_carter(likelihood="binomial")
+    elif isinstance(model, str):
+        model = named(model)
+    given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     sampler = {name: value for name, value in given.items() if value is not None}
     to = int(data.years[-1]) + HORIZON if to is None else to
     settings = Settings(model, method, cir_ages, pooled, as_published, to, level, replicates, sampler)
@@ -145,7 +166,7 @@ def gender_gap(
     seed = secrets.randbelow(2**31) if seed is None else seed
     # A region's seed follows from its name, so its results do not depend on which others are studied.
     tasks = {
-        region: (region, part, vars(settings), seed * 2**32 + zlib.crc32(region.encode()))
+        region: (region, part, settings, seed * 2**32 + zlib.crc32(region.encode()))
         for region, part in paired.items()
     }
     batch = run_batch(
@@ -168,21 +189,19 @@ def gender_gap(
         r for r, result in regions.items() if not all(d["converged"] for d in result.diagnostics.values())
     ]:
         warnings.warn(
-            f"Not converged in {', '.join(doubtful)}: raise draws and tune.", ConvergenceWarning, stacklevel=2
+            f"Not converged in {', '.join(doubtful)}: leave draws and tune unset, or raise target_accept.",
+            ConvergenceWarning,
+            stacklevel=2,
         )
     clusterings = _cluster(regions, clusters, seed, notices)
     return GenderGap(regions, clusterings, failures, tuple(notices), settings, seed, data.source)
 
 
 def _check(data: MortalityData, settings: Settings, seed: int | None) -> list[str]:
-    if settings.method not in ("nuts", "point"):
-        raise ModelError(f"Unknown method {settings.method!r}: choose nuts or point.")
+    if settings.method not in ("nuts", "laplace", "point"):
+        raise ModelError(f"Unknown method {settings.method!r}: choose nuts, laplace or point.")
     if settings.as_published and settings.method != "point":
         raise ModelError("The published procedure gives point estimates: use it with the point method.")
-    if settings.model.multipopulation:
-        raise ModelError(
-            f"The study fits each sex alone: choose a single-population model, not {settings.model.name}."
-        )
     if not 0 < settings.level < 100:
         raise ModelError(f"level is a percentage between 0 and 100, not {settings.level}.")
     if settings.replicates and settings.replicates < FEWEST_REPLICATES:

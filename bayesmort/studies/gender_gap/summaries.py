@@ -1,7 +1,5 @@
 """The summary tables of Apicella et al. (2023), from a table of parameters by region and age."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -30,7 +28,7 @@ def ranking(parameters: pd.DataFrame, measure: str) -> pd.DataFrame:
     table = {}
     for region, rows in parameters.groupby("region", sort=False):
         values, top, bottom = _ranked(rows, measure)
-        row: dict[Any, Any] = {}
+        row: dict[str, float] = {}
         for name, part in (("top", top), ("bottom", bottom)):
             for bound, position in (("lower", 0), ("upper", -1)):
                 row |= {f"{name}_{bound}": part.iloc[position], f"{name}_{bound}_age": part.index[position]}

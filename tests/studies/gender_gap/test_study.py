@@ -121,7 +121,7 @@ def test_bayesian_study_carries_the_fit_into_its_parameters():
     ("options", "message"),
     [
         ({"cir_ages": (0, 10)}, "ages 40-89"),
-        ({"model": "li-lee"}, "single-population"),
+        ({"method": "exact"}, "choose nuts"),
         ({"clusters": 2}, "2 clusters of 1"),
         ({"to": 2019}, "later year"),
         ({"replicates": 2}, "at least 10"),
@@ -146,3 +146,14 @@ def test_summaries_of_a_known_table():
     expected = [0.001, 85, 0.015, 71, 0.027, 59, 0.041, 45, 0.001, 1, 0]
     assert summaries.ranking(table, "bias").loc["A"].tolist() == pytest.approx(expected)
     assert summaries.best_ages(table)["A"] == [71, 72, 73, 74, 75]
+
+
+def test_a_model_for_several_populations_is_fitted_to_both_sexes_at_once():
+    data = bm.read("sample", sex=["female", "male"], ages=(60, 80), years=(1995, 2012))
+    study = bm.gender_gap(data, "p-one", cir_ages=(65, 70), replicates=10, **QUICK)
+    rates = bm.fit("p-one", data, method="point").fitted_rates()
+    ratio = rates.sel(population="DNK male") / rates.sel(population="DNK female")
+    assert study.regions["DNK"].fitted.values[0] == pytest.approx(ratio.values, rel=1e-4)
+    poisson = np.sqrt((1 / data.deaths.sel(age=slice(65, 70))).sum("population").mean("year"))
+    middle = (study.parameters.stationary_sd_noise_lower + study.parameters.stationary_sd_noise_upper) / 2
+    assert middle.mean() == pytest.approx(poisson.mean().item(), rel=0.15)
