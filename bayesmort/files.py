@@ -11,6 +11,8 @@ from typing import Any
 
 from bayesmort.errors import BayesmortError, notify
 
+Toml = dict[str, Any]  # as tomllib gives it: the reader of a file checks its values
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -28,7 +30,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise BayesmortError(f"Cannot write {target}: {error.strerror or error}.") from error
 
 
-def read_toml(path: str | os.PathLike[str], error: type[BayesmortError] = BayesmortError) -> dict[str, Any]:
+def read_toml(path: str | os.PathLike[str], error: type[BayesmortError] = BayesmortError) -> Toml:
     """Read a TOML file in UTF-8, or in one of the encodings that Windows editors save.
 
     Parameters

@@ -4,6 +4,7 @@ import hashlib
 import io
 import sys
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from functools import cache, partial
 from importlib.machinery import ModuleSpec
 from importlib.metadata import version
@@ -123,4 +124,7 @@ def identity(value: object) -> object:
         return [kind, value.model_dump_json(), CodeFinder(value).sources()]
     if not isinstance(value, type) and hasattr(value, "to_dataset"):
         return [kind, identity(value.to_dataset())]
+    if is_dataclass(value) and not isinstance(value, type):
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        return [kind, identity(type(value)), identity(parts)]
     return [kind, CodeFinder(value).identity()]

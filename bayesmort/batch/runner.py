@@ -5,39 +5,54 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic, TypeVar, cast
 
 from bayesmort.batch.cluster import on_dask
-from bayesmort.batch.executors import on_processes
+from bayesmort.batch.executors import Arguments, Key, on_processes
 from bayesmort.batch.store import Store
-from bayesmort.errors import BayesmortError, notify
+from bayesmort.errors import BayesmortError, ConvergenceWarning, Notice, notify
 
 SHOWN_WARNINGS = 10
+CATEGORIES = {"Notice": Notice, "ConvergenceWarning": ConvergenceWarning}
+
+Result = TypeVar("Result")
 
 
 @dataclass
-class Batch:
+class Batch(Generic[Key, Result]):
     """Results and failure messages by task key, in the tasks' order, and how many results were reused."""
 
-    results: dict[Any, Any] = field(default_factory=dict)
-    failures: dict[Any, str] = field(default_factory=dict)
+    results: dict[Key, Result] = field(default_factory=dict)
+    failures: dict[Key, str] = field(default_factory=dict)
     resumed: int = 0
 
 
 def run_batch(
-    function: Callable[..., Any],
-    tasks: Mapping[Any, tuple],
+    function: Callable[..., Result],
+    tasks: Mapping[Key, Arguments],
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool = True,
     label: str = "",
-) -> Batch:
+) -> Batch[Key, Result]:
     """Call `function(*arguments)` for each task. One that fails is reported and the rest go on.
 
-    Results are kept in the folder `store` and reused while the arguments and the code stay the same.
-    Pass seeds as arguments: results then do not depend on where the tasks ran.
+    Parameters
+    ----------
+    function : callable
+        Pass it its seed as an argument: results then do not depend on where the tasks ran.
+    tasks : mapping
+        The arguments of each task, under any key.
+    workers : int, optional
+        Local processes; by default one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of local processes.
+    store : path, optional
+        A folder of results, which are reused while the arguments and the code stay the same.
+    progress : bool
+        Whether to show progress, under this `label`, on standard error.
     """
     if workers is not None and workers < 1:
         raise BayesmortError(f"A batch needs at least one worker, not {workers}.")
@@ -46,7 +61,7 @@ def run_batch(
     kept = None if store is None else Store(store, function)
     paths = {key: kept.path_of(arguments) for key, arguments in tasks.items()} if kept else {}
     outcomes = {key: found for key, path in paths.items() if (found := Store.read(path))}
-    batch = Batch(resumed=len(outcomes))
+    batch: Batch[Key, Result] = Batch(resumed=len(outcomes))
     pending = {key: arguments for key, arguments in tasks.items() if key not in outcomes}
     if pending:
         running = (
@@ -62,7 +77,7 @@ def run_batch(
                 advance()
     for key in tasks:
         if (failure := outcomes[key].failure) is None:
-            batch.results[key] = outcomes[key].value
+            batch.results[key] = cast(Result, outcomes[key].value)
         else:
             batch.failures[key] = failure
     _relay([warning for key in tasks for warning in outcomes[key].warnings])
@@ -74,11 +89,9 @@ def run_batch(
 
 def _relay(caught: list[tuple[str, str]]) -> None:
     """Repeat the tasks' warnings in this process, each once."""
-    from bayesmort import errors
-
     distinct = list(dict.fromkeys(caught))
     for category, message in distinct[:SHOWN_WARNINGS]:
-        warnings.warn(message, getattr(errors, category, UserWarning), stacklevel=3)
+        warnings.warn(message, CATEGORIES.get(category, UserWarning), stacklevel=3)
     if len(distinct) > SHOWN_WARNINGS:
         notify(f"The tasks gave {len(distinct) - SHOWN_WARNINGS} more warnings.")
 

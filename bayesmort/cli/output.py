@@ -4,7 +4,6 @@ import json
 import math
 import sys
 from contextvars import ContextVar
-from typing import Any
 
 from bayesmort.errors import Notice
 
@@ -17,19 +16,21 @@ def command_line() -> str:
 
 
 def say(message: str) -> None:
+    """Print on standard error, apart from the results."""
     print(message, file=sys.stderr)
 
 
-def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    """Print a warning without Python's file name and line."""
     say(f"{'Notice' if issubclass(category, Notice) else 'Warning'}: {message}")
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     """Print strict JSON: NaN and infinities become null."""
     print(json.dumps(_plain(value), indent=2, allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -2,13 +2,14 @@
 
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from bayesmort.cli.options import OutFolder
 from bayesmort.errors import BayesmortError
-from bayesmort.files import read_toml
+from bayesmort.files import Toml, read_toml
 
 SECTIONS = ("command", "data", "options", "model")
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
@@ -36,7 +37,7 @@ def command(
     target.main(context.args, prog_name=f"bayesmort {name}", default_map=defaults)
 
 
-def _read(file: Path) -> dict[str, Any]:
+def _read(file: Path) -> Toml:
     job = read_toml(file)
     for key, value in job.items():
         if key not in SECTIONS:
@@ -49,20 +50,20 @@ def _read(file: Path) -> dict[str, Any]:
     return job
 
 
-def _defaults(file: Path, job: dict[str, Any], target: Any, context: typer.Context) -> dict[str, Any]:
+def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Context) -> dict[str, object]:
     """The file's settings as defaults of the command's parameters, so that typed flags override them."""
     flags = {
         flag.removeprefix("--"): parameter
         for parameter in target.params
         for flag in (*parameter.opts, *parameter.secondary_opts)
-        if flag.startswith("--") and flag != "--out"
+        if isinstance(parameter, TyperOption) and flag.startswith("--") and flag != "--out"
     }
     settings = {key.replace("_", "-"): value for key, value in job.get("options", {}).items()}
     if "model" in settings:
         settings["model"] = _beside(file, settings["model"])
     if "model" in job:
         settings["model"] = [*settings.get("model", []), str(file)]
-    defaults = {}
+    defaults: dict[str, object] = {}
     for key, value in settings.items():
         if key not in flags:
             close = get_close_matches(key, flags, n=1)
@@ -72,8 +73,8 @@ def _defaults(file: Path, job: dict[str, Any], target: Any, context: typer.Conte
         if key == "model" and len(value) > 1 and not parameter.multiple:
             raise BayesmortError(f"{file}: {target.name} takes one model, under [options] or as [model].")
         try:
-            defaults[parameter.name] = _as_typed(value, parameter, key)
-            parameter.process_value(context, defaults[parameter.name])
+            defaults[str(parameter.name)] = _as_typed(value, parameter, key)
+            parameter.process_value(context, defaults[str(parameter.name)])
         except (typer.BadParameter, BayesmortError) as error:
             raise BayesmortError(f"{file}: [options] {key}: {getattr(error, 'message', error)}") from error
     arguments = [parameter for parameter in target.params if parameter.param_type_name == "argument"]
@@ -81,20 +82,20 @@ def _defaults(file: Path, job: dict[str, Any], target: Any, context: typer.Conte
         sources = _beside(file, job.get("data", "sample"))
         if arguments[0].nargs == 1 and len(sources) != 1:
             raise BayesmortError(f"{file}: {target.name} takes one file as its data.")
-        defaults[arguments[0].name] = sources[0] if arguments[0].nargs == 1 else sources
+        defaults[str(arguments[0].name)] = sources[0] if arguments[0].nargs == 1 else sources
     elif "data" in job:
         raise BayesmortError(f"{file}: {target.name} takes no data.")
     return defaults
 
 
-def _beside(file: Path, names: Any) -> list[str]:
+def _beside(file: Path, names: object) -> list[str]:
     """Paths in a job file start from its own folder, when they exist there."""
     names = [str(name) for name in (names if isinstance(names, list) else [names])]
     paths = [file.parent / Path(name).expanduser() for name in names]
     return [str(path) if path.exists() else name for name, path in zip(names, paths, strict=True)]
 
 
-def _as_typed(value: Any, parameter: Any, key: str) -> Any:
+def _as_typed(value: object, parameter: TyperOption, key: str) -> bool | str | list[str]:
     """A TOML value as it would be typed after the flag."""
     if parameter.is_flag:
         if not isinstance(value, bool):

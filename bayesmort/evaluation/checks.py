@@ -1,17 +1,15 @@
 """Posterior predictive checks: do data simulated from a fit look like the data?"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayesmort.evaluation.elpd import chunks
+from bayesmort.inference import Fit
 from bayesmort.streams import stream
-
-if TYPE_CHECKING:
-    from bayesmort.inference import Fit
 
 REPLICATES = 400
 SMALLEST_P = 0.01
@@ -35,14 +33,28 @@ class PredictiveChecks:
 
     @property
     def advice(self) -> list[str]:
+        """What to try, for each check that failed."""
         return [ADVICE[check] for check in self.table.index[~self.table.passed]]
 
     def __repr__(self) -> str:
         return "\n".join([self.table.round(3).to_string(), *self.advice])
 
 
-def predictive_checks(fit: "Fit", seed: int | None = None) -> PredictiveChecks:
-    """Compare dispersion and residual patterns with replicated data; p is the share at least as extreme."""
+def predictive_checks(fit: Fit, seed: int | None = None) -> PredictiveChecks:
+    """Compare dispersion and residual patterns with replicated data.
+
+    Parameters
+    ----------
+    fit : Fit
+        By any method.
+    seed : int, optional
+        Of the replicates; by default the fit's.
+
+    Returns
+    -------
+    PredictiveChecks
+        A p-value is the share of replicates at least as extreme as the data.
+    """
     rng = stream(fit.seed if seed is None else seed, "checks", fit.data.digest)
     used, observations = fit.used.values, fit.observations()
     pit, residuals = np.full((2, *used.shape), np.nan)
@@ -71,17 +83,19 @@ def predictive_checks(fit: "Fit", seed: int | None = None) -> PredictiveChecks:
     return PredictiveChecks(table, observations.copy(data=pit), observations.copy(data=residuals))
 
 
-def _replicates(fit: "Fit", cells: slice, rng: np.random.Generator) -> np.ndarray:
+def _replicates(fit: Fit, cells: slice, rng: np.random.Generator) -> NDArray[np.float64]:
     rounds = -(-REPLICATES // fit.n_draws)
     drawn = np.concatenate([fit.replicate(cells, int(seed)) for seed in rng.integers(2**62, size=rounds)])
     return drawn[np.arange(REPLICATES) * len(drawn) // REPLICATES]
 
 
-def _statistics(scaled: np.ndarray, used: np.ndarray, cohorts: np.ndarray) -> np.ndarray:
+def _statistics(
+    scaled: NDArray[np.float64], used: NDArray[np.bool_], cohorts: NDArray[np.int64]
+) -> NDArray[np.float64]:
     """(check, data set), in the order of ADVICE. All but dispersion are free of the residuals' scale."""
     dispersion = np.square(scaled).sum(axis=(1, 2)) / used.sum()
 
-    def pattern(labels: np.ndarray) -> np.ndarray:
+    def pattern(labels: NDArray[np.int64]) -> NDArray[np.float64]:
         members = labels[used][:, None] == np.unique(labels[used])
         return (np.square(scaled[:, used] @ members) / members.sum(axis=0)).mean(axis=1)
 

@@ -1,21 +1,18 @@
 """PSIS-LOO and WAIC, a chunk of cells at a time (Vehtari et al. 2024; Zhang and Stephens 2009)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import exprel, logsumexp, softmax
 
 from bayesmort.errors import ModelError
-
-if TYPE_CHECKING:
-    from bayesmort.inference import Fit
+from bayesmort.inference import Fit
 
 CHUNK_VALUES = 2_000_000
 FEWEST_DRAWS = 25
 
 
-def pointwise_elpd(fit: "Fit") -> pd.DataFrame:
+def pointwise_elpd(fit: Fit) -> pd.DataFrame:
     """One row a fitted cell: elpd_loo, p_loo, elpd_waic, p_waic, pareto_k and whether that k is too high."""
     if fit.n_draws < FEWEST_DRAWS:
         raise ModelError(f"LOO and WAIC need a NUTS fit of {FEWEST_DRAWS} draws or more, not {fit.n_draws}.")
@@ -27,17 +24,19 @@ def pointwise_elpd(fit: "Fit") -> pd.DataFrame:
     return table.assign(high_k=table.pareto_k > min(0.7, 1 - 1 / np.log10(fit.n_draws)))
 
 
-def chunks(fit: "Fit", first: int, end: int) -> list[slice]:
+def chunks(fit: Fit, first: int, end: int) -> list[slice]:
+    """The fitted cells from `first` to before `end`, in runs whose draws fit in memory."""
     step = max(1, CHUNK_VALUES // fit.n_draws)
     return [slice(start, min(start + step, end)) for start in range(first, end, step)]
 
 
-def fitted_cells(fit: "Fit") -> pd.MultiIndex:
+def fitted_cells(fit: Fit) -> pd.MultiIndex:
+    """The population, age and year of each cell in the likelihood."""
     levels = [fit.data.populations, fit.data.ages, fit.data.years]
     return pd.MultiIndex(levels, np.nonzero(fit.used.values), names=["population", "age", "year"])
 
 
-def _elpd(log_likelihood: np.ndarray) -> pd.DataFrame:
+def _elpd(log_likelihood: NDArray[np.float64]) -> pd.DataFrame:
     log_likelihood = np.sort(log_likelihood, axis=1)[:, ::-1]
     log_weights, shape = _smoothed(-log_likelihood)
     within = logsumexp(log_likelihood, axis=1) - np.log(log_likelihood.shape[1])
@@ -47,7 +46,7 @@ def _elpd(log_likelihood: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns | {"pareto_k": shape})
 
 
-def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _smoothed(log_ratios: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Replace the largest of each row's sorted ratios by quantiles of a Pareto fit, and give its shape."""
     log_weights = log_ratios - log_ratios[:, -1:]
     count = log_weights.shape[1]
@@ -62,7 +61,7 @@ def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return log_weights, np.where(fitted, shape, np.inf)
 
 
-def _pareto_fit(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _pareto_fit(excess: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     length = excess.shape[1]
     points = 30 + int(np.sqrt(length))
     quartile = excess[:, int(length / 4 + 0.5) - 1, None]

@@ -1,11 +1,11 @@
 """A weighted mixture of fits, which forecasts as one fit does."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
@@ -19,23 +19,38 @@ PATHS = 4000
 
 
 def stack(
-    backtest: Backtest, data: MortalityData | None = None, *, target: str = "log_rate", **sampler: Any
+    backtest: Backtest, data: MortalityData | None = None, *, target: str = "log_rate", **sampler: object
 ) -> "Ensemble":
     """Weight a backtest's models by their forecasts of `target`, and refit those that earn any weight.
 
-    `data` is the backtest's own by default, with all its years. `sampler` goes to `fit`.
+    Parameters
+    ----------
+    backtest : Backtest
+        Of two or more models.
+    data : MortalityData, optional
+        To refit to; by default the backtest's own, with all its years.
+    target : {"log_rate", "e0", "e65"}
+        Whose out-of-sample log score sets the weights.
+    **sampler
+        Passed to `fit`.
     """
     weights, data = backtest.weights(target), backtest.data if data is None else data
     earned = {name: backtest.candidates[name] for name in weights.index[weights >= 1 / PATHS]}
     for name, candidate in earned.items():
         if not candidate.model.multipopulation:
             data.require_one_population(f"an ensemble with {name}")
-    fits = {name: fit(model, data, method=method, **sampler) for name, (model, method) in earned.items()}
+    fits = {name: fit(model, data, method=method, **sampler) for name, (model, method) in earned.items()}  # type: ignore[arg-type]
     return Ensemble(fits, weights[list(fits)].to_dict())
 
 
 class Ensemble:
-    """Fits to the same populations, ages and last year, each with a weight."""
+    """Fits to the same populations, ages and last year, each with a weight.
+
+    Parameters
+    ----------
+    fits, weights : mapping
+        Under the same names. The weights are scaled to sum to 1.
+    """
 
     def __init__(self, fits: Mapping[str, Fit], weights: Mapping[str, float]) -> None:
         shares = pd.Series(dict(weights), dtype=float, name="weight").rename_axis("model")
@@ -49,7 +64,9 @@ class Ensemble:
             raise ModelError("The fits of an ensemble must share their populations, ages and last year.")
         self.fits, self.weights = dict(fits), shares / shares.sum()
 
-    def forecast(self, to: int, *, paths: int = PATHS, seed: int | None = None, **options: Any) -> "Mixture":
+    def forecast(
+        self, to: int, *, paths: int = PATHS, seed: int | None = None, **options: object
+    ) -> "Mixture":
         """Each fit gives its share of the paths. The options are those of `Fit.forecast`."""
         if paths < 1 or (seed or 0) < 0:
             raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
@@ -59,7 +76,7 @@ class Ensemble:
         seeds = stream(seed, "ensemble", first.data.digest).integers(2**31, size=len(counts))
         return Mixture(
             [
-                self.fits[name].forecast(to, paths=int(count), seed=int(own), **options)
+                self.fits[name].forecast(to, paths=int(count), seed=int(own), **options)  # type: ignore[arg-type]
                 for name, count, own in zip(self.weights.index, counts, seeds, strict=True)
                 if count
             ]
@@ -92,22 +109,23 @@ class Mixture(RateSurface):
         return xr.concat(parts, "draw").isel(draw=np.argsort(np.argsort(member, kind="stable")))
 
     def central_rates(
-        self, years: Any = None, *, draws: slice = slice(None), population: str | None = None
+        self, years: ArrayLike | None = None, *, draws: slice = slice(None), population: str | None = None
     ) -> xr.DataArray:
         """Draws of the central death rates m, in future years or in fitted ones."""
         return self._gather(
             lambda one, own: one.central_rates(years, draws=own, population=population), draws
         )
 
-    def deaths(self, exposure: xr.DataArray, seed: Any = None) -> xr.DataArray:
+    def deaths(self, exposure: xr.DataArray, seed: int | np.random.Generator | None = None) -> xr.DataArray:
         """Predictive death counts, each path with its own model's noise."""
         rng = None if seed is None else np.random.default_rng(seed)
         return self._gather(lambda one, _: one.deaths(exposure, rng), slice(None))
 
-    def _provenance(self) -> dict[str, Any]:
+    def _provenance(self) -> dict[str, list[str]]:
         return {"members": [f"{member.n_draws} of {member.fit.model.name}" for member in self.members]}
 
     def extended(self, to: int) -> "Mixture":
+        """The same paths, up to a later year."""
         return Mixture([member.extended(to) for member in self.members])
 
     def __repr__(self) -> str:

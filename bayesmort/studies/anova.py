@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 PROJECTIONS = 30
-Cells = Sequence[Sequence[np.ndarray]]
+Cells = Sequence[Sequence[NDArray[np.float64]]]
 
 
-def without_outliers(curves: np.ndarray, reach: float = 1.5) -> np.ndarray:
+def without_outliers(curves: NDArray[np.float64], reach: float = 1.5) -> NDArray[np.float64]:
     """The curves (curve, time) within `reach` times the envelope of the deepest half, by band depth."""
     curves = curves[np.isfinite(curves).all(axis=1)]
     ranks = stats.rankdata(curves, axis=0)
@@ -21,7 +22,7 @@ def without_outliers(curves: np.ndarray, reach: float = 1.5) -> np.ndarray:
     ]
 
 
-def functional_anova(cells: Cells, seed: int | None = None) -> dict[str, float]:
+def functional_anova(cells: Cells, seed: int | np.random.Generator | None = None) -> dict[str, float]:
     """p-values of "rows", "columns" and "interaction" for a table of samples of curves (curve, time).
 
     Each projection, on a Brownian path, gets the Box-type F test, which allows unequal cells and

@@ -1,11 +1,12 @@
 """The two-dimensional block bootstrap of logit residuals: the frequentist baseline for intervals."""
 
+import os
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from bayesmort.batch import run_batch
@@ -13,11 +14,12 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, Notice
 from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import ArraySurface
+from bayesmort.models import Model
 from bayesmort.streams import stream
 from bayesmort.studies.resampled import with_rates
 
 
-def logit_residuals(fitted: Fit) -> np.ndarray:
+def logit_residuals(fitted: Fit) -> NDArray[np.float64]:
     """Observed less fitted logit q (age, year); NaN in cells that are unused or have no deaths."""
     fitted.data.require_one_population("The bootstrap")
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -25,12 +27,14 @@ def logit_residuals(fitted: Fit) -> np.ndarray:
     return np.where(np.isfinite(residuals) & fitted.used.values[0], residuals, np.nan)
 
 
-def _fitted_logits(fitted: Fit) -> np.ndarray:
+def _fitted_logits(fitted: Fit) -> NDArray[np.float64]:
     m = fitted.fitted_rates().values[0]
     return logit(np.minimum(m / (1 + m / 2), 0.999))
 
 
-def resample_blocks(residuals: np.ndarray, block: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+def resample_blocks(
+    residuals: NDArray[np.float64], block: tuple[int, int], rng: np.random.Generator
+) -> NDArray[np.float64]:
     """Tile the grid with blocks (ages, years) cut from random places in it."""
     if not all(1 <= size <= length for size, length in zip(block, residuals.shape, strict=True)):
         raise ModelError(
@@ -61,11 +65,30 @@ def block_bootstrap(
     block: tuple[int, int] = (5, 4),
     residuals_from: Fit | None = None,
     seed: int | None = None,
-    **runner: Any,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    label: str = "Refits",
 ) -> Bootstrap:
     """Add resampled residuals to the fitted logits, refit by maximum likelihood and project to `to`.
 
-    `block` is (ages, years); (1, 1) is the ordinary bootstrap. `runner` goes to `run_batch`.
+    Parameters
+    ----------
+    fitted : Fit
+        Of one population.
+    to : int
+        The last year to project.
+    replicates : int
+        The number of refits.
+    block : (int, int)
+        Ages and years in a block of residuals; (1, 1) is the ordinary bootstrap.
+    residuals_from : Fit, optional
+        Another fit to the same cells, whose residuals are resampled instead.
+    seed : int, optional
+        By default the fit's.
+    workers, scheduler, store, progress, label
+        As for `run_batch`.
     """
     if replicates < 2:
         raise ModelError("The bootstrap needs at least 2 replicates.")
@@ -85,7 +108,9 @@ def block_bootstrap(
         )
         for number in range(replicates)
     }
-    batch = run_batch(_refit, tasks, **{"label": "Refits", **runner})
+    batch = run_batch(
+        _refit, tasks, workers=workers, scheduler=scheduler, store=store, progress=progress, label=label
+    )
     if len(batch.results) < 2:
         raise DataError(f"The bootstrap's refits failed: {next(iter(batch.failures.values()))}")
     rates = np.stack([batch.results[number] for number in sorted(batch.results)], axis=1)
@@ -94,7 +119,9 @@ def block_bootstrap(
     )
 
 
-def _refit(model: Any, data: MortalityData, logits: np.ndarray, to: int, seed: int) -> np.ndarray:
+def _refit(
+    model: Model, data: MortalityData, logits: NDArray[np.float64], to: int, seed: int
+) -> NDArray[np.float64]:
     q = expit(logits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)  # the original fit has told of its masked cells

@@ -3,11 +3,11 @@
 import secrets
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, notify
@@ -53,11 +53,32 @@ def model_effect(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-    **sampler: Any,
+    **sampler: float | None,
 ) -> ModelEffect:
     """Bootstrap three models on two sources of residuals and test their projected indicators.
 
-    With `method="nuts"` the three posteriors are fitted too, for their intervals and differences.
+    Parameters
+    ----------
+    data : MortalityData
+        One population.
+    to : int
+        The last year to project.
+    replicates : int
+        Refits for each model and source of residuals.
+    block : (int, int)
+        Ages and years in a block of residuals.
+    level : float
+        Of the intervals, in percent.
+    likelihood : str, optional
+        By default binomial, or gaussian for rates alone.
+    method : {"nuts", "laplace", "point"}
+        Unless "point", the three posteriors are fitted too, for their intervals and differences.
+    seed : int, optional
+        Drawn and recorded if left out.
+    workers, scheduler, progress
+        As for `run_batch`.
+    **sampler
+        Passed to `fit`.
     """
     if replicates < 5:
         raise ModelError("The ANOVA needs at least 5 replicates in a cell.")
@@ -70,7 +91,6 @@ def model_effect(
     }
     fits = {name: fit(model, data, method="point", seed=seed) for name, model in models.items()}
     names = _supported(fits["LC1"], to)
-    runner: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
     curves, intervals = {}, []
     for model in MODELS:
         for source, origin in SOURCES.items():
@@ -82,7 +102,9 @@ def model_effect(
                 residuals_from=fits[origin],
                 seed=int(rng.integers(2**31)),
                 label=f"Refits of {model} with the residuals of {origin}",
-                **runner,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
             )
             for name in names:
                 curves[name, model, source] = without_outliers(cell.central.indicator(name).values[:, 0])
@@ -91,7 +113,7 @@ def model_effect(
         {}
         if method == "point"
         else {
-            name: fit(model, data, method=method, seed=int(rng.integers(2**31)), progress=progress, **sampler)
+            name: fit(model, data, method=method, seed=int(rng.integers(2**31)), progress=progress, **sampler)  # type: ignore[arg-type]
             for name, model in models.items()
         }
     )
@@ -140,8 +162,8 @@ def _summary(draws: xr.DataArray, level: float, **labels: str) -> pd.DataFrame:
 
 
 def _effects(
-    name: str, table: dict[str, list[np.ndarray]], replicates: int, rng: Any
-) -> list[dict[str, Any]]:
+    name: str, table: dict[str, list[NDArray[np.float64]]], replicates: int, rng: np.random.Generator
+) -> list[dict[str, str | float]]:
     """Each effect's p-value, and its size: the widest gap that it makes in any year."""
     means = np.array([[curves.mean(axis=0) for curves in row] for row in table.values()])
     rows, columns = means.mean(axis=1, keepdims=True), means.mean(axis=0, keepdims=True)
@@ -159,8 +181,11 @@ def _effects(
     ]
 
 
-def _pairs(name: str, table: dict[str, list[np.ndarray]], rng: Any) -> list[dict[str, Any]]:
-    pairs, rows = list(combinations(table, 2)), []
+def _pairs(
+    name: str, table: dict[str, list[NDArray[np.float64]]], rng: np.random.Generator
+) -> list[dict[str, str | float]]:
+    pairs = list(combinations(table, 2))
+    rows: list[dict[str, str | float]] = []
     last = {model: np.mean([curves[:, -1].mean() for curves in row]) for model, row in table.items()}
     for first, second in pairs:
         p = min(1.0, len(pairs) * functional_anova([table[first], table[second]], rng)["rows"])

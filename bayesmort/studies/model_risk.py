@@ -1,14 +1,15 @@
 """Model risk and data-window risk: one indicator across models and fitting periods."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.inference import fit
-from bayesmort.lifetable import summarise
+from bayesmort.lifetable import LifeTable, summarise
 from bayesmort.models import Model
 
 
@@ -18,20 +19,42 @@ def model_risk(
     to: int,
     *,
     windows: Sequence[tuple[int, int]] | None = None,
-    indicator: Any = "e65",
+    indicator: str | Callable[[LifeTable], NDArray[np.float64]] = "e65",
     benchmark: Mapping[int, float] | None = None,
     level: float = 90,
-    **settings: Any,
+    **settings: object,
 ) -> pd.DataFrame:
-    """A row per model, window and forecast year. `settings` go to `fit`.
+    """Forecast one indicator with each model, fitted to each window of years.
 
-    `benchmark` maps years to another projection's values; the table then holds it and the median's gap to it.
+    Parameters
+    ----------
+    data : MortalityData
+        One population.
+    models : sequence of Model or str
+        Models, or their names.
+    to : int
+        The last year to forecast.
+    windows : sequence of (int, int), optional
+        First and last fitted years; by default all the data's.
+    indicator : str or callable
+        As for `Forecast.indicator`.
+    benchmark : mapping, optional
+        Another projection's value by year. The table then holds it, and the median's gap to it.
+    level : float
+        Of the intervals, in percent.
+    **settings
+        Passed to `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, window and forecast year.
     """
     data.require_one_population("Model risk")
     frames = []
     for first, last in windows or [(int(data.years[0]), int(data.years[-1]))]:
         for model in models:
-            fitted = fit(model, data.select(years=(first, last)), **settings)
+            fitted = fit(model, data.select(years=(first, last)), **settings)  # type: ignore[arg-type]
             draws = fitted.forecast(to).indicator(indicator).isel(population=0, drop=True)
             frame = summarise(draws, level).to_dataframe().reset_index()
             frames.append(
