@@ -1,0 +1,17 @@
+import time
+
+from bayesmort import progress
+
+
+def test_only_a_long_stage_is_named(monkeypatch, capsys):
+    with progress.stage("Quick"):
+        pass
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with progress.stage("Silent", shown=False):
+        time.sleep(0.05)
+    said, deadline = "", time.monotonic() + 30
+    with progress.stage("Slow"):
+        while not said and time.monotonic() < deadline:
+            time.sleep(0.01)
+            said = capsys.readouterr().err
+    assert said.startswith("Slow ... ")
