@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,22 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.evaluation.candidates import Candidate
 from bayesmort.evaluation.scores import stacking_weights
-from bayesmort.evaluation.scoring import EXPECTANCY_AGES, LEVELS, RATIOS, SUMS, Band, band_label
+from bayesmort.evaluation.scoring import (
+    E0_DRAWS,
+    EXPECTANCY_AGES,
+    GAP,
+    HORIZONS,
+    LEVELS,
+    RATIOS,
+    SUMS,
+    Band,
+    Outcomes,
+    band_label,
+    score_gap,
+)
 
+GAP_SEX = "female-male"
+"""The sex under which the gap between a region's sexes is listed."""
 CASE = ["region", "sex", "origin"]
 POINT_MEASURES = ("sspel", "sspe", "sappel", "sappe", "mape")
 # Other measures are best when lowest.
@@ -32,7 +45,8 @@ class Backtest:
     """Scores by model, population, origin, age band and horizon.
 
     `fits` has a row for each fit, with its status. Tables that set models side by side use only the
-    populations and origins at which all of them gave a forecast.
+    populations and origins at which all of them gave a forecast. Where both sexes of a region were
+    forecast, together or apart, female less male e0 is scored too: the target "e0 gap", of sex "female-male".
     """
 
     candidates: dict[str, Candidate]
@@ -41,28 +55,37 @@ class Backtest:
     fits: pd.DataFrame
     resumed: int
     _totals: pd.DataFrame
-    _densities: dict[tuple[str, int], dict[str, dict[str, np.ndarray]]]
+    _densities: dict[tuple[str, str, int], dict[str, Outcomes]]
 
     @classmethod
     def from_batch(
         cls,
         batch: Batch,
-        keys: list[Any],
+        keys: Sequence[tuple[str, int, tuple[str, ...]]],
         candidates: dict[str, Candidate],
         data: MortalityData,
         bands: list[Band],
     ) -> "Backtest":
+        """Gather the scores of the fits in a batch, whose keys are (model, origin, populations)."""
         places = zip(data.observed.region.values, data.observed.sex.values, strict=True)
         place = dict(zip(data.populations, places, strict=True))
-        fits, tables = [], {}
-        densities: dict[tuple[str, int], dict[str, Any]] = {}
+        fits = []
+        scored: dict[tuple[str, str, str, int], tuple[pd.DataFrame, Outcomes]] = {}
         for key in keys:
             model, origin, group = key
             found = batch.results.get(key) or {"facts": {"status": "failed", "error": batch.failures[key]}}
             fits.append({"model": model, "populations": ", ".join(group), "origin": origin, **found["facts"]})
-            for label, (table, density) in found.get("scored", {}).items():
-                tables[(model, *place[label], origin)] = table
-                densities.setdefault((label, origin), {})[model] = density
+            for label, result in found.get("scored", {}).items():
+                scored[model, place[label][0], place[label][1], origin] = result
+        for (model, region, sex, origin), (_, hers) in list(scored.items()):
+            _, his = scored.get((model, region, "male", origin), (None, {}))
+            if sex == "female" and E0_DRAWS in hers and E0_DRAWS in his:
+                scored[model, region, GAP_SEX, origin] = score_gap(hers, his, bands[0])
+        densities: dict[tuple[str, str, int], dict[str, Outcomes]] = {}
+        for (model, region, sex, origin), (_, outcomes) in scored.items():
+            kept = {name: values for name, values in outcomes.items() if name not in (E0_DRAWS, HORIZONS)}
+            densities.setdefault((region, sex, origin), {})[model] = kept
+        tables = {case: table for case, (table, _) in scored.items()}
         totals = pd.concat(tables, names=["model", *CASE, "row"]).droplevel("row").reset_index()
         labels = [band_label(band) for band in bands]
         orders = {"model": list(candidates), "ages": labels}
@@ -89,8 +112,10 @@ class Backtest:
     def targets(self) -> dict[str, tuple[str, str]]:
         """What was scored as a distribution: its ending in the measures' names, and its age band."""
         measures = self._totals.measure.cat.categories
-        lives = [f"e{age}" for age in EXPECTANCY_AGES if f"crps_e{age}" in measures]
-        targets = {name: (name, self.bands[0]) for name in lives}
+        lives = [*(f"e{age}" for age in EXPECTANCY_AGES), GAP]
+        targets = {
+            name.replace("_", " "): (name, self.bands[0]) for name in lives if f"crps_{name}" in measures
+        }
         return targets | {f"log rate {band}": ("log_rate", band) for band in self.bands}
 
     def summary(self, *by: str) -> pd.DataFrame:
@@ -105,7 +130,7 @@ class Backtest:
             tables[target] = in_band.reindex(columns=[f"{kind}_{ending}" for kind in kinds]).set_axis(
                 kinds, axis=1
             )
-        return pd.concat(tables, names=["target"])
+        return pd.concat(tables, names=["target"]).dropna(how="all")
 
     def _by_case(self, measures: Sequence[str], *by: str) -> pd.DataFrame:
         """A column for each model, and a row for each population, origin, band and measure."""
@@ -131,7 +156,8 @@ class Backtest:
         )
 
     def weights(self, target: str = "log_rate") -> pd.Series:
-        """The mixture of the models with the best out-of-sample log score for log_rate, e0 or e65."""
+        """The models' mixture with the best out-of-sample log score for log_rate, e0, e65 or e0_gap."""
+        target = target.replace(" ", "_")
         if target not in (known := list(dict.fromkeys(ending for ending, _ in self.targets.values()))):
             raise ModelError(f"This backtest did not score {target!r}: choose from {', '.join(known)}.")
         models = list(self._totals.model.unique().sort_values())

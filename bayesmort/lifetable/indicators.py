@@ -1,9 +1,12 @@
 """Indicators of the distribution of age at death: functions of a `LifeTable`."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from bayesmort.errors import DataError
-from bayesmort.lifetable.table import LifeTable
+from bayesmort.lifetable.table import Floats, Integers, LifeTable
 
 CHILDHOOD = 10
 SMOOTHING_AGES = 15
@@ -14,68 +17,86 @@ def _from_birth(table: LifeTable) -> None:
         raise DataError(f"It needs ages from 0, and these start at {table.ages[0]}.")
 
 
-def _at(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _at(values: Floats, rows: Integers) -> Floats:
     return np.take_along_axis(values, rows[..., None], axis=-1)[..., 0]
 
 
-def infant_mortality(table: LifeTable) -> np.ndarray:
+def infant_mortality(table: LifeTable) -> Floats:
+    """The probability of dying before the first birthday."""
     if table.row(1) != table.row(0) + 1:
         raise DataError("It needs age 0 as a group of its own.")
     return table.qx[..., 0]
 
 
-def modal_age(table: LifeTable) -> np.ndarray:
+def modal_age(table: LifeTable) -> Floats:
     """The peak of adult deaths, from a parabola through the highest group and its neighbours.
 
     NaN where the peak is at either end of the ages, so that they cannot place it.
     """
-    adult = np.flatnonzero(table.ages[:-1] >= CHILDHOOD)
-    if len(adult) < 3:
+    first = int(np.searchsorted(table.ages, CHILDHOOD))
+    edges, deaths = table.ages[first:], table.dx[..., first:-1]
+    if len(edges) < 4:
         raise DataError("It needs three adult age groups.")
-    widths = np.diff(table.ages)[adult]
-    density = table.dx[..., adult] / widths
-    if len(adult) >= SMOOTHING_AGES and (widths == 1).all():
+    if len(wide := np.flatnonzero(np.diff(edges) > 1)) and wide[-1] + 2 < len(edges):
+        # The single ages that a closure adds are joined into groups like the last one before them.
+        last, width = wide[-1], np.diff(edges)[wide[-1]]
+        kept = np.append(np.arange(last + 1), np.arange(last + 1, len(edges), width))
+        edges, deaths = edges[kept], np.add.reduceat(deaths[..., : kept[-1]], kept[:-1], axis=-1)
+    widths = np.diff(edges)
+    if len(widths) >= SMOOTHING_AGES and (widths == 1).all():
         # Fitted rates are ragged over age, which would make the peak jump between neighbours.
-        from scipy.signal import savgol_filter
-
-        density = density @ savgol_filter(np.eye(len(adult)), SMOOTHING_AGES, 5)
+        density = (deaths.reshape(-1, len(widths)) @ _smoother(len(widths))).reshape(deaths.shape)
+    else:
+        density = deaths / widths
     highest = density.argmax(axis=-1)
-    peak = np.clip(highest, 1, len(adult) - 2)
+    peak = np.clip(highest, 1, len(widths) - 2)
     rise, fall = (_at(density, peak) - _at(density, peak + step) for step in (-1, 1))
+    # Where most outlive a table that cannot be closed, a higher peak may lie beyond its end.
+    beyond = np.isnan(table.mx[..., -1]) & (table.lx[..., -1] > table.lx[..., first] / 2)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(
-            peak == highest, table.ages[adult][peak] + widths[peak] * rise / (rise + fall), np.nan
+            (peak == highest) & ~beyond, edges[peak] + widths[peak] * rise / (rise + fall), np.nan
         )
 
 
-def lorenz(table: LifeTable) -> tuple[np.ndarray, np.ndarray]:
+@cache
+def _smoother(count: int) -> Floats:
+    """The matrix (age, age) that takes each value from a quintic through the `SMOOTHING_AGES` around it."""
+    powers = np.vander(np.linspace(-1, 1, SMOOTHING_AGES), 6)
+    fitted, matrix = powers @ np.linalg.pinv(powers), np.zeros((count, count))
+    for age in range(count):
+        start = min(max(age - SMOOTHING_AGES // 2, 0), count - SMOOTHING_AGES)
+        matrix[start : start + SMOOTHING_AGES, age] = fitted[age - start]
+    return matrix
+
+
+def lorenz(table: LifeTable) -> tuple[Floats, Floats]:
     """The shares of deaths, and of years lived, of those who die by the end of each age."""
     _from_birth(table)
-    return lorenz_shares(table.dx, table.ages + table.ax)
+    years = (table.dx * (table.ages + table.ax)).cumsum(axis=-1)
+    return table.dx.cumsum(axis=-1), years / years[..., -1:]
 
 
-def lorenz_shares(deaths: np.ndarray, lifespans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    years = (deaths * lifespans).cumsum(axis=-1)
-    return deaths.cumsum(axis=-1), years / years[..., -1:]
-
-
-def gini(table: LifeTable) -> np.ndarray:
+def gini(table: LifeTable) -> Floats:
     """One minus twice the area under the Lorenz curve, with exponential deaths in the open age."""
-    _, years = lorenz(table)
-    between = 1 - (table.dx * (2 * years - np.diff(years, prepend=0))).sum(axis=-1)
-    return between + table.dx[..., -1] ** 2 * table.ax[..., -1] / (2 * table.Lx.sum(axis=-1))
+    _from_birth(table)
+    # Each group's lifespans count for those who die before it, and against those who die after it.
+    years = table.dx * (table.ages + table.ax)
+    between = np.vecdot(years, 1 - 2 * table.lx + table.dx)
+    return (between + table.dx[..., -1] ** 2 * table.ax[..., -1] / 2) / years.sum(axis=-1)
 
 
-def gini_debon(table: LifeTable) -> np.ndarray:
+def gini_debon(table: LifeTable) -> Floats:
     """The index of Debon et al.: the Lorenz gaps summed over ages, over the summed shares of deaths."""
     deaths, years = (share[..., :-1] for share in lorenz(table))
     return (deaths - years).sum(axis=-1) / deaths.sum(axis=-1)
 
 
-def interquartile_range(table: LifeTable) -> np.ndarray:
+def interquartile_range(table: LifeTable) -> Floats:
+    """The years between the ages that three quarters and one quarter of the newborn reach."""
     _from_birth(table)
 
-    def age_when(surviving: float) -> np.ndarray:
+    def age_when(surviving: float) -> Floats:
         row = (table.lx > surviving).sum(axis=-1) - 1
         alive = _at(table.lx, row)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,9 +108,14 @@ def interquartile_range(table: LifeTable) -> np.ndarray:
     return age_when(0.25) - age_when(0.75)
 
 
-INDICATORS = {
-    "e0": lambda table: table.ex[..., table.row(0)],
-    "e65": lambda table: table.ex[..., table.row(65)],
+def expectancy_at(age: int) -> Callable[[LifeTable], Floats]:
+    """The indicator that is life expectancy at this age."""
+    return lambda table: table.expectancy(age)
+
+
+INDICATORS: dict[str, Callable[[LifeTable], Floats]] = {
+    "e0": expectancy_at(0),
+    "e65": expectancy_at(65),
     "infant_mortality": infant_mortality,
     "modal_age": modal_age,
     "gini": gini,

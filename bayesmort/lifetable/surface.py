@@ -1,283 +1,264 @@
-"""Life tables and indicators for anything that has draws of central rates."""
+"""Life tables, indicators and pensions for anything that has draws of central rates."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from bayesmort.data import MortalityData
+from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.files import atomic_path
 from bayesmort.lifetable import indicators as kernels
-from bayesmort.lifetable import pensions
-from bayesmort.lifetable.table import CLOSABLE_FROM, LAST_AGE, LifeTable, kannisto, life_table, single_ages
+from bayesmort.lifetable.lives import Lives, annuity_values, follows_cohort
+from bayesmort.lifetable.overview import Overview
+from bayesmort.lifetable.pensions import AnnuityTerms, Interest, Terms, notional_capital
+from bayesmort.lifetable.saving import save_draws
+from bayesmort.lifetable.source import RateSource, Years
+from bayesmort.lifetable.summaries import STATISTICS, summarise
+from bayesmort.lifetable.survey import Survey
+from bayesmort.lifetable.table import COLUMNS, LAST_AGE, Floats, Integers, LifeTable
+from bayesmort.lifetable.tables import Kernel, TableOptions, Tables
+from bayesmort.lifetable.totals import Grouping, Split, Totals
 
-CHUNK_VALUES = 500_000
-SAVED_VALUES = 50_000_000
-STATISTICS = ["mean", "median", "lower", "upper"]
-
-
-def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:
-    """The mean, median and central interval over `draw`."""
-    if not 1 <= level < 100:
-        raise ModelError(f"The level is a percentage from 1 to below 100, such as 90, not {level}.")
-    values = np.sort(np.ascontiguousarray(draws.transpose(..., "draw").values))
-    mean = draws.mean("draw", skipna=False)
-    found = [mean]
-    for place in np.array([0.5, 0.5 - level / 200, 0.5 + level / 200]) * (values.shape[-1] - 1):
-        low, high = values[..., int(place)], values[..., int(np.ceil(place))]
-        found.append(mean.copy(data=low + (high - low) * (place % 1)).where(mean.notnull()))
-    return xr.Dataset(dict(zip(STATISTICS, found, strict=True)))
+__all__ = ["STATISTICS", "ArraySurface", "RateSurface", "TotalSurface", "summarise"]
 
 
-class RateSurface:
-    """Draws of central rates by population, age and year. Results have the dims (draw, population, year).
+class RateSurface(RateSource):
+    """Draws of central rates by population, age and year, and all that follows from them.
 
-    Indicators take the options `rule` and `infant` of `life_table`. Ages that do not end in an
-    open group are closed by Kannisto's law; `closure="kannisto"` replaces an open group too. For
-    `kind="cohort"`, `year` is when the cohort has the given age, and the horizon is extended as needed.
+    Results have the dims (draw, population, year), and cover the surface's `years` unless others are given.
+    For `kind="cohort"`, the year is that at whose start the cohort has the given age, and a forecast
+    extends itself as far as the cohort needs. The `options` of a method are:
+
+    closure : {"learned", "learned-central", "kannisto", "kannisto-only", "constant-force"}
+        What stands for the ages above the data's. By default a learned regression, with its error.
+    rule, infant : str
+        As in `bayesmort.lifetable.life_table`.
+
+    A subclass supplies `data`, `n_draws`, `years`, `all_years` and `central_rates`. It may supply `seed`,
+    which the closure's error then follows, and override `extended` and `informed_ages`.
     """
 
-    data: Any
-    n_draws: Any
-    years: Any
-    all_years: Any
-
-    def central_rates(
-        self, years: Any = None, *, draws: slice = slice(None), population: str | None = None
-    ) -> xr.DataArray:
-        raise NotImplementedError
-
-    def extended(self, to: int) -> "RateSurface":
-        """The same draws, up to a later year."""
-        if to > self.all_years[-1]:
-            raise DataError(
-                f"This needs rates up to {to}, and these end in {self.all_years[-1]}: forecast first."
-            )
-        return self
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the draws of m as float32 netCDF, thinned evenly to at most 200 MB."""
-        cells = self.data.shape[0] * self.data.shape[1] * len(self.years)
-        step = -(-self.n_draws * cells // SAVED_VALUES)
-        if step > 1:
-            notify(f"{path} keeps one path in {step}, to stay under 200 MB.")
-        chunks = [slice(first, first + 200 * step, step) for first in range(0, self.n_draws, 200 * step)]
-        rates = xr.concat([self.central_rates(draws=chunk).astype("float32") for chunk in chunks], "draw")
-        with atomic_path(path) as scratch:
-            rates.to_dataset().assign_attrs(self._provenance()).to_netcdf(scratch, engine="h5netcdf")
+        """Write the draws of m as netCDF, thinned to 20 MB: see `save_draws`."""
+        self.save_draws(path)
 
-    def _provenance(self) -> dict[str, Any]:
-        """The attributes of a saved file."""
-        return {}
+    def save_draws(self, path: str | os.PathLike[str], paths: int | str | None = None) -> None:
+        """Write draws of m as netCDF, in single precision.
 
-    def _years(self, years: Any) -> np.ndarray:
-        return np.atleast_1d(self.years if years is None else years)
+        Parameters
+        ----------
+        path : path-like
+            The file to write.
+        paths : int or "all", optional
+            The most draws to keep, evenly spaced. By default, as many as fit in 20 MB.
+        """
+        save_draws(self, path, paths)
 
-    def _tables(
+    def closure_note(self, closure: str | None = None) -> str:
+        """One sentence that says how the life tables are closed."""
+        return Tables(self, closure=closure).describe()
+
+    def _evaluate(
         self,
-        population: str,
-        years: np.ndarray,
-        cohort: int | None = None,
+        kernel: Kernel,
+        years: Years,
+        kind: str = "period",
+        age: int = 0,
         span: int | None = None,
-        closure: str | None = None,
-        **options: Any,
-    ) -> Iterator[LifeTable]:
-        """Tables (draw, year, age) in chunks of draws; a cohort's start at its age and last `span` years."""
-        if closure not in (None, "kannisto"):
-            raise ModelError(f"Unknown closure {closure!r}: the choice is kannisto.")
-        data, source, needed = self.data, self, years
-        end = int(data.ages[-1] + (0 if data.open_age else data.age_widths[-1]))
-        if (
-            data.open_age
-            and end < CLOSABLE_FROM
-            and not (cohort is not None and span and cohort + span <= end)
-        ):
-            raise DataError(
-                f"The open age {end}+ is too young for a life table, which needs {CLOSABLE_FROM}+."
-            )
-        if cohort is not None:
-            if not data.ages[0] <= cohort <= data.ages[-1]:
-                raise DataError(f"Age {cohort} is outside the ages {data.ages[0]}-{data.ages[-1]}.")
-            steps = np.arange(min(span or LAST_AGE + 1, max(LAST_AGE, end) + 1 - cohort))
-            needed = np.arange(years.min(), years.max() + steps[-1] + 1)
-            source = self.extended(int(needed[-1]))
-        sex = str(data.observed.sex.sel(population=population).item())
-        size = max(1, CHUNK_VALUES // (len(needed) * LAST_AGE))
-        for first in range(0, self.n_draws, size):
-            rates = source.central_rates(needed, draws=slice(first, first + size), population=population)
-            m, ages = np.ascontiguousarray(rates.values[:, 0].swapaxes(1, 2)), data.ages
-            if data.open_age and closure:
-                m, ages = kannisto(m[..., :-1], ages[:-1], end)
-            elif not data.open_age and not (cohort is not None and cohort + len(steps) <= end):
-                m, ages = kannisto(m, ages, end)
-            if cohort is not None:
-                m, ages = single_ages(m, ages)
-                m = m[:, years[:, None] - needed[0] + steps, cohort - ages[0] + steps]
-                m, ages = np.concatenate([m, m[..., -1:]], axis=-1), cohort + np.arange(len(steps) + 1)
-            yield life_table(m, ages, sex=sex, **options)
+        **options: Unpack[TableOptions],
+    ) -> tuple[Floats, Integers]:
+        """A function of each life table as (draw, population, year, ...), and the years."""
+        tables_of: Callable[[int, slice], Iterator[LifeTable]]
+        if follows_cohort(kind):
+            if age % 1:
+                raise DataError(f"A cohort's life table starts at a whole age, not at {age}.")
+            lives = Lives(self, years, [age], span, **options)
+            tables, found, periods = lives.tables, lives.years, len(lives.periods)
 
-    def _labelled(self, values: Any, years: np.ndarray, name: str, **more: Any) -> xr.DataArray:
-        coords = self.data.observed.isel(age=0, year=0, drop=True).coords
-        array = xr.DataArray(
-            np.stack(values, axis=1), coords, ("draw", "population", "year", *more), name=name
+            def tables_of(row: int, draws: slice) -> Iterator[LifeTable]:
+                return (table for (table,) in lives.follow(row, draws, [int(age)]))
+
+        else:
+            tables, found = Tables(self, **options), self._years(years)
+            periods = len(found)
+
+            def tables_of(row: int, draws: slice) -> Iterator[LifeTable]:
+                return tables.period(row, found, draws)
+
+        def work(row: int, draws: slice) -> list[Floats]:
+            return [np.array(kernel(table)) for table in tables_of(row, draws)]
+
+        return tables.by_population(work, periods), found
+
+    def _by_age(
+        self,
+        columns: Callable[[LifeTable], Sequence[Floats]],
+        names: Sequence[str],
+        years: Years,
+        kind: str = "period",
+        age: int = 0,
+        **options: Unpack[TableOptions],
+    ) -> xr.Dataset:
+        """Columns of each life table, on the ages that any population's table has."""
+        every = np.arange(max(LAST_AGE, self.data.ages[-1]) + 2)
+        if kind == "period":
+            every = np.unique(np.concatenate([one.table_ages for one in Tables(self, **options).closures]))
+        else:
+            every = every[every >= age]
+
+        def aligned(table: LifeTable) -> Floats:
+            values = np.full((*table.mx.shape[:-1], len(every), len(names)), np.nan)
+            values[..., np.searchsorted(every, table.ages), :] = np.stack(columns(table), axis=-1)
+            return values
+
+        values, found = self._evaluate(aligned, years, kind, age, **options)
+        return xr.Dataset(
+            {name: self._labelled(values[..., n], found, name, age=every) for n, name in enumerate(names)}
         )
-        return array.assign_coords(year=years, **more)
-
-    @staticmethod
-    def _cohort(kind: str, age: int) -> int | None:
-        if kind not in ("period", "cohort"):
-            raise ModelError(f"Unknown kind {kind!r}: choose period or cohort.")
-        return age if kind == "cohort" else None
 
     def indicator(
         self,
-        function: str | Callable[[LifeTable], np.ndarray],
-        years: Any = None,
+        function: str | Kernel,
+        years: Years = None,
         *,
         kind: str = "period",
         age: int = 0,
-        **options: Any,
+        span: int | None = None,
+        **options: Unpack[TableOptions],
     ) -> xr.DataArray:
-        """Draws of a named indicator, or of your own function of a `LifeTable`."""
-        known: dict[str, Any] = {**kernels.INDICATORS, "gini_debon": kernels.gini_debon}
+        """Draws of an indicator.
+
+        Parameters
+        ----------
+        function : str or callable
+            "e0", "e65", "infant_mortality", "modal_age", "gini", "gini_debon" or "iqr"; or your own
+            function, which takes a `LifeTable` and reduces its last axis.
+        kind : {"period", "cohort"}
+            Each year's own rates, or those that a cohort meets.
+        age, span : int
+            For a cohort: its age, and for how many years it is followed (by default, for life).
+        """
+        known = kernels.INDICATORS | {"gini_debon": kernels.gini_debon}
         if isinstance(function, str) and function not in known:
             raise ModelError(f"Unknown indicator {function!r}: choose from {', '.join(known)}.")
         name, kernel = (function, known[function]) if isinstance(function, str) else ("indicator", function)
-        years, cohort = self._years(years), self._cohort(kind, age)
-        values = [
-            np.concatenate(
-                [np.array(kernel(table)) for table in self._tables(label, years, cohort, **options)]
-            )
-            for label in self.data.populations
-        ]
-        return self._labelled(values, years, name)
+        return self._labelled(*self._evaluate(kernel, years, kind, age, span, **options), name)
 
     def life_expectancy(
-        self, age: int = 0, kind: str = "period", years: Any = None, **options: Any
+        self, age: int = 0, kind: str = "period", years: Years = None, **options: Unpack[TableOptions]
     ) -> xr.DataArray:
-        return self.indicator(lambda t: t.ex[..., t.row(age)], years, kind=kind, age=age, **options).rename(
-            f"e{age}"
-        )
+        """Draws of remaining life expectancy at an age, for `kind` "period" or "cohort"."""
+        found = self._evaluate(kernels.expectancy_at(age), years, kind, age, **options)
+        return self._labelled(*found, f"e{age}")
 
     def truncated_life_expectancy(
-        self, age: int, span: int = 10, years: Any = None, **options: Any
+        self, age: int, span: int = 10, years: Years = None, **options: Unpack[TableOptions]
     ) -> xr.DataArray:
-        """The years that a cohort lives in the next `span`."""
-        if span < 1:
-            raise ModelError("The span is at least one year.")
-        lived = self.indicator(
-            lambda t: t.Lx[..., :-1].sum(axis=-1), years, kind="cohort", age=age, span=span, **options
-        )
-        return lived.rename(f"e{age}:{span}")
+        """Draws of the years that a cohort lives in the next `span`.
+
+        A fit gives by default the years that lie a full span before its end.
+        """
+        if span < 1 or span % 1:
+            raise ModelError("The span is a whole number of years, and at least one year.")
+        found = self._evaluate(lambda t: t.Lx[..., :-1].sum(-1), years, "cohort", age, int(span), **options)
+        return self._labelled(*found, f"e{age}:{span}")
 
     def life_table(
-        self, years: Any = None, *, kind: str = "period", age: int = 0, **options: Any
+        self, years: Years = None, *, kind: str = "period", age: int = 0, **options: Unpack[TableOptions]
     ) -> xr.Dataset:
-        """Draws of every column, with radix 1. They are large: ask for few years."""
-        years, cohort = self._years(years), self._cohort(kind, age)
-        tables = [list(self._tables(label, years, cohort, **options)) for label in self.data.populations]
-        columns = {}
-        for name in ("mx", "qx", "ax", "lx", "dx", "Lx", "ex"):
-            values = [np.concatenate([getattr(chunk, name) for chunk in chunks]) for chunks in tables]
-            columns[name] = self._labelled(values, years, name, age=tables[0][0].ages)
-        return xr.Dataset(columns)
+        """Draws of mx, qx, ax, lx, dx, Lx and ex by age, with radix 1. They are large: ask for few years."""
+        table = self._by_age(lambda t: [getattr(t, n) for n in COLUMNS], COLUMNS, years, kind, age, **options)
+        for reason in {closure.refusal for closure in Tables(self, **options).closures} - {None}:
+            notify(f"The life table is NaN wherever it needs the oldest ages. {reason}")
+        return table
 
-    def lorenz_curve(self, year: int) -> xr.Dataset:
-        """The shares of deaths and of years lived, by age."""
-        table = self.life_table([year])
-        dx, ax = (table[column].transpose(..., "age") for column in ("dx", "ax"))
-        deaths, lived = kernels.lorenz_shares(dx.values, table.age.values + ax.values)
-        return xr.Dataset({"deaths": dx.copy(data=deaths), "years_lived": dx.copy(data=lived)})
+    def lorenz_curve(self, year: int, **options: Unpack[TableOptions]) -> xr.Dataset:
+        """Draws of the shares of deaths, and of years lived, of those who die by the end of each age."""
 
-    def _survival(
-        self, population: str, years: np.ndarray, age: int, kind: str, span: int | None, closure: str | None
-    ) -> np.ndarray:
-        parts = []
-        for table in self._tables(population, years, self._cohort(kind, age), span, closure):
-            if kind == "period":
-                table = life_table(*single_ages(table.mx, table.ages))
-            parts.append(table.lx[..., table.row(age) :] / table.lx[..., [table.row(age)]])
-        return np.concatenate(parts)
+        def shares(table: LifeTable) -> list[Floats]:
+            deaths, lived = kernels.lorenz(table)
+            return [np.where(np.isnan(lived), np.nan, deaths), lived]
+
+        return self._by_age(shares, ["deaths", "years_lived"], [year], **options)
 
     def annuity(
         self,
-        age: int,
-        interest: float | Sequence[float] = 0.02,
-        years: Any = None,
+        age: float,
+        interest: Interest = 0.02,
+        years: Years = None,
         *,
         kind: str = "cohort",
         due: bool = True,
-        deferral: int = 0,
-        term: int | None = None,
+        deferral: float = 0,
+        term: float | None = None,
+        frequency: int = 1,
         reversion: float = 0.0,
-        spouse_age: int | None = None,
+        spouse_age: float | None = None,
         closure: str | None = None,
     ) -> xr.DataArray:
-        """The value of 1 a year to a life of this age; see `pensions.annuity` for the terms.
+        """Draws of the value of 1 a year, bought at the start of each year.
 
-        The spouse, of the same age by default, is of the region's other sex, which must be in the data.
+        Parameters
+        ----------
+        age : float
+            The annuitant's exact age, whole or not.
+        interest : float or sequence of float
+            A flat yearly rate, or spot rates for 1, 2, ... years, the last of which goes on.
+        kind : {"cohort", "period"}
+            The rates that the annuitant will meet, which need a forecast, or those of the year of purchase.
+        due : bool
+            Whether each instalment is paid at the start of its period, or at the end.
+        deferral, term : float
+            The years before the first period, and those for which payments last (for life by default).
+        frequency : int
+            The instalments in a year: 4 for quarterly and 12 for monthly payments.
+        reversion : float
+            The share that goes on to a spouse of the region's other sex, which must be in the data.
+        spouse_age : float, optional
+            By default, the annuitant's.
         """
-        years, span, values = self._years(years), deferral + term if term and term > 0 else None, []
-        terms: dict[str, Any] = {"due": due, "deferral": deferral, "term": term, "reversion": reversion}
-        pensions.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
-        for label in self.data.populations:
-            partner = (
-                self._survival(self._spouse(label), years, spouse_age or age, kind, span, closure)
-                if reversion
-                else None
-            )
-            values.append(
-                pensions.annuity(
-                    self._survival(label, years, age, kind, span, closure), interest, spouse=partner, **terms
-                )
-            )
-        return self._labelled(values, years, "annuity")
-
-    def _spouse(self, population: str) -> str:
-        cells = self.data.observed
-        own = cells.sel(population=population)
-        other = {"female": "male", "male": "female"}.get(own.sex.item())
-        found = cells.population.values[
-            (cells.region.values == own.region.item()) & (cells.sex.values == other)
-        ]
-        if not len(found):
-            raise DataError(
-                f"A reversion from {population} needs the other sex too: fit both, for example with li-lee."
-            )
-        return str(found[0])
-
-    def transformation_coefficient(
-        self, age: int, interest: float | Sequence[float] = 0.015, **terms: Any
-    ) -> xr.DataArray:
-        """The yearly pension per unit of notional capital: one over the annuity, paid at the year's end."""
-        return (1 / self.annuity(age, interest, **{"due": False, **terms})).rename(
-            "transformation_coefficient"
+        terms = Terms(due=due, deferral=deferral, term=term, frequency=frequency, reversion=reversion)
+        spouse_age = age if spouse_age is None else spouse_age
+        return annuity_values(
+            self, age, interest, years, terms, kind=kind, spouse_age=spouse_age, closure=closure
         )
 
-    def pension(
-        self, contributions: Any, growth: Any, age: int, interest: float = 0.015, **terms: Any
+    def transformation_coefficient(
+        self, age: float, interest: Interest = 0.015, **terms: Unpack[AnnuityTerms]
     ) -> xr.DataArray:
-        """The yearly pension that a history of contributions buys."""
-        coefficient = self.transformation_coefficient(age, interest, **terms)
-        return (pensions.notional_capital(contributions, growth) * coefficient).rename("pension")
+        """The yearly pension per unit of notional capital: one over the `annuity` paid in arrears."""
+        terms.setdefault("due", False)
+        return (1 / self.annuity(age, interest, **terms)).rename("transformation_coefficient")
+
+    def pension(
+        self,
+        contributions: ArrayLike,
+        growth: ArrayLike,
+        age: float,
+        interest: Interest = 0.015,
+        **terms: Unpack[AnnuityTerms],
+    ) -> xr.DataArray:
+        """The yearly pension that contributions buy: `notional_capital` x `transformation_coefficient`."""
+        capital = notional_capital(contributions, growth)
+        return (capital * self.transformation_coefficient(age, interest, **terms)).rename("pension")
 
     def longevity_quantile(
-        self, age: int, interest: float | Sequence[float] = 0.02, probability: float = 0.995, **terms: Any
+        self, age: float, interest: Interest = 0.02, probability: float = 0.995, **terms: Unpack[AnnuityTerms]
     ) -> xr.DataArray:
-        """The annuity value that is not passed with this probability."""
+        """The value of the `annuity` that is not passed with this probability."""
         return self.annuity(age, interest, **terms).quantile(probability, "draw")
 
     def contrast(
-        self, first: str, second: str, of: str = "rates", how: str = "difference", years: Any = None
+        self, first: str, second: str, of: str = "rates", how: str = "difference", years: Years = None
     ) -> xr.DataArray:
         """The "difference" or "ratio" of two populations' rates or named indicator, draw by draw."""
         if how not in ("difference", "ratio") or not {first, second} <= set(self.data.populations):
-            raise ModelError(
-                f"Choose difference or ratio, between two of {', '.join(self.data.populations)}."
-            )
+            raise ModelError(f"Choose difference or ratio, between two of {listing(self.data.populations)}.")
         if of == "rates":
             a, b = (
                 self.central_rates(years, population=p).isel(population=0, drop=True) for p in (first, second)
@@ -287,64 +268,94 @@ class RateSurface:
             a, b = (values.sel(population=label, drop=True) for label in (first, second))
         return a - b if how == "difference" else a / b
 
-    def indicators(self, level: float = 90, years: Any = None, **options: Any) -> pd.DataFrame:
-        """The standard period indicators, less (with a notice) those that the ages cannot support."""
-        years, frames, left_out = self._years(years), [], {}
-        for label in self.data.populations:
-            values: dict[str, list[np.ndarray]] = {name: [] for name in kernels.INDICATORS}
-            try:
-                for table in self._tables(label, years, **options):
-                    for name, kernel in kernels.INDICATORS.items():
-                        try:
-                            values[name].append(np.array(kernel(table)))  # type: ignore[operator]
-                        except DataError as error:
-                            left_out[name] = str(error)
-            except DataError as error:
-                left_out = dict.fromkeys(values, str(error))
-            for name in [name for name in values if values[name]]:
-                draws = xr.DataArray(np.concatenate(values[name]), {"year": years}, ("draw", "year"))
-                frame = self._frame(summarise(draws, level), label).assign(indicator=name)
-                if not (finite := np.isfinite(frame["mean"])).all():
-                    notify(f"{name} of {label} is left out in {(~finite).sum()} years that cannot give it.")
-                frames.append(frame[finite])
-        for reason in dict.fromkeys(left_out.values()):
-            notify(f"Left out: {', '.join(name for name in left_out if left_out[name] == reason)}. {reason}")
-        columns = ["region", "sex", "indicator", "year", *STATISTICS]
-        return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+    def total(self, by: Split = None) -> "TotalSurface":
+        """The exposure-weighted total of the populations, as a surface of its own.
 
-    def rate_summary(self, level: float = 90, years: Any = None) -> pd.DataFrame:
-        """The central rates' mean, median and interval in every cell."""
-        years, frames = self._years(years), []
-        blocks = np.array_split(years, -(-len(years) // 10))
-        for label in self.data.populations:
-            parts = [
-                summarise(self.central_rates(b, population=label).isel(population=0, drop=True), level)
-                for b in blocks
-            ]
-            frames.append(self._frame(xr.concat(parts, "year"), label))
-        return pd.concat(frames, ignore_index=True)[["region", "sex", "age", "year", *STATISTICS]]
+        Future years are weighted by the last observed exposures, age by age.
 
-    def _frame(self, summary: xr.Dataset, population: str) -> pd.DataFrame:
-        own = self.data.observed.sel(population=population)
-        return summary.to_dataframe().reset_index().assign(region=own.region.item(), sex=own.sex.item())
+        Parameters
+        ----------
+        by : {"sex", "region"} or mapping, optional
+            What is kept apart: by default nothing. A mapping from regions to groups of them, such as
+            districts, gives a total for each group and sex.
+        """
+        return TotalSurface(self, Grouping.of(self, by))
+
+    def indicators(
+        self, level: float = 90, years: Years = None, **options: Unpack[TableOptions]
+    ) -> pd.DataFrame:
+        """The standard period indicators, less (with a notice) those that the ages cannot support.
+
+        Returns
+        -------
+        DataFrame
+            region, sex, indicator, year, mean, median, and the lower and upper end of the `level`% interval.
+        """
+        survey = Survey(Tables(self, **options), self._years(years), level, kernels.INDICATORS)
+        return survey.run().indicator_table()
+
+    def rate_summary(self, level: float = 90, years: Years = None) -> pd.DataFrame:
+        """The central rates by region, sex, age and year: mean, median and the `level`% interval."""
+        return Survey(Tables(self), self._years(years), level, {}, rates=True).run().rate_table()
+
+    def overview(
+        self,
+        level: float = 90,
+        years: Years = None,
+        ages: Sequence[int] = (),
+        **options: Unpack[TableOptions],
+    ) -> Overview:
+        """The rate summary, the indicators and draws of life expectancy, from one pass over the rates.
+
+        The result gives contrasts and ranks of the populations with no further pass.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' probability, in percent.
+        years : int or sequence of int, optional
+            By default `all_years`, fitted ones included.
+        ages : sequence of int
+            More ages at which to give period life expectancy, beside 0 and 65.
+        """
+        years = self._years(self.all_years if years is None else years)
+        return Overview.of(self, level, years, ages, **options)
+
+
+class TotalSurface(Totals, RateSurface):
+    """Exposure-weighted totals over populations. `RateSurface.total` makes it."""
 
 
 class ArraySurface(RateSurface):
-    """Ready-made draws (draw, population, age, year) on the data's ages; by default its observed rates."""
+    """Ready-made draws of central rates.
 
-    def __init__(self, data: Any, rates: xr.DataArray | None = None) -> None:
-        self.data, self._rates = data, data.central_rates().expand_dims("draw") if rates is None else rates
+    Parameters
+    ----------
+    data : MortalityData
+        Gives the populations and ages.
+    rates : DataArray, optional
+        With the dims (draw, population, age, year). By default, the observed rates as one draw.
+    seed : int
+        For the closure's error.
+    """
+
+    def __init__(self, data: MortalityData, rates: xr.DataArray | None = None, seed: int = 0) -> None:
+        self.data, self.seed = data, seed
+        self._rates = data.central_rates().expand_dims("draw") if rates is None else rates
         self.n_draws = self._rates.sizes["draw"]
         self.years = self.all_years = self._rates.year.values
 
     def central_rates(
-        self, years: Any = None, *, draws: slice = slice(None), population: str | None = None
+        self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
     ) -> xr.DataArray:
+        """The draws of m in these years."""
         try:
-            return self._rates.isel(draw=draws).sel(
-                year=self._years(years), population=[population] if population else slice(None)
-            )
+            chosen = self._rates.isel(draw=draws)
+            if population is not None:
+                row = self._rates.indexes["population"].get_loc(population)
+                chosen = chosen.isel(population=slice(row, row + 1))
+            return chosen.sel(year=self._years(years))
         except KeyError:
             raise DataError(
-                f"These rates cover {self.data.populations}, {self.years[0]}-{self.years[-1]}."
+                f"These rates cover {listing(self.data.populations, 6)}, {self.years[0]}-{self.years[-1]}."
             ) from None

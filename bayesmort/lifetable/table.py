@@ -2,45 +2,64 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from bayesmort.errors import DataError, ModelError
+from bayesmort.data.within_group import time_lived
+from bayesmort.errors import DataError
 from bayesmort.lifetable.conversion import m_to_q
 
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
 LAST_AGE = 120
-CLOSING_AGES = 20
-CLOSABLE_FROM = 85
-# a0 = intercept + slope m0, piecewise in m0: (breaks, intercepts, slopes) for females and for males.
-INFANT_RULES: dict[str, Any] = {
-    "andreev-kingkade": (
-        ([0.01724, 0.06891], [0.14903, 0.04667, 0.31411], [-2.05527, 3.88089, 0]),
-        ([0.0230, 0.08307], [0.14929, 0.02832, 0.29915], [-1.99545, 3.26021, 0]),
-    ),
-    "coale-demeny": (([0.107], [0.053, 0.35], [2.8, 0]), ([0.107], [0.045, 0.33], [2.684, 0])),
-    "half": (([], [0.5], [0]),) * 2,
-}
+COLUMNS = ("mx", "qx", "ax", "lx", "dx", "Lx", "ex")
 
 
 @dataclass(frozen=True)
 class LifeTable:
-    """The usual columns, with radix 1. The last age is open."""
+    """The usual columns, with radix 1. The last age is open.
 
-    ages: np.ndarray
-    mx: np.ndarray
-    qx: np.ndarray
-    ax: np.ndarray
-    lx: np.ndarray
-    dx: np.ndarray
-    Lx: np.ndarray
+    Attributes
+    ----------
+    ages : ndarray
+        The age at which each group starts.
+    mx, qx : ndarray
+        The central rate, and the probability of dying in the group.
+    ax : ndarray
+        The years lived in the group by those who die in it.
+    lx, dx, Lx : ndarray
+        Those alive at the group's start, the deaths in it, and the years lived in it.
+    """
+
+    ages: Integers
+    mx: Floats
+    qx: Floats
+    ax: Floats
+    lx: Floats
+    dx: Floats
+    Lx: Floats
 
     @cached_property
-    def ex(self) -> np.ndarray:
+    def ex(self) -> Floats:
+        """Remaining life expectancy at every age."""
         remaining = self.Lx[..., ::-1].cumsum(axis=-1)[..., ::-1]
         return np.divide(remaining, self.lx, out=np.zeros_like(remaining), where=self.lx != 0)
 
+    def expectancy(self, age: int) -> Floats:
+        """Remaining life expectancy at one age, which needs no rate below that age."""
+        row = self.row(age)
+        alive = self.lx[..., row]
+        if (alive > 0).all():
+            return self.Lx[..., row:].sum(axis=-1) / alive
+        later = _from_probabilities(
+            self.ages[row:], self.mx[..., row:], self.qx[..., row:], self.ax[..., row:]
+        )
+        return later.Lx.sum(axis=-1)
+
     def row(self, age: int) -> int:
+        """The position of the group that starts at this age."""
         if age not in self.ages:
             raise DataError(
                 f"No age group starts at {age}: the table runs from {self.ages[0]} to {self.ages[-1]}."
@@ -49,78 +68,51 @@ class LifeTable:
 
 
 def life_table(
-    m: Any,
-    ages: Any,
+    m: ArrayLike,
+    ages: ArrayLike,
     *,
     sex: str = "total",
     rule: str = "ax",
     infant: str = "andreev-kingkade",
-    ax: Any = None,
+    ax: ArrayLike | None = None,
 ) -> LifeTable:
-    """The table of central rates `m` (..., age) at the groups that start at `ages`; the last is open."""
+    """The life table of central rates. The last group is open, and has a constant force.
+
+    Parameters
+    ----------
+    m : array_like
+        Central rates (..., age).
+    ages : array_like
+        The age at which each group starts.
+    sex : str
+        Chooses the coefficients of the infant rule.
+    rule : {"ax", "constant-force", "reed-merrell"}
+        How m becomes q.
+    infant : {"andreev-kingkade", "coale-demeny", "half"}
+        The rule for the time lived by infants who die.
+    ax : array_like, optional
+        Your own times lived in each group by those who die in it.
+    """
     m, ages = np.asarray(m, float), np.asarray(ages)
     if m.shape[-1] != len(ages) or (np.diff(ages) <= 0).any() or (m < 0).any():
         raise DataError("A life table needs one rate, not negative, for each of its rising ages.")
     widths = np.append(np.diff(ages), 1.0)
-    a = np.array(
-        np.broadcast_to(_time_lived(m, ages, widths, sex, rule, infant) if ax is None else ax, m.shape)
-    )
-    q = m_to_q(m, rule, width=widths, ax=a)
-    with np.errstate(divide="ignore"):
+    if ax is not None:
+        a = np.array(np.broadcast_to(ax, m.shape), float)
+    elif rule == "constant-force":
+        hazard = np.clip(widths * m, 1e-6, 500)
+        a = widths * (1 / hazard - 1 / np.expm1(hazard))
+    else:
+        a = time_lived(m, ages, widths, sex, infant)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        q = m_to_q(m, rule, width=widths, ax=a)
         q[..., -1], a[..., -1] = 1, 1 / m[..., -1]
+        return _from_probabilities(ages, m, q, a)
+
+
+def _from_probabilities(ages: Integers, m: Floats, q: Floats, a: Floats) -> LifeTable:
     survivors = np.ones_like(q)
     np.cumprod(1 - q[..., :-1], axis=-1, out=survivors[..., 1:])
     deaths = survivors * q
-    return LifeTable(ages, m, q, a, survivors, deaths, widths * (survivors - deaths) + a * deaths)
-
-
-def _time_lived(
-    m: np.ndarray, ages: np.ndarray, widths: np.ndarray, sex: str, rule: str, infant: str
-) -> np.ndarray:
-    if infant not in INFANT_RULES:
-        raise ModelError(f"Unknown infant rule {infant!r}: choose from {', '.join(INFANT_RULES)}.")
-    if rule == "constant-force":
-        hazard = np.clip(widths * m, 1e-6, 500)
-        return widths * (1 / hazard - 1 / np.expm1(hazard))
-    a = np.array(np.broadcast_to(widths / 2, m.shape))
-    wide = widths > 1
-    # Greville's correction for mortality that rises by a tenth a year within a group.
-    a[..., wide] = np.maximum(a[..., wide] - widths[wide] ** 2 / 12 * (m[..., wide] - 0.1), widths[wide] / 5)
-    a[..., wide & (ages == 1)] = 1.5
-    if ages[0] == 0 and widths[0] > 1:
-        a[..., 0] = widths[0] / 8
-    elif ages[0] == 0:
-        by_sex = []
-        for breaks, intercepts, slopes in INFANT_RULES[infant]:
-            piece = np.searchsorted(breaks, m[..., 0], side="right")
-            by_sex.append(np.take(intercepts, piece) + np.take(slopes, piece) * m[..., 0])
-        a[..., 0] = by_sex[sex == "male"] if sex in ("female", "male") else np.mean(by_sex, axis=0)
-    return a
-
-
-def kannisto(m: np.ndarray, ages: np.ndarray, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """Carry rates that stop before `end` on to `LAST_AGE`, by a line in logit m at the last 20 ages."""
-    if end < CLOSABLE_FROM:
-        raise DataError(
-            f"The ages stop at {end - 1}, too young to close a life table: include ages up to "
-            f"{CLOSABLE_FROM - 1}."
-        )
-    middles = (ages + np.append(ages[1:], end)) / 2
-    old = middles >= min(end, 100) - CLOSING_AGES
-    if old.sum() < 3:
-        raise DataError("Closing a life table needs three age groups in the last 20 years of age.")
-    rates = np.minimum(m[..., old], 0.95)
-    if (rates == 0).any():
-        raise DataError(
-            "Some old ages have no deaths, so their rates cannot close a life table: fit a model."
-        )
-    line = np.log(rates / (1 - rates)) @ np.linalg.pinv(np.vander(middles[old] - end, 2)).T
-    more = np.arange(end, max(end, LAST_AGE) + 1)
-    logit = line[..., 1:] + np.maximum(line[..., :1], 0) * (more + 0.5 - end)
-    return np.concatenate([m, 1 / (1 + np.exp(-logit))], axis=-1), np.concatenate([ages, more])
-
-
-def single_ages(m: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's rate at each of its ages, and the open group's up to `LAST_AGE`."""
-    every = np.arange(ages[0], max(ages[-1], LAST_AGE) + 1)
-    return m[..., np.searchsorted(ages, every, side="right") - 1], every
+    lived = np.append(np.diff(ages), 1.0) * (survivors - deaths) + a * deaths
+    return LifeTable(ages, m, q, a, survivors, deaths, lived)

@@ -7,7 +7,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.cli import main
-from bayesmort.evaluation import backtesting
+from bayesmort.evaluation import backtesting, scoring
 
 CLASSICAL = "lc:poisson:point"
 
@@ -184,3 +184,25 @@ def test_the_command_writes_resumes_and_stacks(tmp_path, capsys):
 def test_bad_settings_are_refused(danish_males, models, options, message):
     with pytest.raises(bm.BayesmortError, match=message):
         run(models, danish_males, **{"origins": 2000, **options})
+
+
+def test_the_gap_between_the_sexes_is_scored_for_joint_and_separate_fits():
+    data = bm.read("sample")
+    result = run([CLASSICAL, "p-one:point"], data, 2002, window=20)
+    summary = result.summary()
+    assert summary.loc["e0 gap"].notna().all(axis=None) and len(summary.loc["e0 gap"]) == 2
+    assert set(result.summary("sex").loc["e0 gap"].index.unique("sex")) == {"female-male"}
+    assert result.weights("e0 gap").sum() == pytest.approx(1)
+    # Apart, the gap's bias is the difference of the sexes' own.
+    scores = result.scores.query("model == @CLASSICAL").set_index(["measure", "sex"]).value
+    expected = scores["bias_e0", "female"] - scores["bias_e0", "male"]
+    assert scores["bias_e0_gap", "female-male"] == pytest.approx(expected, abs=0.15)
+
+
+def test_the_gap_pairs_paths_and_shares_horizons():
+    common, own = np.random.default_rng(0).normal(size=(2, 4000, 3))
+    female = {scoring.E0_DRAWS: np.r_[85 + 3 * common + own, [[85] * 3]], scoring.HORIZONS: np.r_[1.0, 2, 3]}
+    male = {scoring.E0_DRAWS: np.r_[80 + 3 * common[:, 1:], [[80] * 2]], scoring.HORIZONS: np.r_[2.0, 3]}
+    crps = scoring.score_gap(female, male, (0, 99))[0].query("measure == 'crps_e0_gap'")
+    assert crps.horizon.tolist() == [2, 3]
+    np.testing.assert_allclose(crps.total, (2**0.5 - 1) / np.pi**0.5, atol=0.02)  # a standard normal, at 0

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.signal import savgol_filter
 
 import bayesmort as bm
 from bayesmort.lifetable import (
@@ -67,12 +67,6 @@ def test_gompertz_mode_ignores_the_infant_peak():
     m = 0.1 * np.exp(0.1 * (AGES + 0.5 - 84.3))
     m[0] = 0.2
     assert indicators.modal_age(life_table(m, AGES, rule="constant-force")) == pytest.approx(84.3, abs=0.03)
-
-
-def test_kannisto_closure_recovers_logistic_old_ages():
-    m = expit(0.11 * (np.arange(121) + 0.5 - 100))[:, None]
-    closed = surface(m[55:90], np.arange(55, 90), open_age=False).life_expectancy(65, years=[2000])
-    np.testing.assert_allclose(closed, life_table(m[:, 0], np.arange(121)).ex[65])
 
 
 def test_grouped_ages_agree_with_single_ones():
@@ -154,3 +148,77 @@ def test_properties_of_any_table(rates, rule):
     assert table.dx.sum() == pytest.approx(1)
     assert worse.ex[0] < table.ex[0]
     assert 0 < indicators.gini(table) < 1
+
+
+def test_the_mode_is_smoothed_by_a_savitzky_golay_filter():
+    np.testing.assert_allclose(indicators._smoother(40), savgol_filter(np.eye(40), 15, 5), atol=1e-8)
+
+
+def test_the_lorenz_curve_needs_ages_from_birth():
+    de_moivre = surface(1 / (99.5 - AGES[:100, None]), AGES[:100])
+    curve = de_moivre.lorenz_curve(2000, infant="half").isel(draw=0, population=0, year=0)
+    np.testing.assert_allclose(curve.years_lived[:75], curve.deaths[:75] ** 2, rtol=0.01)
+    with pytest.raises(bm.DataError, match="ages from 0"):
+        surface(0.05, AGES[50:]).lorenz_curve(2000)
+
+
+GOMPERTZ = 0.1 * np.exp(0.1 * (AGES + 0.5 - 85))[:, None]
+
+
+@pytest.mark.parametrize("kind", ["period", "cohort"])
+@pytest.mark.parametrize("frequency", [4, 12])
+def test_instalments_follow_woolhouse(kind, frequency):
+    lives = surface(GOMPERTZ)
+    yearly = lives.annuity(65, 0.03, [2000], kind=kind)
+    force, k = 0.1 * np.exp(0.1 * (65 - 85)), frequency
+    woolhouse = yearly - (k - 1) / (2 * k) - (k**2 - 1) / (12 * k**2) * (force + np.log(1.03))
+    due = lives.annuity(65, 0.03, [2000], kind=kind, frequency=k)
+    np.testing.assert_allclose(due, woolhouse, atol=0.002)
+    in_arrears = lives.annuity(65, 0.03, [2000], kind=kind, frequency=k, due=False)
+    np.testing.assert_allclose(in_arrears, due - 1 / k)
+    parts = [
+        lives.annuity(65, 0.03, [2000], kind=kind, frequency=k, **{n: 2.25}) for n in ("term", "deferral")
+    ]
+    np.testing.assert_allclose(sum(parts), due)
+
+
+@pytest.mark.parametrize("kind", ["period", "cohort"])
+def test_fractional_ages_follow_de_moivre(kind):
+    lives = surface(1 / (100.5 - AGES[:, None]))  # nobody reaches 101
+    steps = np.arange(30)
+    expected = ((101 - 65.3 - steps) / (101 - 65.3) / 1.02**steps).sum()
+    np.testing.assert_allclose(lives.annuity(65.3, years=[2000], kind=kind, term=30), expected)
+
+
+def test_annuities_are_continuous_in_age_while_mortality_falls():
+    lives = surface(GOMPERTZ * 0.97 ** (YEARS - 2000))
+    at = {age: lives.annuity(age, years=[2000], reversion=0.5) for age in (65, 65.5, 65.9999, 66)}
+    assert (at[65] > at[65.5]).all() and (at[65.5] > at[66]).all()
+    np.testing.assert_allclose(at[65.9999], at[66], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"age": 130}, "outside the ages"),
+        ({"age": float("nan")}, "outside the ages"),
+        ({"frequency": 0}, "frequency"),
+        ({"term": 2.5}, "whole number of payments"),
+        ({"deferral": -1}, "deferral"),
+        ({"closure": "gompertz"}, "Unknown closure"),
+        ({"years": [2000.5]}, "whole calendar years"),
+    ],
+)
+def test_bad_annuities_are_refused(terms, message):
+    with pytest.raises(bm.BayesmortError, match=message):
+        surface(GOMPERTZ).annuity(**{"age": 65, "years": [2000], **terms})
+
+
+def test_a_fit_gives_the_cohorts_that_it_can_and_says_what_to_call(point_fit):
+    with pytest.warns(bm.Notice, match="Cohorts after 2003 are left out"):
+        lived = point_fit.truncated_life_expectancy(65)
+    assert lived.equals(point_fit.truncated_life_expectancy(65, years=range(1974, 2004)))
+    for call in (lambda: point_fit.annuity(65), lambda: point_fit.pension([1], 0, 65)):
+        with pytest.raises(bm.DataError, match=r"fit\.forecast\(to=YEAR\)"):
+            call()
+    assert point_fit.annuity(65, kind="period").sizes["year"] == 39

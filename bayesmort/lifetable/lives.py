@@ -1,0 +1,126 @@
+"""Lives followed year by year through a surface: cohort tables and annuities."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil, floor
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.lifetable import pensions
+from bayesmort.lifetable.contrasts import other_sex
+from bayesmort.lifetable.source import RateSource, Years
+from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable
+from bayesmort.lifetable.tables import TableOptions, Tables
+
+
+def follows_cohort(kind: str) -> bool:
+    """Whether `kind` is "cohort" and not "period"."""
+    if kind not in ("period", "cohort"):
+        raise ModelError(f"Unknown kind {kind!r}: choose period or cohort.")
+    return kind == "cohort"
+
+
+class Lives:
+    """Lives that have given ages at the start of given years.
+
+    Parameters
+    ----------
+    source : RateSource
+        The rates. A forecast is extended as far as the lives need.
+    years : int or sequence of int, optional
+        By default, all of the surface's from which its rates reach far enough.
+    ages : sequence of float
+        The ages that will be asked for.
+    span : int, optional
+        For how many years they are followed; by default, to the end of the table.
+    cohort : bool
+        False keeps the rates of the first year for good.
+    """
+
+    def __init__(
+        self,
+        source: RateSource,
+        years: Years,
+        ages: Sequence[float],
+        span: int | None = None,
+        cohort: bool = True,
+        **options: Unpack[TableOptions],
+    ) -> None:
+        youngest, self._oldest = int(source.data.ages[0]), max(LAST_AGE, int(source.data.ages[-1]))
+        for age in ages:
+            if not youngest <= age <= self._oldest:
+                raise DataError(f"Age {age} is outside the ages {youngest}-{self._oldest} of the life table.")
+        length = min(span or self._oldest + 1, self._oldest + 1 - floor(min(ages)))
+        self.years, first, step = source._years(years), int(source.all_years[0]), source.data.time.step
+        periods = first + (self.years[:, None] + np.arange(length) * cohort - first) // step * step
+        try:
+            source = source.extended(int(periods.max()))
+        except DataError as error:
+            within = periods[:, -1] <= source.all_years[-1]
+            if years is not None or not within.any():
+                raise DataError(
+                    f"A cohort of age {min(ages):g} is followed for {length} years. {error} Call the same "
+                    "method on fit.forecast(to=YEAR), which goes on as far as the cohort needs; "
+                    "kind='period', where it is offered, keeps each year's own rates instead."
+                ) from None
+            self.years, periods = self.years[within], periods[within]
+            notify(
+                f"Cohorts after {self.years[-1]} are left out, since the rates end before their {length} "
+                "years do: fit.forecast(to=YEAR) gives them."
+            )
+        self.periods, columns = np.unique(periods, return_inverse=True)
+        self._columns = columns.reshape(periods.shape)
+        self.tables = Tables(source, **options)
+
+    def follow(self, row: int, draws: slice, ages: Sequence[int]) -> Iterator[list[LifeTable]]:
+        """In chunks of draws, a table (draw, year, age) from each age, whose last row only ends it."""
+        rates = self.tables.rates(row, self.periods, draws)
+        for m, starts in self.tables.closed(row, rates, self.periods, draws.start):
+            yield [self._diagonal(row, m, starts, age) for age in ages]
+
+    def _diagonal(self, row: int, m: Floats, starts: Integers, age: int) -> LifeTable:
+        if age < starts[0]:
+            raise DataError(f"Age {age} has no data: the life table starts at {starts[0]}.")
+        count = min(self._columns.shape[1], self._oldest + 1 - age)
+        steps = np.minimum(np.arange(count + 1), max(count - 1, 0))
+        groups = np.searchsorted(starts, age + steps, side="right") - 1
+        return self.tables.table(row, m[:, self._columns[:, steps], groups], age + np.arange(count + 1))
+
+    def survival(self, row: int, draws: slice, age: float) -> Floats:
+        """The chances (draw, year, k) of living k = 0, 1, ... more years."""
+        if age % 1 == 0:
+            return np.concatenate([table.lx for (table,) in self.follow(row, draws, [int(age)])])
+        pairs = self.follow(row, draws, [floor(age), ceil(age)])
+        return np.concatenate([pensions.survival_between(a.lx, b.lx, age % 1) for a, b in pairs])
+
+
+def annuity_values(
+    source: RateSource,
+    age: float,
+    interest: pensions.Interest,
+    years: Years,
+    terms: pensions.Terms,
+    *,
+    kind: str,
+    spouse_age: float,
+    closure: str | None,
+) -> xr.DataArray:
+    """The draws of `RateSurface.annuity`."""
+    pensions.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
+    times = pensions.payment_times(
+        2 * LAST_AGE, terms["due"], terms["deferral"], terms["term"], terms["frequency"]
+    )
+    span = max(1, ceil(times.max(initial=0)))
+    labels, spouses = source.data.populations, other_sex(source._places) if terms["reversion"] else {}
+    if terms["reversion"] and (alone := [label for label in labels if label not in spouses]):
+        raise DataError(f"A reversion from {alone[0]} needs the other sex too: fit both sexes together.")
+    ages = [age, spouse_age] if spouses else [age]
+    lives = Lives(source, years, ages, span, follows_cohort(kind), closure=closure)
+
+    def work(row: int, draws: slice) -> list[Floats]:
+        spouse = lives.survival(labels.index(spouses[labels[row]]), draws, spouse_age) if spouses else None
+        return [pensions.annuity(lives.survival(row, draws, age), interest, spouse=spouse, **terms)]
+
+    return source._labelled(lives.tables.by_population(work, len(lives.periods)), lives.years, "annuity")

@@ -1,0 +1,49 @@
+"""The mean, median and central interval of draws."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesmort.errors import ModelError
+from bayesmort.lifetable.table import Floats
+
+STATISTICS = ["mean", "median", "lower", "upper"]
+
+
+def require_level(level: float) -> None:
+    """Refuse what is no interval's percentage."""
+    if not 1 <= level < 100:
+        raise ModelError(f"The level is a percentage from 1 to below 100, such as 90, not {level}.")
+
+
+def statistics(draws: NDArray[np.floating], level: float) -> Floats:
+    """The `STATISTICS` on the first axis, in place of the draws. One NaN among them makes all four NaN."""
+    require_level(level)
+    values = np.array(np.moveaxis(draws, 0, -1), order="C")
+    values.sort()
+    with np.errstate(invalid="ignore"):
+        found = [values.mean(axis=-1, dtype=float)]
+        for place in np.array([0.5, 0.5 - level / 200, 0.5 + level / 200]) * (len(draws) - 1):
+            low, high = values[..., int(place)], values[..., int(np.ceil(place))]
+            found.append(np.where(np.isnan(found[0]), np.nan, low + (high - low) * (place % 1)))
+    return np.array(found)
+
+
+def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:
+    """The mean, median and central interval over `draw`.
+
+    Parameters
+    ----------
+    draws : DataArray
+        With a dim `draw`.
+    level : float
+        The interval's probability, in percent.
+
+    Returns
+    -------
+    Dataset
+        `mean`, `median`, `lower` and `upper`, on the other dims.
+    """
+    like = draws.isel(draw=0, drop=True)
+    found = statistics(draws.transpose("draw", ...).values, level)
+    return xr.Dataset({name: like.copy(data=values) for name, values in zip(STATISTICS, found, strict=True)})

@@ -1,0 +1,152 @@
+"""A surface's life tables, closed and computed in chunks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypedDict, Unpack
+
+import numpy as np
+
+from bayesmort.data.selection import listing
+from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.lifetable.closure import CLOSURES, Closure
+from bayesmort.lifetable.source import RateSource
+from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable, life_table
+from bayesmort.lifetable.tail import SEX_CORRELATION
+from bayesmort.lifetable.threads import in_threads
+from bayesmort.streams import stream
+
+BLOCK_VALUES = 2_000_000
+"""The rates that are asked of a surface at once."""
+CHUNK_VALUES = 100_000
+"""The rates that become life tables at once: few enough to stay in the processor's cache."""
+
+Kernel = Callable[[LifeTable], Floats]
+
+
+class TableOptions(TypedDict, total=False):
+    """The options of every indicator: `closure` of `CLOSURES`, and `rule` and `infant` of `life_table`."""
+
+    closure: str | None
+    rule: str
+    infant: str
+
+
+class Tables:
+    """The life tables of one surface under one set of options. Populations go by their position."""
+
+    def __init__(self, source: RateSource, **options: Unpack[TableOptions]) -> None:
+        if unknown := set(options) - set(known := TableOptions.__annotations__):
+            raise ModelError(f"Unknown option {unknown.pop()!r}: choose from {', '.join(known)}.")
+        self.source, self.labels = source, source.data.populations
+        self._rules = options.get("rule", "ax"), options.get("infant", "andreev-kingkade")
+        ages, widths, name = source.data.ages, source.data.age_widths, options.get("closure") or CLOSURES[0]
+        self.closures = [
+            Closure(ages, widths, np.asarray(source.informed_ages(label), bool), str(sex), name)
+            for label, sex in zip(self.labels, source._places["sex"].values, strict=True)
+        ]
+        self._errors = self._closure_errors()
+        self._lacking = ""
+
+    def _closure_errors(self) -> Floats:
+        """(population, draw): standard normal, and one for all the years of a path."""
+        source = self.source
+        errors = np.zeros((len(self.labels), source.n_draws))
+        if source.n_draws == 1 or not any(closure.has_error for closure in self.closures):
+            return errors
+        seed, digest = getattr(source, "seed", None) or 0, source.data.digest
+        for row, (label, region) in enumerate(zip(self.labels, source._places["region"].values, strict=True)):
+            for name, share in ((f"region {region}", SEX_CORRELATION), (label, 1 - SEX_CORRELATION)):
+                errors[row] += share**0.5 * stream(seed, "closure", digest, name).normal(size=source.n_draws)
+        return errors
+
+    def describe(self) -> str:
+        """One sentence on how the tables are closed."""
+        ways = self._grouped([closure.describe(self.source.n_draws > 1) for closure in self.closures])
+        if len(ways) == 1:
+            return f"Life tables {next(iter(ways))}."
+        return f"Life tables {'; '.join(f'of {who} {way}' for way, who in ways.items())}."
+
+    def announce(self) -> None:
+        """Give notice of the ages whose rates are not used."""
+        for sentence, who in self._grouped([closure.unused() for closure in self.closures]).items():
+            notify(f"{who}: {sentence}")
+
+    def _grouped(self, texts: Sequence[str | None]) -> dict[str, str]:
+        """Each text, with the populations that it holds for."""
+        found: dict[str, list[str]] = {}
+        for text, label in zip(texts, self.labels, strict=True):
+            if text:
+                found.setdefault(text, []).append(label)
+        return {text: listing(labels, 4) for text, labels in found.items()}
+
+    def rates(self, row: int, years: Integers, draws: slice = slice(None)) -> Floats:
+        """The surface's own rates (draw, age, year)."""
+        return self.source.central_rates(years, draws=draws, population=self.labels[row]).values[:, 0]
+
+    def closed(
+        self, row: int, m: Floats, years: Integers, first: int = 0
+    ) -> Iterator[tuple[Floats, Integers]]:
+        """Closed rates (draw, year, age) and their ages, in chunks of the draws `m` that start at `first`."""
+        closure, errors = self.closures[row], self._errors[row, first : first + len(m), None]
+        errors = errors * closure.widening(years)
+        if not self._lacking and (closure.missing(m[0].T).any(axis=1) & np.isfinite(m[0]).any(axis=0)).any():
+            self._lacking = notify(
+                f"Where a year lacks an old age's rate (first for {self.labels[row]}), its life table is "
+                "closed from that age."
+            )
+        size = max(1, CHUNK_VALUES // (len(years) * (m.shape[1] + max(LAST_AGE - closure.age, 0))))
+        for start in range(0, len(m), size):
+            chunk = slice(start, start + size)
+            yield closure.close(np.ascontiguousarray(m[chunk].swapaxes(1, 2), float), errors[chunk])
+
+    def table(self, row: int, m: Floats, ages: Integers) -> LifeTable:
+        """The life table of closed rates."""
+        rule, infant = self._rules
+        return life_table(m, ages, sex=self.closures[row].sex, rule=rule, infant=infant)
+
+    def chunks_of_draws(self, periods: int) -> list[slice]:
+        """Runs of draws whose rates in so many periods make a block."""
+        count = self.source.n_draws
+        parts = min(count, -(-count * periods * len(self.source.data.ages) // BLOCK_VALUES))
+        return [slice(part * count // parts, (part + 1) * count // parts) for part in range(parts)]
+
+    def period(self, row: int, years: Integers, draws: slice) -> Iterator[LifeTable]:
+        """Period tables (draw, year, age), in chunks of draws."""
+        for m, ages in self.closed(row, self.rates(row, years, draws), years, draws.start):
+            yield self.table(row, m, ages)
+
+    def by_population(self, work: Callable[[int, slice], list[Floats]], periods: int) -> Floats:
+        """What `work` finds for each population's runs of draws, as one array (draw, population, ...).
+
+        A population whose ages cannot give it has NaN, with a notice; if none can, that is an error.
+        """
+        self.announce()
+        chunks = self.chunks_of_draws(periods)
+
+        def attempt(task: tuple[int, slice]) -> Floats | DataError:
+            try:
+                return np.concatenate(work(*task))
+            except DataError as error:
+                return error
+
+        results = in_threads(attempt, [(row, draws) for row in range(len(self.labels)) for draws in chunks])
+        found: dict[int, Floats] = {}
+        reasons: list[str | None] = []
+        parts: list[Floats | DataError] = []
+        for result in results:
+            parts.append(result)
+            if len(parts) < len(chunks):
+                continue
+            row, arrays = len(reasons), [part for part in parts if not isinstance(part, DataError)]
+            reason = next((str(part) for part in parts if isinstance(part, DataError)), None)
+            if reason is None and all(np.isnan(array).all() for array in arrays):
+                reason = self.closures[row].refusal
+            if reason is None:
+                found[row] = np.concatenate(arrays)
+            reasons.append(reason)
+            parts = []
+        if not found:
+            raise DataError(reasons[0])
+        for reason, who in self._grouped(reasons).items():
+            notify(f"Left out: {who}. {reason}")
+        blank = np.full_like(next(iter(found.values())), np.nan, float)
+        return np.stack([found.get(row, blank) for row in range(len(self.labels))], axis=1)
