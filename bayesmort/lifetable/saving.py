@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.files import atomic_path
@@ -25,17 +26,15 @@ def save_draws(source: RateSource, path: str | os.PathLike[str], paths: int | st
     if paths is None and kept.step > 1:
         notify(f"The saved draws are {len(kept)} of the {source.n_draws} paths, to stay within 20 MB.")
     attributes = source._provenance() | {"paths_simulated": source.n_draws, "path_step": kept.step}
-    like = source.central_rates(draws=slice(0, 1))
-    labels = like.isel(draw=0, drop=True).coords.to_dataset().assign_attrs(attributes)
+    labels = xr.Dataset(coords=source._places, attrs=attributes)
+    labels = labels.assign_coords(age=source.data.ages, year=source.years)
     size = max(1, BLOCK_VALUES // cells)
     with atomic_path(path) as scratch:
         labels.to_netcdf(scratch, engine="h5netcdf")
         with h5netcdf.File(scratch, "a") as file:
             file.dimensions["draw"] = len(kept)
-            rates = file.create_variable("m", like.dims, np.float32, fillvalue=np.float32("nan"))
-            rates.attrs["coordinates"] = " ".join(
-                str(name) for name in labels.coords if name not in like.dims
-            )
+            rates = file.create_variable("m", ("draw", "population", "age", "year"), "f4", fillvalue=np.float32("nan"))
+            rates.attrs["coordinates"] = "region sex"
             for first in range(0, len(kept), size):
                 run = kept[first : first + size]
                 block = source.central_rates(draws=slice(run[0], run[-1] + 1, run.step))
