@@ -23,7 +23,8 @@ def _at(values: Floats, rows: Integers) -> Floats:
 
 def infant_mortality(table: LifeTable) -> Floats:
     """The probability of dying before the first birthday."""
-    if table.row(1) != table.row(0) + 1:
+    _from_birth(table)
+    if 1 not in table.ages:
         raise DataError("It needs age 0 as a group of its own.")
     return table.qx[..., 0]
 

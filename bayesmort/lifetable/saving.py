@@ -25,7 +25,7 @@ def save_draws(source: RateSource, path: str | os.PathLike[str], paths: int | st
     kept = range(0, source.n_draws, -(-source.n_draws // most))
     if paths is None and kept.step > 1:
         notify(f"The saved draws are {len(kept)} of the {source.n_draws} paths, to stay within 20 MB.")
-    attributes = source._provenance() | {"paths_simulated": source.n_draws, "path_step": kept.step}
+    attributes = {**source._provenance(), "paths_simulated": source.n_draws, "path_step": kept.step}
     labels = xr.Dataset(coords=source._places, attrs=attributes)
     labels = labels.assign_coords(age=source.data.ages, year=source.years)
     size = max(1, BLOCK_VALUES // cells)
@@ -33,7 +33,9 @@ def save_draws(source: RateSource, path: str | os.PathLike[str], paths: int | st
         labels.to_netcdf(scratch, engine="h5netcdf")
         with h5netcdf.File(scratch, "a") as file:
             file.dimensions["draw"] = len(kept)
-            rates = file.create_variable("m", ("draw", "population", "age", "year"), "f4", fillvalue=np.float32("nan"))
+            rates = file.create_variable(
+                "m", ("draw", "population", "age", "year"), "f4", fillvalue=np.float32("nan")
+            )
             rates.attrs["coordinates"] = "region sex"
             for first in range(0, len(kept), size):
                 run = kept[first : first + size]

@@ -36,7 +36,7 @@ class RateSurface(RateSource):
 
     closure : {"learned", "learned-central", "kannisto", "kannisto-only", "constant-force"}
         What stands for the ages above the data's. By default a learned regression, with its error.
-    rule, infant : str
+    rule, infant, ax
         As in `bayesmort.lifetable.life_table`.
 
     A subclass supplies `data`, `n_draws`, `years`, `all_years` and `central_rates`. It may supply `seed`,

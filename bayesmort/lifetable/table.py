@@ -98,6 +98,8 @@ def life_table(
         raise DataError("A life table needs one rate, not negative, for each of its rising ages.")
     widths = np.append(np.diff(ages), 1.0)
     if ax is not None:
+        if np.shape(ax)[-1:] not in ((), (1,), (len(ages),)):
+            raise DataError(f"Give one ax, or one for each of the table's {len(ages)} ages up to {ages[-1]}.")
         a = np.array(np.broadcast_to(ax, m.shape), float)
     elif rule == "constant-force":
         hazard = np.clip(widths * m, 1e-6, 500)

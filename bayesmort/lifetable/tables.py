@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
@@ -23,11 +24,12 @@ Kernel = Callable[[LifeTable], Floats]
 
 
 class TableOptions(TypedDict, total=False):
-    """The options of every indicator: `closure` of `CLOSURES`, and `rule` and `infant` of `life_table`."""
+    """The options of every indicator: `closure` of `CLOSURES`, and the others of `life_table`."""
 
     closure: str | None
     rule: str
     infant: str
+    ax: ArrayLike | None
 
 
 class Tables:
@@ -38,6 +40,7 @@ class Tables:
             raise ModelError(f"Unknown option {unknown.pop()!r}: choose from {', '.join(known)}.")
         self.source, self.labels = source, source.data.populations
         self._rules = options.get("rule", "ax"), options.get("infant", "andreev-kingkade")
+        self._ax = options.get("ax")
         ages, widths, name = source.data.ages, source.data.age_widths, options.get("closure") or CLOSURES[0]
         self.closures = [
             Closure(ages, widths, np.asarray(source.informed_ages(label), bool), str(sex), name)
@@ -101,7 +104,7 @@ class Tables:
     def table(self, row: int, m: Floats, ages: Integers) -> LifeTable:
         """The life table of closed rates."""
         rule, infant = self._rules
-        return life_table(m, ages, sex=self.closures[row].sex, rule=rule, infant=infant)
+        return life_table(m, ages, sex=self.closures[row].sex, rule=rule, infant=infant, ax=self._ax)
 
     def chunks_of_draws(self, periods: int) -> list[slice]:
         """Runs of draws whose rates in so many periods make a block."""

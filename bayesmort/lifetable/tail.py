@@ -63,7 +63,8 @@ def predictors(anchors: Floats, age: int, sex: str, open_rate: Floats | None = N
     found[..., 0], found[..., 1], found[..., 2] = 1, MALE.get(sex, 0.5), level
     found[..., 3] = np.clip(level - means[..., 0], *SLOPE_LIMITS)
     if open_rate is not None:
-        rise = np.log(np.clip(open_rate, lowest, 1.0)) - level
+        lowest_open = 0.025 * np.exp(0.07 * (age - YOUNGEST))  # about half of the lowest on record
+        rise = np.log(np.clip(open_rate, lowest_open, 1.0)) - level
         found[..., 4] = np.maximum(rise, 0.02 * (OLDEST - age))
     return found
 

@@ -101,7 +101,7 @@ def _summed(
     data: MortalityData, places: list[tuple[str, str]], members: list[Integers], counted: NDArray[np.bool_]
 ) -> MortalityData:
     """Deaths and exposures of the totals: missing wherever those of a member that counts are."""
-    dataset = data.to_dataset().isel(population=[rows[0] for rows in members])
+    dataset = data.to_dataset()[["keep", "age_width"]].isel(population=[rows[0] for rows in members])
     observed = data.observed.values
     for name, counts in (("deaths", data.deaths), ("exposure", data.exposure)):
         values = np.where(counted, np.where(observed, counts.values, np.nan), 0)

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bayesmort as bm
 from bayesmort.evaluation import scores
-from bayesmort.evaluation.scoring import truncated_expectancy
+from bayesmort.evaluation.scoring import score_forecast, truncated_expectancy
+from bayesmort.lifetable import ArraySurface
 
 NORMAL = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[None]
 OUTCOMES = np.array([-2.0, 0.0, 0.7])
@@ -41,3 +43,24 @@ def test_truncated_expectancy_follows_the_cohort():
     assert truncated_expectancy(rates, ages, 60) == pytest.approx((1 - np.exp(-0.2)) / 0.02, rel=1e-4)
     assert np.isnan(truncated_expectancy(rates, ages, 70))
     assert np.isnan(truncated_expectancy(rates[:, :9], ages, 60))
+
+
+class Counted(ArraySurface):
+    """Ready-made rates, with Poisson deaths."""
+
+    def deaths(self, exposure, seed):
+        rates = self.central_rates(exposure.year.values)
+        return rates.copy(data=seed.poisson(rates.values * exposure.values))
+
+
+def test_periods_of_five_years_are_scored_by_the_years_ahead():
+    ages, years = np.arange(60, 85), np.arange(1990, 2020, 5)
+    m = np.exp(0.1 * (ages[:, None] - 105.0) - 0.02 * (years - 1990))
+    data = bm.MortalityData.from_arrays(1e5 * m, np.full(m.shape, 1e5), ages=ages, years=years, year_step=5)
+    forecast = Counted(data.select(years=(1990, 2009)), data.central_rates().expand_dims(draw=200))
+    totals, _ = score_forecast(forecast, forecast, data.select(years=(2010, 2019)), [(60, 84)])
+    found = totals.set_index(["measure", "horizon"]).total
+    assert found["coverage50_e65"].to_dict() == {5: 1, 10: 1}
+    assert found["ape_truncated_e60"].to_dict() == {10: pytest.approx(0)}
+    # The closure treats draws and outcome alike, so only the noise of counting is left.
+    assert found["crps_e65"].max() < 0.02

@@ -47,6 +47,16 @@ def test_the_total_of_observed_rates_is_the_observed_rate_of_the_total(many):
     np.testing.assert_allclose(total.life_expectancy(), ArraySurface(total.data).life_expectancy())
 
 
+def test_totals_keep_periods_of_five_years(many):
+    counts = (many.data.deaths.values[:2], many.data.exposure.values[:2])
+    data = bm.MortalityData.from_arrays(
+        *counts, ages=AGES, years=range(1990, 2015, 5), region=["A", "B"], year_step=5
+    )
+    total = ArraySurface(data).total()
+    assert total.data.time.step == 5
+    np.testing.assert_allclose(total.central_rates()[0], total.data.central_rates())
+
+
 def test_nobody_is_counted_twice(many):
     deaths, exposure = (
         np.r_[x[:2], [x[:2].sum(axis=0)]] for x in (many.data.deaths.values, many.data.exposure.values)

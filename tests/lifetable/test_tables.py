@@ -222,3 +222,21 @@ def test_a_fit_gives_the_cohorts_that_it_can_and_says_what_to_call(point_fit):
         with pytest.raises(bm.DataError, match=r"fit\.forecast\(to=YEAR\)"):
             call()
     assert point_fit.annuity(65, kind="period").sizes["year"] == 39
+
+
+def test_periods_of_five_years_act_as_five_equal_years():
+    m = GOMPERTZ * 0.98 ** ((YEARS - 2000) // 5 * 5)
+    data = bm.MortalityData.from_rates(
+        m=m[:, ::5], ages=AGES, years=YEARS[::5], open_age=True, sex="female", year_step=5
+    )
+    periods, yearly = ArraySurface(data), surface(m)
+    for call in (
+        lambda s: s.life_expectancy(0, years=[2005, 2020]),
+        lambda s: s.life_expectancy(65, "cohort", [2005, 2007]),
+        lambda s: s.truncated_life_expectancy(65, 10, [2120]),
+        lambda s: s.annuity(65.5, years=[2005, 2020], frequency=12),
+    ):
+        np.testing.assert_allclose(call(periods)[:, 0], call(yearly)[:, 0])
+    assert periods.extended(2129) is periods
+    with pytest.raises(bm.DataError, match="forecast first"):
+        periods.truncated_life_expectancy(65, 11, [2120])
