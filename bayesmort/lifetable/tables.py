@@ -59,6 +59,8 @@ class Tables:
         for row, (label, region) in enumerate(zip(self.labels, source._places["region"].values, strict=True)):
             for name, share in ((f"region {region}", SEX_CORRELATION), (label, 1 - SEX_CORRELATION)):
                 errors[row] += share**0.5 * stream(seed, "closure", digest, name).normal(size=source.n_draws)
+        # Paths go in pairs with opposite errors, so that the median stays on the central closure.
+        errors[:, 1::2] = -errors[:, :-1:2]
         return errors
 
     def describe(self) -> str:

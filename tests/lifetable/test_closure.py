@@ -120,12 +120,13 @@ def test_the_error_persists_and_does_not_depend_on_the_years_or_the_chunks(monke
     np.testing.assert_allclose(repeated(data).life_expectancy(65, years=[2007]), e65.sel(year=[2007]))
     central = ArraySurface(data).life_expectancy(65)
     np.testing.assert_allclose(repeated(data).life_expectancy(65, closure="learned-central")[:1], central)
-    np.testing.assert_allclose(e65.median("draw"), central[0], atol=0.02)
+    np.testing.assert_allclose(e65.median("draw"), central[0], atol=1e-5)
 
 
 def test_the_error_is_independent_between_data_sets_and_seeds():
     data = rates_data(AGES[50:85])
-    surfaces = [repeated(data), repeated(data, seed=1), repeated(rates_data(AGES[50:85], LOGISTIC * 1.01))]
+    other = rates_data(AGES[50:85], LOGISTIC * 1.01)
+    surfaces = [repeated(data, 2000), repeated(data, 2000, seed=1), repeated(other, 2000)]
     draws = [surface.life_expectancy(65, years=[2000]).values.ravel() for surface in surfaces]
     assert np.abs(np.corrcoef(draws)[0, 1:]).max() < 0.15
 
