@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bayesmort.cli.options import Json, writable_folder
+from bayesmort.cli.options import Figures, Json, writable_folder
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.errors import BayesmortError
+from bayesmort.progress import stage
 
 ReportFolder = Annotated[
     Path | None,
@@ -26,15 +27,23 @@ BY_AIC = [
 ]
 
 
+def require_report(out: Path | None, figures: str | None) -> None:
+    """Refuse --figures without the report that has them."""
+    if figures and out is None:
+        raise BayesmortError("--figures needs --out too.")
+
+
 def command(
     files: Annotated[list[Path], Argument(metavar="FIT.nc...", help="Two or more fits to the same cells.")],
     out: ReportFolder = None,
+    figures: Figures = None,
     as_json: Json = False,
 ) -> None:
     """Rank fits by PSIS-LOO and WAIC, or point fits by AIC and BIC.
 
     This judges how they fit the past. To judge their forecasts, use backtest.
     """
+    require_report(out, figures)
     names = [file.stem for file in files]
     if len(set(names)) < len(names):
         names = [str(file.with_suffix("")) for file in files]
@@ -47,10 +56,13 @@ def command(
     from bayesmort.report.page import recorded_notices
 
     fits = {name: load(file) for name, file in zip(names, files, strict=True)}
-    with recorded_notices() as notices:
+    with recorded_notices() as notices, stage("Comparing the fits"):
         table, cells = compare_with_cells(fits)
     if out is not None:
-        write_comparison(fits, table, cells, out, command=command_line(), notices=notices)
+        with stage("Drawing the report"):
+            write_comparison(
+                fits, table, cells, out, command=command_line(), notices=notices, figures=figures
+            )
         say(f"Wrote {out / 'report.html'}")
     if as_json:
         rows = [dict.fromkeys(["name", *BY_LOO]) | row for row in table.reset_index().to_dict("records")]

@@ -1,16 +1,18 @@
 """`bayesmort forecast`."""
 
 import filecmp
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from bayesmort.cli.options import Level, OutFolder, Seed, To
+from bayesmort.cli.options import Figures, Level, OutFolder, Seed, To
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_integers, parse_numbers
-from bayesmort.errors import BayesmortError
+from bayesmort.errors import BayesmortError, notify
+from bayesmort.progress import stage
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,12 +20,22 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
     from bayesmort.forecast import Forecast
     from bayesmort.inference import Fit
+    from bayesmort.report.annuity import AnnuityArguments
 
 DEFAULT_INTEREST = 0.02
+OLDEST_AGE = 120
+CLOSURE_HELP = (
+    "How life tables go on above the data's ages: learned, learned-central, kannisto, kannisto-only or "
+    "constant-force. [default: learned]"
+)
+# Without --paths, many populations get fewer paths, so that their life tables take under a minute.
+PATH_RATES, FEWEST_PATHS, POINT_PATHS = 400_000_000, 400, 2000
 
 
 @dataclass(frozen=True)
 class ForecastOptions:
+    """The flags that `forecast` and `project` share."""
+
     to: To
     level: Level = 90
     jump_off: Annotated[
@@ -32,7 +44,10 @@ class ForecastOptions:
     ] = None
     future_shocks: Annotated[bool, Option(help="Let shocks recur in the forecast.")] = True
     paths: Annotated[
-        int | None, Option(min=1, metavar="N", help="[default: one a draw; 2000 for a point fit]")
+        int | None,
+        Option(
+            min=1, metavar="N", help="[default: one a draw; 2000 for a point fit; fewer for many populations]"
+        ),
     ] = None
     period_ages: Annotated[
         str | None, Option(metavar="AGES", help="Add period life expectancy at these ages.")
@@ -44,25 +59,30 @@ class ForecastOptions:
         int | None, Option(min=1, metavar="YEARS", help="Truncate cohort life expectancy to this many years.")
     ] = None
     annuity_age: Annotated[
-        int | None, Option(min=0, metavar="AGE", help="Price a life annuity bought at this age.")
+        float | None, Option(min=0, metavar="AGE", help="Price a life annuity bought at this age.")
     ] = None
     interest: Annotated[
         str | None, Option(metavar="RATE,...", help="A fraction, or spot rates by maturity. [default: 0.02]")
     ] = None
-    immediate: Annotated[bool, Option("--immediate", help="Pay at each year's end, not at its start.")] = (
+    immediate: Annotated[bool, Option("--immediate", help="Pay at each period's end, not at its start.")] = (
         False
     )
     deferral: Annotated[int | None, Option(min=0, metavar="YEARS", help="Years before payments begin.")] = (
         None
     )
-    term: Annotated[int | None, Option(min=1, metavar="YEARS", help="Most payments. [default: for life]")] = (
-        None
-    )
+    term: Annotated[
+        int | None, Option(min=1, metavar="YEARS", help="Most years of payments. [default: for life]")
+    ] = None
+    frequency: Annotated[
+        int | None, Option(min=1, metavar="N", help="Instalments a year: 12 is monthly. [default: 1]")
+    ] = None
     reversion: Annotated[
         float | None,
         Option(min=0, max=1, metavar="SHARE", help="Paid on to a surviving spouse; needs both sexes."),
     ] = None
-    spouse_age: Annotated[int | None, Option(min=0, metavar="AGE", help="[default: the annuity age]")] = None
+    spouse_age: Annotated[float | None, Option(min=0, metavar="AGE", help="[default: the annuity age]")] = (
+        None
+    )
     contributions: Annotated[
         str | None,
         Option(metavar="A,B,...", help="Yearly contributions, oldest first: adds the pension they buy."),
@@ -70,27 +90,42 @@ class ForecastOptions:
     growth: Annotated[
         str | None, Option(metavar="RATE,...", help="Notional return on the contributions. [default: 0]")
     ] = None
+    closure: Annotated[
+        Literal["learned", "learned-central", "kannisto", "kannisto-only", "constant-force"] | None,
+        Option(metavar="NAME", help=CLOSURE_HELP),
+    ] = None
+    check_last: Annotated[
+        int | None,
+        Option(
+            min=1, metavar="YEARS", help="Refit without the last years, and report how they were forecast."
+        ),
+    ] = None
+    figures: Figures = None
+    all_draws: Annotated[
+        bool, Option("--all-draws", help="Keep every path in draws.nc. [default: as many as fit in 20 MB]")
+    ] = False
 
     def check(self, data: "MortalityData") -> None:
         """Refuse what can be seen to fail before any long work."""
-        if self.to <= data.years[-1]:
-            raise BayesmortError(f"--to {self.to}: the data ends in {data.years[-1]}, so give a later year.")
+        if self.to <= data.time.last_year:
+            raise BayesmortError(
+                f"--to {self.to}: the data ends in {data.time.last_year}, so give a later year."
+            )
         needs = dict.fromkeys(
-            ("interest", "immediate", "deferral", "term", "reversion", "contributions"), "annuity_age"
+            ("interest", "immediate", "deferral", "term", "frequency", "reversion", "contributions"),
+            "annuity_age",
         )
         needs |= {"spouse_age": "reversion", "growth": "contributions", "cohort_span": "cohort_ages"}
         for name, needed in needs.items():
             if getattr(self, name) and getattr(self, needed) is None:
                 raise BayesmortError(f"--{name} needs --{needed} too.".replace("_", "-"))
         for age in (self.annuity_age, self.spouse_age, *self._ages("period"), *self._ages("cohort")):
-            if age is not None and not data.ages[0] <= age <= data.ages[-1]:
+            if age is not None and not data.ages[0] <= age <= OLDEST_AGE:
                 raise BayesmortError(
-                    f"Age {age} is outside the data: choose from {data.ages[0]}-{data.ages[-1]}."
+                    f"Age {age:g} is outside the life table: choose from {data.ages[0]}-{OLDEST_AGE}."
                 )
         if self.reversion and not {"female", "male"} <= set(data.observed.sex.values):
-            raise BayesmortError(
-                "--reversion needs a fit of both sexes: use --sex female,male --model li-lee."
-            )
+            raise BayesmortError("--reversion needs a fit of both sexes: use --sex female,male.")
         import numpy as np
 
         from bayesmort.lifetable.pensions import annuity
@@ -98,17 +133,29 @@ class ForecastOptions:
         if terms := self._annuity():
             annuity(np.ones(1), terms["interest"])
         self._capital()
+        if self.check_last:
+            from bayesmort.evaluation.last_years import split_last
+
+            split_last(data, self.check_last)
 
     def _ages(self, kind: str) -> list[int]:
         return parse_integers(getattr(self, f"{kind}_ages"), f"--{kind}-ages") or []
 
-    def _annuity(self) -> dict[str, Any] | None:
+    def _annuity(self) -> "AnnuityArguments | None":
         if self.annuity_age is None:
             return None
-        terms = {name: getattr(self, name) for name in ("deferral", "term", "reversion", "spouse_age")}
-        interest = DEFAULT_INTEREST if self.interest is None else parse_numbers(self.interest, "--interest")
-        given = {name: value for name, value in terms.items() if value is not None}
-        return {"age": self.annuity_age, "interest": interest, "due": not self.immediate, **given}
+        return {
+            "age": self.annuity_age,
+            "interest": DEFAULT_INTEREST
+            if self.interest is None
+            else parse_numbers(self.interest, "--interest"),
+            "due": not self.immediate,
+            "deferral": self.deferral or 0,
+            "term": self.term,
+            "frequency": self.frequency or 1,
+            "reversion": self.reversion or 0.0,
+            "spouse_age": self.spouse_age,
+        }
 
     def _capital(self) -> float | None:
         if self.contributions is None:
@@ -121,25 +168,50 @@ class ForecastOptions:
         )
 
     def _life_expectancies(self, forecast: "Forecast") -> list["xr.DataArray"]:
-        found = [forecast.life_expectancy(age, years=forecast.all_years) for age in self._ages("period")]
+        found = [
+            forecast.life_expectancy(age, years=forecast.all_years, closure=self.closure)
+            for age in self._ages("period")
+        ]
         for age in self._ages("cohort"):
             if self.cohort_span:
-                draws = forecast.truncated_life_expectancy(age, self.cohort_span)
+                draws = forecast.truncated_life_expectancy(age, self.cohort_span, closure=self.closure)
             else:
-                draws = forecast.life_expectancy(age, "cohort")
+                draws = forecast.life_expectancy(age, "cohort", closure=self.closure)
             found.append(draws.rename(f"cohort_{draws.name}"))
         return found
 
-    def write(self, fit: "Fit", out: Path, seed: int | None = None) -> None:
+    def _paths(self, fit: "Fit") -> int | None:
+        if self.paths is not None:
+            return self.paths
+        populations, ages, _ = fit.data.shape
+        rates = populations * ages * fit.data.time.until(self.to).count
+        most = max(FEWEST_PATHS, PATH_RATES // rates // 100 * 100)
+        if most >= (POINT_PATHS if fit.method == "point" else fit.n_draws):
+            return None
+        notify(f"To save time, this forecast has {most} paths. Give --paths for more exact intervals.")
+        return most
+
+    def write(
+        self, fit: "Fit", out: Path, seed: int | None = None, settings: Mapping[str, object] | None = None
+    ) -> None:
+        """Forecast, and write the folder. `settings` are arguments of `fit` for the refit of --check-last."""
+        from bayesmort.evaluation import track_record
         from bayesmort.report import write_forecast
         from bayesmort.report.page import recorded_notices
 
         say(f"Forecasting to {self.to} ...")
-        with recorded_notices() as notices:
+        with recorded_notices() as notices, stage("Forecasting"):
             forecast = fit.forecast(
-                self.to, jump_off=self.jump_off, paths=self.paths, shocks=self.future_shocks, seed=seed
+                self.to, jump_off=self.jump_off, paths=self._paths(fit), shocks=self.future_shocks, seed=seed
             )
             more = self._life_expectancies(forecast)
+        record = None
+        if self.check_last:
+            say(f"Fitting again without the last {self.check_last} years ...")
+            record = track_record(
+                fit, self.check_last, level=self.level, jump_off=self.jump_off, shocks=self.future_shocks,
+                progress=True, **(settings or {}),
+            )  # fmt: skip
         write_forecast(
             forecast,
             out,
@@ -147,6 +219,11 @@ class ForecastOptions:
             annuity=self._annuity(),
             capital=self._capital(),
             more=more,
+            closure=self.closure,
+            track_record=record,
+            figures=self.figures,
+            all_draws=self.all_draws,
+            progress=True,
             notices=notices,
             command=command_line(),
         )
@@ -161,7 +238,8 @@ def command(
 ) -> None:
     """Project a saved fit, and write its report.
 
-    Writes rates.csv, indicators.csv, draws.nc and report.html; with --annuity-age, also annuity.csv.
+    Writes rates.csv, indicators.csv, draws.nc and report.html; with --annuity-age, also annuity.csv;
+    for several populations, also contrasts.csv, totals.csv and ranks.csv.
     """
     from bayesmort.inference import load
 

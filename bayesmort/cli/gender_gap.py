@@ -7,9 +7,10 @@ from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.model_options import ModelName, ModelOptions, SamplerOptions
-from bayesmort.cli.options import Level, OutFolder, Scheduler, Workers
+from bayesmort.cli.options import Figures, Level, OutFolder, Scheduler, Workers
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_range
+from bayesmort.progress import stage
 
 
 def command(
@@ -35,6 +36,7 @@ def command(
         int, Option(min=0, metavar="N", help="Refits per sex for the counting-noise band; 0 for no band.")
     ] = 40,
     level: Level = 90,
+    figures: Figures = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     store: Annotated[
@@ -71,5 +73,6 @@ def command(
         store=store,
         **sampler.settings,
     )
-    write_gender_gap(study, out, command_line())
+    with stage("Drawing the report"):
+        write_gender_gap(study, out, command_line(), figures)
     say(f"{study!r}\nWrote {out / 'report.html'} and its tables.")

@@ -7,9 +7,10 @@ from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.model_options import SamplerOptions
-from bayesmort.cli.options import Level, OutFolder, Scheduler, To, Workers
+from bayesmort.cli.options import Figures, Level, OutFolder, Scheduler, To, Workers
 from bayesmort.cli.output import command_line, say
 from bayesmort.errors import BayesmortError
+from bayesmort.progress import stage
 
 
 def command(
@@ -23,6 +24,7 @@ def command(
         str | None, Option(metavar="NAME", help="[default: binomial; gaussian for rates]")
     ] = None,
     level: Level = 90,
+    figures: Figures = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -49,5 +51,6 @@ def command(
             scheduler=scheduler,
             **sampler.settings,
         )
-    write_model_effect(study, out, command_line(), notices)
+    with stage("Drawing the report"):
+        write_model_effect(study, out, command_line(), notices, figures)
     say(f"{study!r}\nWrote {out / 'report.html'} and its tables.")

@@ -5,7 +5,7 @@ A command takes a whole group by annotating one parameter with its dataclass.
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -54,3 +54,7 @@ To = Annotated[int, Option(metavar="YEAR", help="Last year to forecast.")]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to use. [default: all cores]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Figures = Annotated[
+    Literal["svg", "pdf", "png"] | None,
+    Option(help="Also save the report's figures in this format, and its tables as CSV."),
+]

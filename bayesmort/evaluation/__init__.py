@@ -5,6 +5,7 @@ from bayesmort.evaluation.candidates import Candidate
 from bayesmort.evaluation.checks import PredictiveChecks, predictive_checks
 from bayesmort.evaluation.comparison import compare
 from bayesmort.evaluation.elpd import pointwise_elpd
+from bayesmort.evaluation.last_years import TrackRecord, track_record
 from bayesmort.evaluation.results import Backtest
 from bayesmort.evaluation.stacking import Ensemble, stack
 
@@ -13,9 +14,11 @@ __all__ = [
     "Candidate",
     "Ensemble",
     "PredictiveChecks",
+    "TrackRecord",
     "backtest",
     "compare",
     "pointwise_elpd",
     "predictive_checks",
     "stack",
+    "track_record",
 ]

@@ -1,119 +1,139 @@
 """The sections of a report that describe a fit."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayesmort.report.layout import small_multiples
+from bayesmort.data.selection import listing
+from bayesmort.inference import Fit
+from bayesmort.report.labels import parameter_label
 from bayesmort.report.page import Page
-from bayesmort.report.plots.parameters import AXES, curves, parameter_curve
+from bayesmort.report.plots.parameters import AXES, MOST_FANS, curve_names, parameter_curve
 from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
-from bayesmort.report.plots.style import panels
+from bayesmort.report.plots.style import MOST_NAMED, panel, rows_height, same_scale
 
-if TYPE_CHECKING:
-    from bayesmort.inference import Fit
-
-MOST_OVERLAID = 3
 LONGEST_TABLED_VECTOR = 20
+POINT_FIT = "A point fit: its intervals leave out the uncertainty of the parameters."
+APPROXIMATE = "Approximate: the draws come from a Gaussian (Laplace) approximation to the posterior."
 
 
-def add_verdict(page: Page, fit: "Fit") -> None:
-    if (check := fit.diagnostics) is None:
-        page.verdict(None, "A point fit: its intervals leave out the uncertainty of the parameters.")
-        return
-    figures = (
+def describe_method(fit: Fit) -> str:
+    """The model and how it was fitted, in a few words."""
+    method = {"point": "point fit", "laplace": "approximate posterior"}.get(fit.method, "full posterior")
+    return f"{fit.model.name} ({fit.model.likelihood}, {method})"
+
+
+def method_cautions(fit: Fit) -> list[str]:
+    """What a reader must know of the method before trusting its intervals."""
+    return {"point": [POINT_FIT], "laplace": [APPROXIMATE]}.get(fit.method, [])
+
+
+def _sampler_figures(fit: Fit) -> str:
+    check = fit.diagnostics
+    assert check is not None
+    return (
         f"largest R-hat {check.max_rhat:.3f}, smallest bulk ESS {check.min_ess_bulk:.0f}, "
         f"{check.divergences} divergences in {fit.n_draws} draws."
     )
-    if check.converged:
-        page.verdict(True, f"The sampler converged: {figures}")
-    else:
-        page.verdict(False, f"NOT CONVERGED, so do not rely on these results: {figures} {check.advice}")
 
 
-def add_data_and_model(page: Page, fit: "Fit") -> None:
-    data = fit.data
-    page.heading("Data")
-    facts = {"Source": data.source, "Populations": ", ".join(data.populations), "Coverage": data.describe()}
-    facts["Cells in the fit"] = f"{fit.n_cells:,} of {fit.used.size:,}"
-    if data.has_counts:
-        facts["Deaths"] = f"{float(data.deaths.where(fit.used).sum()):,.0f}"
-        facts["Person-years"] = f"{float(data.central_exposure.where(fit.used).sum()):,.0f}"
-    page.facts(facts)
-    page.heading("Model")
-    page.code(fit.model.describe())
-    criteria = {"log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
-    page.table(
-        pd.DataFrame([{"parameters": fit.n_parameters, **criteria}]), "At the point estimate.", digits=6
+def add_failure(page: Page, fit: Fit) -> bool:
+    """A red box if the fit failed its checks, and whether it did."""
+    if fit.diagnostics is None or fit.diagnostics.converged:
+        return False
+    page.verdict(
+        False,
+        f"NOT CONVERGED, so do not rely on these results of {fit.model.name}: {_sampler_figures(fit)} "
+        f"{fit.diagnostics.advice}",
     )
+    return True
 
 
-def add_parameters(page: Page, fit: "Fit", level: float) -> None:
-    page.heading("Parameters")
-    caption = "Maximum-likelihood estimates."
+def add_verdict(page: Page, fit: Fit) -> None:
+    """A box that says how far the fit's draws can be trusted."""
+    if add_failure(page, fit):
+        return
+    if fit.diagnostics:
+        page.verdict(True, f"The sampler converged: {_sampler_figures(fit)}")
+    else:
+        page.verdict(None, " ".join(method_cautions(fit)))
+
+
+def add_data(page: Page, fit: Fit) -> None:
+    """Where the data came from, and how much of it was fitted."""
+    data, used = fit.data, fit.used
+    page.heading("Data")
+    facts = {"Source": data.source, "Populations": listing(data.populations, 8), "Coverage": data.describe()}
+    facts["Cells in the fit"] = f"{fit.n_cells:,} of {used.size:,}"
+    if data.has_counts:
+        facts["Deaths"] = f"{float(data.deaths.where(used).sum()):,.0f}"
+        facts["Person-years"] = f"{float(data.central_exposure.where(used).sum()):,.0f}"
+    page.facts(facts)
+
+
+def add_model(page: Page, fit: Fit, level: float, shown: Sequence[str], member: bool = False) -> None:
+    """The model, its parameters and its residuals, with maps for the `shown` populations.
+
+    A `member` of an ensemble has all this in one section, under its name.
+    """
+    page.heading(f"Model {fit.model.name}" if member else "Model")
+    add_verdict(page, fit)
+    page.code(fit.model.describe())
+    criteria = {"Log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
+    page.table(
+        pd.DataFrame([{"Parameters": fit.n_parameters, **criteria}]), "At the point estimate.", digits=6
+    )
+    page.heading("Parameters", 3 if member else 2)
+    _add_parameters(page, fit, level)
+    page.heading("Residuals", 3 if member else 2)
+    _add_residuals(page, fit, shown)
+
+
+def _add_parameters(page: Page, fit: Fit, level: float) -> None:
+    caption = "Point estimates."
     if fit.method != "point":
-        caption = f"Posterior medians with {level:g}% intervals. Dashed: the point fit."
-    rows = curves(fit.posterior)
-    if few := [name for name in rows if len(rows[name]) <= MOST_OVERLAID]:
-        grid = panels(len(few))
-        for name, ax in zip(few, grid, strict=True):
-            parameter_curve(fit, name, level=level, ax=ax)
-        page.figure(grid, caption)
-    for name in rows:
-        if name not in few:
-            draw = partial(parameter_curve, fit, name, level=level)
-            page.figure(small_multiples(draw, list(rows[name])), f"{name}. {caption}")
+        caption = f"Posterior medians with {level:g}% intervals. A dashed line is the point fit."
+    if len(fit.data.populations) > MOST_FANS:
+        caption += " Thin lines are the estimates of single populations or groups."
+    grid = [parameter_curve(fit, name, level=level, ax=panel(2.8)) for name in curve_names(fit.posterior)]
+    page.figure(grid, caption)
     if len(table := _other_parameters(fit, level)):
         page.table(table, "The other parameters, apart from long vectors.")
 
 
-def _other_parameters(fit: "Fit", level: float) -> pd.DataFrame:
+def _other_parameters(fit: Fit, level: float) -> pd.DataFrame:
     rows = []
     for name, values in fit.posterior.data_vars.items():
-        per_population = values.size // fit.n_draws // values.sizes.get("population", 1)
-        if set(values.dims) & set(AXES) or per_population > LONGEST_TABLED_VECTOR:
+        if set(values.dims) & set(AXES) or values.size > LONGEST_TABLED_VECTOR * fit.n_draws:
             continue
         dims = [dim for dim in values.dims if dim not in ("chain", "draw")]
         for position in np.ndindex(*(values.sizes[dim] for dim in dims)):
-            draws = values.isel(dict(zip(dims, position, strict=True)))
-            label = ", ".join(
-                str(values[d].values[i]) for d, i in zip(dims, position, strict=True) if values.sizes[d] > 1
-            )
-            lower, median, upper = np.percentile(draws, [50 - level / 2, 50, 50 + level / 2])
-            row: dict[str, Any] = {"parameter": f"{name} [{label}]" if label else name}
-            spread = {"median": median, f"{50 - level / 2:g}%": lower, f"{50 + level / 2:g}%": upper}
-            rows.append(row | ({"estimate": median} if fit.method == "point" else spread))
+            place = dict(zip(dims, position, strict=True))
+            label = ", ".join(str(values[dim].values[i]) for dim, i in place.items() if values.sizes[dim] > 1)
+            lower, median, upper = np.percentile(values.isel(place), [50 - level / 2, 50, 50 + level / 2])
+            row = {"Parameter": parameter_label(values), "Name": f"{name} [{label}]" if label else name}
+            spread = {"Median": median, f"{50 - level / 2:g}%": lower, f"{50 + level / 2:g}%": upper}
+            rows.append(row | ({"Estimate": median} if fit.method == "point" else spread))
     return pd.DataFrame(rows)
 
 
-def add_residuals(page: Page, fit: "Fit") -> None:
-    page.heading("Residuals")
-    residuals, populations = fit.residuals(), fit.data.populations
-    grid = small_multiples(partial(residual_map, residuals, colorbar=False), populations)
-    grid[0].figure.colorbar(
-        grid[0].collections[0],
-        ax=list(grid),
-        label="scaled residual",
-        extend="both",
-        shrink=min(1, 5 / len(grid)) ** 0.7,
-    )
+def _add_residuals(page: Page, fit: Fit, shown: Sequence[str]) -> None:
+    residuals, count = fit.residuals(), len(fit.data.populations)
+    maps = [residual_map(residuals, population=label, ax=panel()) for label in shown]
+    scatters = same_scale([residuals_by(residuals, by, ax=panel()) for by in AXES])
     page.figure(
-        grid,
-        "A model that fits leaves noise. Diagonal streaks are cohort effects, and vertical ones are unusual "
-        "years. Grey cells are not in the fit.",
+        [*maps, *scatters],
+        "A model that fits leaves noise. In a map, diagonal streaks are cohort effects and vertical ones are "
+        "unusual years; grey cells are not in the fit. An orange line is the mean of the residuals.",
     )
-    grid = panels(len(AXES), sharey=True)
-    for by, ax in zip(AXES, grid, strict=True):
-        residuals_by(residuals, by, ax=ax)
-    page.figure(grid, "All residuals by age, year and cohort, with their mean in orange.")
-    if len(populations) > MOST_OVERLAID:
-        page.figure(
-            mape_by_population(fit), "Small populations have larger errors from counting noise alone."
-        )
+    measures = fit.measures(by_population=True)
+    if MOST_FANS <= count <= MOST_NAMED:
+        ax = mape_by_population(measures, ax=panel(rows_height(count)))
+        page.figure(ax, "Small populations have larger errors from counting noise alone.")
     page.table(
-        fit.measures(by_population=True).rename(columns=str.upper),
+        measures.rename(columns=str.upper),
         "In-sample errors of the central rates: sums of squared (SSE) and absolute percentage (SAPE) errors, "
         "the same for log rates (SSEL, SAPEL), and the mean absolute percentage error (MAPE).",
+        folded=count > MOST_FANS,
     )

@@ -10,16 +10,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayesmort.data.selection import listing
 from bayesmort.errors import BayesmortError, notify
+from bayesmort.files import atomic_path
 from bayesmort.report.page import Page
 from bayesmort.report.tables import write_csv
 
 REPORT = "report.html"
-LISTING = re.compile(rb'<meta name="bayesmort-files" content="([^"]*)">')
+FILE_LIST = re.compile(rb'<meta name="bayesmort-files" content="([^"]*)">')
 # A file with one of these names that no report lists may be from a run whose report is gone.
 TABLES = (
     "annuity anova checks clusters comparison contrasts differences fits forecast horizons indicators "
-    "intervals pairs parameters rates ratios scores summary"
+    "intervals pairs parameters ranks rates ratios scores summary totals track_record"
 )
 USUAL_FILES = ("draws.nc", *(f"{name}.csv" for name in TABLES.split()))
 
@@ -51,7 +53,8 @@ def write_folder(
         write(folder / name)
     for name, table in tables.items():
         write_csv(table, folder / name)
-    written = {name: _digest(folder / name) for name in (*tables, *(others or {}))}
+    names = [*tables, *(others or {}), *write_saved(page, folder)]
+    written = {name: _digest(folder / name) for name in names}
     page.save(folder / REPORT, written)
 
     left = [name for name in {*earlier, *USUAL_FILES} - set(written) if (folder / name).is_file()]
@@ -59,13 +62,21 @@ def write_folder(
     for name in stale:
         _remove(folder, name)
     if stale:
-        notify(f"Removed an earlier run's {_some(stale)} from {folder}.")
+        notify(f"Removed an earlier run's {listing(stale, 8)} from {folder}.")
     if kept := sorted(set(left) - set(stale)):
-        notify(f"Not from this run, and left in {folder} as possibly yours: {_some(kept)}.")
+        notify(f"Not from this run, and left in {folder} as possibly yours: {listing(kept, 8)}.")
 
 
-def _some(names: list[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def write_saved(page: Page, folder: Path) -> list[str]:
+    """Write the figures and tables that the page has kept, and return their names in the folder."""
+    figures = {f"figures/{name}": content for name, content in page.saved_figures.items()}
+    tables = {f"tables/{name}": table for name, table in page.saved_tables.items()}
+    for name, content in figures.items():
+        with atomic_path(folder / name) as scratch:
+            scratch.write_bytes(content)
+    for name, table in tables.items():
+        write_csv(table, folder / name)
+    return [*figures, *tables]
 
 
 def _digest(path: Path) -> str | None:
@@ -79,7 +90,7 @@ def _digest(path: Path) -> str | None:
 def _listed(folder: Path) -> dict[str, str]:
     """The files of the report that is in the folder now."""
     try:
-        found = LISTING.search((folder / REPORT).read_bytes())
+        found = FILE_LIST.search((folder / REPORT).read_bytes())
         listed = dict(json.loads(html.unescape(found[1].decode()))) if found else {}
         inside = folder.resolve()
         return {name: listed[name] for name in listed if inside in (folder / name).resolve().parents}

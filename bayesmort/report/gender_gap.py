@@ -1,7 +1,6 @@
 """The tables and the report of the gender gap study."""
 
 import os
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,13 @@ import pandas as pd
 from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots import gender_gap as plots
-from bayesmort.report.plots.style import panels
-
-if TYPE_CHECKING:
-    from bayesmort.studies.gender_gap import GenderGap, RegionGap
+from bayesmort.report.plots.style import panel, rows_height
+from bayesmort.studies.gender_gap import GenderGap, RegionGap
 
 
-def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command: str = "") -> None:
+def write_gender_gap(
+    study: GenderGap, folder: str | os.PathLike[str], command: str = "", figures: str | None = None
+) -> None:
     """Write parameters.csv, clusters.csv, forecast.csv, ratios.csv and report.html."""
     ratios = pd.concat([_ratios(region, study.settings.level) for region in study.regions.values()])
     tables = {
@@ -24,7 +23,7 @@ def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command
         "forecast": study.forecast,
         "ratios": ratios,
     }
-    page = Page("The gender gap in mortality", study.source)
+    page = Page("The gender gap in mortality", study.source, figures)
     _overview(page, study)
     _noise(page, study)
     _rankings(page, study)
@@ -40,7 +39,7 @@ def write_gender_gap(study: "GenderGap", folder: str | os.PathLike[str], command
     write_folder(folder, page, {f"{name}.csv": table for name, table in tables.items()})
 
 
-def _ratios(region: "RegionGap", level: float) -> pd.DataFrame:
+def _ratios(region: RegionGap, level: float) -> pd.DataFrame:
     table = region.observed.to_dataframe("observed").reset_index()[["age", "year", "observed"]]
     table.insert(0, "region", region.region)
     suffixes = {"": 50.0}
@@ -52,8 +51,16 @@ def _ratios(region: "RegionGap", level: float) -> pd.DataFrame:
     return table
 
 
-def _overview(page: Page, study: "GenderGap") -> None:
+def _overview(page: Page, study: GenderGap) -> None:
     settings, checks, table = study.settings, study.diagnostics, study.parameters
+    if not checks.converged.all():
+        failed = ", ".join(checks.region[~checks.converged].unique())
+        page.verdict(
+            False,
+            f"Not converged in {failed}: do not rely on these. "
+            "Leave --draws and --tune unset, or raise --target-accept.",
+        )
+    _add_answer(page, study)
     if settings.method == "point":
         how = (
             "The published procedure, which often stops short"
@@ -66,17 +73,6 @@ def _overview(page: Page, study: "GenderGap") -> None:
             f"{len(table)} series α and σ are not identified: "
             "read the stationary standard deviation instead. The Feller "
             f"condition holds in {table.feller.sum()}.",
-        )
-    elif checks.converged.all():
-        page.verdict(
-            True, f"All {len(checks)} NUTS runs converged: the largest R-hat is {checks.max_rhat.max():.3f}."
-        )
-    else:
-        failed = ", ".join(checks.region[~checks.converged].unique())
-        page.verdict(
-            False,
-            f"Not converged in {failed}: do not rely on these. "
-            "Leave --draws and --tune unset, or raise --target-accept.",
         )
     if settings.method == "laplace":
         page.verdict(
@@ -104,7 +100,26 @@ def _overview(page: Page, study: "GenderGap") -> None:
     )
 
 
-def _noise(page: Page, study: "GenderGap") -> None:
+def _add_answer(page: Page, study: GenderGap) -> None:
+    table = study.parameters
+    sizes = 100 * (table.zeta - 1).abs().groupby(table.region).mean().sort_values()
+    size = f"{sizes.iloc[0]:.1f}%"
+    if len(sizes) > 1:
+        size = f"from {size} ({sizes.index[0]}) to {sizes.iloc[-1]:.1f}% ({sizes.index[-1]})"
+    text = (
+        f"In the long run the model misses the ratio of male to female death rates by {size}, on average "
+        f"over ages {table.age.min()}-{table.age.max()}. It underestimates the ratio at "
+        f"{(table.zeta > 1).mean():.0%} of them."
+    )
+    if "zeta_beyond_noise" in table:
+        text += (
+            f" At {table.zeta_beyond_noise.mean():.0%} the miss lies beyond counting noise, where a correct "
+            f"model would leave about {100 - study.settings.level:g}%."
+        )
+    page.answer(text)
+
+
+def _noise(page: Page, study: GenderGap) -> None:
     if (shares := study.beyond_noise()).empty:
         return
     page.heading("Model failure, or a small population?")
@@ -123,7 +138,7 @@ def _noise(page: Page, study: "GenderGap") -> None:
     page.table(table.set_axis(names, axis=1), digits=3)
 
 
-def _ranking_table(study: "GenderGap", measure: str, unit: float) -> pd.DataFrame:
+def _ranking_table(study: GenderGap, measure: str, unit: float) -> pd.DataFrame:
     ranks = study.ranking(measure)
     table = pd.DataFrame(index=ranks.index)
     for bound in ("top_lower", "top_upper", "bottom_lower", "bottom_upper"):
@@ -132,57 +147,55 @@ def _ranking_table(study: "GenderGap", measure: str, unit: float) -> pd.DataFram
     return table.assign(**{"mean spread": ranks.mean_spread / unit})
 
 
-def _rankings(page: Page, study: "GenderGap") -> None:
+def _rankings(page: Page, study: GenderGap) -> None:
     page.heading("Bias and risk")
-    page.figure(plots.gap_underestimation(study), "The share of ages at which the ratio is underestimated.")
+    height = 0.6 + rows_height(len(study.regions))
+    page.figure(plots.gap_underestimation(study, ax=panel(height)), "The share of ages with ζ above 1.")
     page.text(
         "The top and bottom lists hold the 15 ages with the smallest and "
         "the largest values, or half of the ages "
         "when there are under 30. The mean spread is the average distance between neighbouring ranked values."
     )
-    for measure, title, unit in (
-        ("bias", "Bias", 1e-4),
-        ("sigma", "Risk", 1e-2),
-        ("stationary_sd", "Risk", 1e-2),
-    ):
-        page.heading(f"{title}: {plots.LABELS[measure]}", 3)
+    for measure, unit in (("bias", 1e-4), ("sigma", 1e-2), ("stationary_sd", 1e-2)):
+        page.heading(plots.LABELS[measure], 3)
         page.table(
             _ranking_table(study, measure, unit), f"Bounds in units of {unit:g}, with their ages", digits=3
         )
+        grid = [plots.gap_older_shares(study, measure, ax=panel(height))]
+        caption = "The share of ages from 65 in the top and bottom lists."
         if len(study.regions) > 1:
-            page.figure(plots.gap_spread(study, measure), "Regions at the lower left are fitted best.")
-        page.figure(
-            plots.gap_older_shares(study, measure), "The share of ages from 65 in the top and bottom lists."
-        )
+            grid.append(plots.gap_spread(study, measure, ax=panel(4.0)))
+            caption += " In the scatter, regions at the lower left are fitted best."
+        page.figure(grid, caption)
     page.heading("Ages in the top lists of both bias and σ", 3)
     page.table(study.best_ages().map(lambda ages: ", ".join(map(str, ages))).to_frame())
 
 
-def _clusters(page: Page, study: "GenderGap") -> None:
+def _clusters(page: Page, study: GenderGap) -> None:
     page.heading("Clusters")
     page.text("Each region's curve over age is a B-spline, and k-means groups the splines' coefficients.")
     for name, clustering in study.clusterings.items():
-        page.heading(f"Curves of {plots.LABELS[name]}", 3)
-        left, right = panels(2, width_ratios=[2, 1])
-        plots.gap_clusters(study, name, ax=left)
-        page.figure(plots.gap_elbow(study, name, ax=right))
+        page.heading(plots.LABELS[name], 3)
+        page.figure(
+            [plots.gap_clusters(study, name, ax=panel()), plots.gap_elbow(study, name, ax=panel())],
+            "The dotted line marks the number of clusters in use.",
+        )
         page.table(
             clustering.labels.reset_index().groupby("cluster").region.agg(", ".join).to_frame("regions")
         )
         if clustering.together is not None:
             page.figure(
-                plots.gap_shared_clusters(study, name), "From clustering the posterior draws one by one."
+                plots.gap_shared_clusters(study, name, ax=panel(4.6, 5.5)),
+                "From clustering the posterior draws one by one.",
             )
 
 
-def _region(page: Page, region: "RegionGap") -> None:
+def _region(page: Page, region: RegionGap) -> None:
     page.heading(region.region, 3)
-    grid, ages = panels(6, 3, 2.8), region.draws.age.values
-    for ax, name in zip(grid, ("zeta", "stationary_sd", "sigma"), strict=False):
-        plots.gap_parameter(region, name, ax=ax)
-    plots.gap_errors(region, ax=grid[3])
-    for ax, quarter in zip(grid[4:], (1, 3), strict=True):
-        plots.gap_forecast(region, ages[len(ages) * quarter // 4], ax=ax)
+    ages = region.draws.age.values
+    grid = [plots.gap_parameter(region, name, ax=panel(2.8)) for name in ("zeta", "stationary_sd", "sigma")]
+    grid.append(plots.gap_errors(region, ax=panel(2.8)))
+    grid += [plots.gap_forecast(region, ages[len(ages) * quarter // 4], ax=panel(2.8)) for quarter in (1, 3)]
     page.figure(
         grid, "The CIR correction adds the yearly error, so its band is for ratios as they will be observed."
     )

@@ -3,59 +3,89 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from bayesmort.report.fit import add_failure, method_cautions
 from bayesmort.report.folder import write_folder
+from bayesmort.report.labels import in_plain_words, indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
-from bayesmort.report.plots.style import panels
+from bayesmort.report.plots.style import panel, same_scale, title
 from bayesmort.studies.bootstrap import logit_residuals, resample_blocks
 from bayesmort.studies.model_effect import ModelEffect
 
+SIGNIFICANCE = 0.05
 
-def write_model_effect(study: ModelEffect, folder: Path, command: str, notices: list[str]) -> None:
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    titles = [indicator_label(name).title for name in table.indicator]
+    return table.assign(indicator=titles)
+
+
+def write_model_effect(
+    study: ModelEffect, folder: Path, command: str, notices: list[str], figures: str | None = None
+) -> None:
+    """Write anova.csv, pairs.csv, intervals.csv, differences.csv for posteriors, and report.html."""
     first = study.fits["LC1"]
-    page = Page("The model effect", first.data.describe())
-    page.notices(notices)
-    for name, posterior in study.posteriors.items():
-        if check := posterior.diagnostics:
-            page.verdict(
-                check.converged, f"{name}: {'the posterior converged.' if check.converged else check.advice}"
-            )
+    page = Page("The model effect", first.data.describe(), figures)
+    for posterior in study.posteriors.values():
+        add_failure(page, posterior)
+    for row in study.anova[study.anova.effect == "model"].itertuples():
+        about = indicator_label(row.indicator)
+        size = f"{row.effect_size:.2g} {'years' if about.unit == 'years' else ''}".strip()
+        verdict = "significant" if row.p_value < SIGNIFICANCE else "not significant"
+        page.answer(
+            f"The choice of model moves the projected {lower_first(about.title)} by up to {size}, which is "
+            f"{verdict} at {SIGNIFICANCE:.0%} (p = {row.p_value:.2g})."
+        )
+    page.notices(
+        [
+            *(text for fit in study.posteriors.values() for text in method_cautions(fit)),
+            *map(in_plain_words, notices),
+        ]
+    )
     page.heading("Functional ANOVA")
     page.text(
         "Each curve is the central projection of one bootstrap refit. With enough replicates any "
         "difference is "
         "significant, so read the effect size too: the widest gap in any year, in the indicator's own units."
     )
-    page.table(study.anova, digits=3)
+    page.table(_readable(study.anova), digits=3, numbers=study.anova)
     page.table(
-        study.pairs,
+        _readable(study.pairs),
         "Pairs of models, with Bonferroni's correction, and their gap in the last year.",
         digits=3,
     )
     page.heading("Intervals")
     for name, rows in study.intervals.groupby("indicator", sort=False):
-        grid = panels(3, sharey=True)
-        for ax, (model, own) in zip(grid, rows.groupby("model", sort=False), strict=True):
-            indicator_bands(own, ("source",), ax=ax).set_title(str(model))
-        page.figure(grid, f"{name}, by source of uncertainty. RLC1 and RLC2 are the bootstrap's residuals.")
+        grid, label = [], indicator_label(name).title
+        for model, own in rows.groupby("model", sort=False):
+            grid.append(indicator_bands(own, ("source",), ax=panel(3.0, 4.0)))
+            title(grid[-1], label, model)
+        caption = f"{label}, by source of uncertainty. RLC1 and RLC2 are the bootstrap's residuals."
+        page.figure(same_scale(grid), caption, columns=3)
     tables = {"anova": study.anova, "pairs": study.pairs, "intervals": study.intervals}
     if len(study.differences):
         tables["differences"] = gaps = study.differences
         page.heading("Posterior differences")
         page.table(
-            gaps[gaps.year == gaps.year.max()],
+            _readable(gaps[gaps.year == gaps.year.max()]),
             "The first model less the second, from independent draws.",
             digits=3,
         )
     page.heading("The block size")
-    residuals, grid = logit_residuals(first), panels(4)
+    residuals, grid = logit_residuals(first), []
     resampled = resample_blocks(residuals, study.block, np.random.default_rng(first.seed))
-    for column, (title, values) in enumerate((("LC1 residuals", residuals), ("resampled", resampled))):
-        residual_contour(values, first.data.ages, first.years, ax=grid[column]).set_title(title)
-        residual_correlogram(values, ax=grid[2 + column])
+    for name, values in (("Residuals of LC1", residuals), ("Resampled residuals", resampled)):
+        grid += [
+            residual_contour(values, first.data.ages, first.years, ax=panel()),
+            residual_correlogram(values, ax=panel()),
+        ]
+        for ax in grid[-2:]:
+            title(ax, name)
     page.figure(
-        grid, "Blocks of {} ages by {} years. A good size makes the two sides alike.".format(*study.block)
+        grid,
+        "Blocks of {} ages by {} years. With a good size, the two sets look alike.".format(*study.block),
     )
     page.text(f"The seed was {first.seed}.")
     page.reproduce(command)

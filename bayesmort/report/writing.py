@@ -1,144 +1,188 @@
 """The main job's output: a fit's report, and a forecast's folder."""
 
 import os
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
-from bayesmort.errors import DataError, ModelError
+from bayesmort.evaluation.last_years import TrackRecord
 from bayesmort.evaluation.stacking import Mixture
+from bayesmort.forecast import Forecast
+from bayesmort.inference import Fit
+from bayesmort.progress import stage
 from bayesmort.report import fit as about_fit
 from bayesmort.report import forecast as about_forecast
-from bayesmort.report.folder import write_folder
+from bayesmort.report import populations
+from bayesmort.report.annuity import Annuity, AnnuityArguments, add_annuity, annuity_answer
+from bayesmort.report.findings import MOST_OVERLAID, Findings
+from bayesmort.report.folder import write_folder, write_saved
+from bayesmort.report.labels import in_plain_words, period_label
 from bayesmort.report.page import Page, recorded_notices
+from bayesmort.report.summary import add_answer, worries
+from bayesmort.report.track_record import add_track_record, record_answer, record_worries
 
-if TYPE_CHECKING:
-    from bayesmort.forecast import Forecast
-    from bayesmort.inference import Fit
+MINOR_OMISSION = re.compile(r"Left out: ((e0|infant_mortality|modal_age|gini|iqr)(, )?)+\. ")
 
 
-def write_fit(fit: "Fit", path: str | os.PathLike[str], *, level: float = 90) -> None:
-    """Write a fit's report: data, convergence, parameters and residuals."""
-    page = _opening("Mortality fit", [fit], ())
-    _describe(page, fit, level)
+def write_fit(
+    fit: Fit, path: str | os.PathLike[str], *, level: float = 90, figures: str | None = None
+) -> None:
+    """Write a fit's report: data, convergence, parameters and residuals.
+
+    Parameters
+    ----------
+    fit : Fit
+        By any method.
+    path : path
+        The HTML file.
+    level : float
+        Of the intervals, in percent.
+    figures : {"svg", "pdf", "png"}, optional
+        Also save each figure in this format and each table as CSV, in a folder named like the file.
+    """
+    page = _page("Mortality fit", [fit], figures)
+    about_fit.add_failure(page, fit)
+    page.notices([*about_fit.method_cautions(fit), *fit.notices])
+    about_fit.add_data(page, fit)
+    about_fit.add_model(page, fit, level, fit.data.populations[:MOST_OVERLAID])
     page.reproduce(_python_for(fit), fit.versions)
+    write_saved(page, Path(path).with_name(f"{Path(path).stem}_files"))
     page.save(path)
 
 
 def write_forecast(
-    forecast: "Forecast | Mixture",
+    forecast: Forecast | Mixture,
     folder: str | os.PathLike[str],
     *,
     level: float = 90,
-    annuity: Mapping[str, Any] | None = None,
+    annuity: AnnuityArguments | None = None,
     capital: float | None = None,
     more: Iterable[xr.DataArray] = (),
+    closure: str | None = None,
+    track_record: TrackRecord | None = None,
+    figures: str | None = None,
+    all_draws: bool = False,
     notices: Iterable[str] = (),
     command: str = "",
+    progress: bool = False,
 ) -> None:
-    """Write rates.csv, indicators.csv, draws.nc and report.html.
+    """Write report.html, rates.csv, indicators.csv and draws.nc.
 
-    `annuity` holds arguments of `Forecast.annuity`, and adds annuity.csv and a section; `capital` adds the
-    pension that it buys on those terms. `more` are named draws to add to the indicators. `notices` and
-    `command` are shown in the report.
+    Several populations also get contrasts.csv, totals.csv and ranks.csv.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        Of a fit or of an ensemble.
+    folder : path
+        Files that only an earlier report in it had are removed.
+    level : float
+        Of the intervals, in percent.
+    annuity : dict, optional
+        Arguments of `Forecast.annuity`. Adds annuity.csv and a section.
+    capital : float, optional
+        Adds the pension that it buys on the annuity's terms, paid in arrears.
+    more : iterable of DataArray
+        Named draws (draw, population, year) to add to the indicators.
+    closure : str, optional
+        How life tables, the annuity's included, go on above the data's ages: see `lifetable.CLOSURES`.
+    track_record : TrackRecord, optional
+        From `bayesmort.evaluation.track_record`. Adds track_record.csv and a section.
+    figures : {"svg", "pdf", "png"}, optional
+        Also save each figure in this format, in figures/, and each table as CSV, in tables/.
+    all_draws : bool
+        Whether draws.nc keeps every path, however large it grows.
+    notices, command
+        Shown in the report, at its top and at its end.
+    progress : bool
+        Whether to name long stages on standard error.
     """
     members = forecast.members if isinstance(forecast, Mixture) else [forecast]
-    fit = members[0].fit
-    with recorded_notices() as noticed:
-        prices = forecast.annuity(**{"years": forecast.years, **annuity}) if annuity else None
-        if annuity and prices is not None:
-            more = [*more, prices, *_pensions(forecast, prices, annuity, capital)]
-        indicators = _indicators(forecast, more, level)
-        tables = {"rates.csv": forecast.rate_summary(level=level), "indicators.csv": indicators}
-        expectancies = _life_expectancies(forecast, set(indicators.indicator))
+    fits = [member.fit for member in members]
+    posterior = all(fit.method != "point" for fit in fits)
+    page = _page(f"Mortality forecast to {period_label(forecast.data, forecast.years[-1])}", fits, figures)
+    with recorded_notices() as noticed, stage("Computing life tables and indicators", progress):
+        priced = Annuity.price(forecast, annuity, capital, closure) if annuity else None
+        more = [*more, *(priced.indicators if priced else ())]
+        found = Findings(forecast, forecast.overview(level, closure=closure), more, closure, posterior)
+        compared = populations.comparison_tables(found)
+    rates = found.overview.rates
+    tables = {"rates.csv": rates[rates.year > found.now], "indicators.csv": found.indicators, **compared}
+    if priced:
+        tables["annuity.csv"] = priced.table(level)
+    if track_record:
+        tables["track_record.csv"] = track_record.table
 
-    own = [notice for one in members for notice in getattr(one, "notices", ())]
-    page = _opening(
-        f"Mortality forecast to {forecast.years[-1]}",
-        [one.fit for one in members],
-        [*own, *notices, *noticed],
-    )
-    for one in members:
-        page.text(
-            f"{one.n_draws} paths of {one.fit.model.name} leave from the {one.jump_off} rates "
-            f"of {fit.years[-1]}."
-        )
-    if expectancies and not fit.data.open_age:
-        page.text(f"Life tables continue past age {fit.data.ages[-1]} by Kannisto's law, path by path.")
-    about_forecast.add_life_expectancy(page, forecast, expectancies, level)
-    about_forecast.add_indicators(page, forecast, indicators, level)
-    if annuity and prices is not None:
-        tables["annuity.csv"] = about_forecast.annuity_table(prices, level)
-        about_forecast.add_annuity(page, forecast, prices, annuity, level)
-    if expectancies and len(fit.data.populations) > 1:
-        about_forecast.add_differences(page, forecast, expectancies[0], level)
-    about_forecast.add_rates(page, forecast, level)
-    for one in members:
-        if len(members) > 1:
-            page.heading(f"Member: {one.fit.model.name}")
-        else:
-            about_forecast.add_indices(page, one, level)
-        _describe(page, one.fit, level)
-    python = "" if isinstance(forecast, Mixture) else _python_for(fit, forecast)
-    page.reproduce("\n\n".join(filter(None, (command, python))), fit.versions)
+    with stage("Drawing the report", progress):
+        flagged = [notice for member in members for notice in getattr(member, "notices", ())]
+        for fit in fits:
+            about_fit.add_failure(page, fit)
+        page.notices(flagged, "Before you read on")
+        add_answer(page, found)
+        # That ages from 60 give no infant mortality, say, is no reason for doubt.
+        minor = [text for text in noticed if found.lives and MINOR_OMISSION.match(text)]
+        urgent = [text for text in noticed if text not in minor]
+        doubts = [*(text for fit in fits for text in about_fit.method_cautions(fit)), *worries(found)]
+        if priced:
+            page.answer(annuity_answer(found, priced, tables["annuity.csv"]))
+        if track_record:
+            page.answer(record_answer(track_record))
+            doubts += record_worries(track_record)
+        doubts += [*(text for fit in fits for text in fit.notices), *notices, *map(in_plain_words, urgent)]
+        page.notices(text for text in doubts if text not in flagged)
+
+        if not found.few:
+            populations.add_overview(page, found, compared)
+        about_forecast.add_life_expectancy(page, found)
+        if found.few:
+            populations.add_differences(page, found, compared)
+        if track_record:
+            add_track_record(page, found, track_record)
+        if priced:
+            add_annuity(page, found, priced, tables["annuity.csv"])
+        about_forecast.add_indicators(page, found, minor)
+        about_forecast.add_rates(page, found)
+        _add_workings(page, found, members, command)
 
     # Nothing is written until all is computed, so a failure or an interruption keeps the last run whole.
-    write_folder(folder, page, tables, {"draws.nc": forecast.save})
+    with stage("Writing the tables and draws", progress):
+        save = partial(forecast.save_draws, paths="all") if all_draws else forecast.save
+        write_folder(folder, page, tables, {"draws.nc": save})
 
 
-def _pensions(
-    forecast: "Forecast | Mixture", prices: xr.DataArray, terms: Mapping[str, Any], capital: float | None
-) -> list[xr.DataArray]:
-    """The transformation coefficient is in arrears, however the annuity beside it is paid."""
-    if terms.get("due", True):
-        prices = forecast.annuity(**{"years": forecast.years, **terms, "due": False})
-    if not (prices > 0).all():
-        raise ModelError("This annuity never pays: shorten its deferral.")
-    coefficient = (1 / prices).rename("transformation_coefficient")
-    return [coefficient] if capital is None else [coefficient, (capital * coefficient).rename("pension")]
-
-
-def _indicators(forecast: "Forecast | Mixture", more: Iterable[xr.DataArray], level: float) -> pd.DataFrame:
-    standard = forecast.indicators(level=level, years=forecast.all_years)
-    added = [about_forecast.summary_table(draws, level).assign(indicator=draws.name) for draws in more]
-    tables = [table for table in (standard, *added) if len(table)] or [standard]
-    return pd.concat(tables, ignore_index=True)[standard.columns].drop_duplicates(
-        ["region", "sex", "indicator", "year"]
+def _page(title: str, fits: Sequence[Fit], figures: str | None) -> Page:
+    data = fits[0].data
+    labels = data.populations
+    who = ", ".join(labels) if len(labels) <= MOST_OVERLAID else f"{len(labels)} populations"
+    models = " and ".join(map(about_fit.describe_method, fits))
+    return Page(
+        f"{title}: {who}",
+        f"{'Model' if len(fits) == 1 else 'Ensemble of'} {models}; {data.describe()}",
+        figures,
     )
 
 
-def _life_expectancies(forecast: "Forecast | Mixture", indicators: set[str]) -> list[xr.DataArray]:
-    """At birth and at 65, or else at the youngest age; only the first of them for many populations."""
-    ages = [age for age in (0, 65) if f"e{age}" in indicators] or [int(forecast.data.ages[0])]
-    ages = ages[:1] if len(forecast.data.populations) > about_fit.MOST_OVERLAID else ages
-    try:
-        found = {age: forecast.life_expectancy(age, years=forecast.all_years) for age in ages}
-    except DataError:  # the ages support no life table, which a notice has said already
-        return []
-    return [draws.rename(f"life expectancy at {age}") for age, draws in found.items()]
+def _add_workings(page: Page, found: Findings, members: Sequence[Forecast], command: str) -> None:
+    """The sections for a referee: the model's parts, the data, the fits and how to repeat them."""
+    first, alone = members[0], len(members) == 1
+    if alone:
+        about_forecast.add_parts(page, first, found.level)
+    about_fit.add_data(page, first.fit)
+    for member in members:
+        page.text(
+            f"{member.n_draws:,} paths of {member.fit.model.name} leave from the {member.jump_off} rates of "
+            f"{found.when(found.now)}."
+        )
+    for member in members:
+        about_fit.add_model(page, member.fit, found.level, found.shown, member=not alone)
+    python = _python_for(first.fit, first) if alone else ""
+    page.reproduce("\n\n".join(filter(None, (command, python))), first.fit.versions)
 
 
-def _opening(title: str, fits: list["Fit"], notices: Iterable[str]) -> Page:
-    labels = fits[0].data.populations
-    models = ", ".join(f"{fit.model.name} ({fit.model.likelihood})" for fit in fits)
-    who = ", ".join(labels) if len(labels) <= about_fit.MOST_OVERLAID else f"{len(labels)} populations"
-    page = Page(f"{title}: {who}", f"Model {models}; {fits[0].data.describe()}")
-    for fit in fits:
-        about_fit.add_verdict(page, fit)
-    page.notices([*(notice for fit in fits for notice in fit.notices), *notices])
-    return page
-
-
-def _describe(page: Page, fit: "Fit", level: float) -> None:
-    about_fit.add_data_and_model(page, fit)
-    about_fit.add_parameters(page, fit, level)
-    about_fit.add_residuals(page, fit)
-
-
-def _python_for(fit: "Fit", forecast: "Forecast | None" = None) -> str:
-    settings = f"method={fit.method!r}, seed={fit.seed}"
+def _python_for(fit: Fit, forecast: Forecast | None = None) -> str:
     lines = [
         "# In Python, from the saved fit, which holds its data, model and seed:",
         'fit = bm.load("fit.nc")',
@@ -148,10 +192,8 @@ def _python_for(fit: "Fit", forecast: "Forecast | None" = None) -> str:
             f"{name}={getattr(forecast, name)!r}" for name in ("jump_off", "noise", "shocks", "seed")
         )
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
-    return "\n".join(
-        [
-            *lines,
-            "# Add any draws, tune, chains or match_deaths that the fit was given.",
-            f"refit = bm.fit(fit.model, fit.data, {settings})",
-        ]
-    )
+    lines += [
+        "# Add any draws, tune, chains or match_deaths that the fit was given.",
+        f"refit = bm.fit(fit.model, fit.data, method={fit.method!r}, seed={fit.seed})",
+    ]
+    return "\n".join(lines)

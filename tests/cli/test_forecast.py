@@ -59,12 +59,14 @@ def test_demo_writes_every_file_and_only_json(tmp_path, capsys):
     ("flags", "cure"),
     [
         ("--to 2012", "give a later year"),
+        ("--check-last 36", "at most 34 years"),
+        ("--frequency 12", "--frequency needs --annuity-age"),
         ("--level 100", "percentage"),
         ("--interest 0.02", "--interest needs --annuity-age"),
         ("--annuity-age 65 --interest 2", "write 0.02 for 2%"),
         ("--annuity-age 65 --interest 2%", "decimal point"),
         ("--annuity-age 65 --contributions 1,nan", "decimal point"),
-        ("--annuity-age 130", "choose from 0-99"),
+        ("--annuity-age 130", "choose from 0-120"),
         ("--annuity-age 65 --reversion 0.6", "both sexes"),
         ("--annuity-age 65 --deferral 90 --paths 5", "never pays"),
     ],
@@ -77,3 +79,11 @@ def test_bad_flags_leave_nothing_behind(flags, cure, saved, tmp_path, refusal):
 def test_a_foreign_file_is_refused(tmp_path, refusal):
     (tmp_path / "a.nc").write_text("age,year")
     assert "not a bayesmort fit" in refusal("forecast", tmp_path / "a.nc", "--to", 2030, "--out", tmp_path)
+
+
+def test_all_draws_keeps_every_path(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayesmort.lifetable.saving.SAVED_VALUES", 1000)
+    flags = "--to 2014 --paths 20 --all-draws"
+    assert main(["forecast", str(saved), *flags.split(), "--out", str(tmp_path)]) == 0
+    with xr.open_dataset(tmp_path / "draws.nc") as file:
+        assert file.sizes["draw"] == 20

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from bayesmort.errors import Notice, notify
-from bayesmort.report.page import Page, format_value, recorded_notices
-from bayesmort.report.plots.style import axes, fan, panels, plain
+from bayesmort.report import tables
+from bayesmort.report.page import Card, Estimate, Page, format_value, recorded_notices
+from bayesmort.report.plots.style import axes, fan, panel, plain
 from bayesmort.report.tables import write_csv
 
 MARKUP = "<script>x</script>"
@@ -15,20 +16,22 @@ MARKUP = "<script>x</script>"
 
 def test_text_stays_text_in_every_block():
     page = Page(MARKUP, MARKUP)
-    for add in (page.heading, page.text, page.code, page.reproduce):
+    for add in (page.heading, page.text, page.code, page.answer, page.reproduce):
         add(MARKUP)
+    page.cards([Card(MARKUP, MARKUP, MARKUP)])
+    page.table(pd.DataFrame({"a": [Estimate(MARKUP, MARKUP)]}))
     page.notices([MARKUP])
     page.verdict(True, MARKUP)
     page.facts({MARKUP: MARKUP})
     page.table(pd.DataFrame({MARKUP: [MARKUP]}), MARKUP)
     page.figure(axes(), f'">{MARKUP}')
     assert "<script" not in page.html()
-    assert page.html().count("&lt;script&gt;") == 17
+    assert page.html().count("&lt;script&gt;") == 23
 
 
 def test_figures_are_embedded_and_closed():
     before = plt.get_fignums()
-    page, grid = Page("title"), panels(5)
+    page, grid = Page("title"), [panel(), axes()]
     grid[0].set_title(plain(r"$\nonsense$"))
     page.figure(grid)
     assert 'src="data:image/png;base64,iVBOR' in page.html()
@@ -70,3 +73,13 @@ def test_csv_quotes_formulas_and_keeps_numbers(tmp_path):
     write_csv(pd.DataFrame({"region": ["=1+1", "@a", "ITA"], "+x": [-1.5, 0.125, 2]}), tmp_path / "a.csv")
     read = pd.read_csv(tmp_path / "a.csv")
     assert read.to_dict("list") == {"region": ["'=1+1", "'@a", "ITA"], "'+x": [-1.5, 0.125, 2]}
+
+
+@pytest.mark.parametrize("name", ["plain", "=1+1", 'a, "b"\nc'])
+def test_a_long_table_reads_back_like_a_short_one(name, tmp_path, monkeypatch):
+    frame = pd.DataFrame({"region": [name, "Å", None], "year": [1, 2, 3], "m": [0.1 + 0.2, np.nan, 1e-300]})
+    write_csv(frame, tmp_path / "short.csv")
+    monkeypatch.setattr(tables, "MANY_ROWS", 1)
+    write_csv(frame, tmp_path / "long.csv")
+    short, long = (pd.read_csv(tmp_path / f"{n}.csv") for n in ("short", "long"))
+    pd.testing.assert_frame_equal(short, long, check_exact=True)

@@ -1,11 +1,16 @@
+import html
 import re
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesmort as bm
+from bayesmort.lifetable import ArraySurface
+from bayesmort.report.findings import Findings
+from bayesmort.report.summary import worries
 
 
 def prose(path):
@@ -42,7 +47,7 @@ def test_many_populations_with_awkward_names(tmp_path):
     report = prose(tmp_path / "report.html")
     assert "<b>" not in report and "&lt;b&gt;A" in report
     assert "Differences between populations" in report and "MAPE" in report
-    assert "Left out: e0" in report
+    assert "Left out: life expectancy at birth" in report
     assert not re.search(r"https?:|<script|<link", report)
     assert "'=B" in set(pd.read_csv(tmp_path / "rates.csv").region)
 
@@ -52,7 +57,12 @@ def test_ages_that_support_no_life_table_still_get_a_report(tmp_path):
     bm.report.write_forecast(fit.forecast(2013, paths=20), tmp_path)
     assert pd.read_csv(tmp_path / "indicators.csv").empty
     report = prose(tmp_path / "report.html")
-    assert "Left out" in report and "Death rates" in report and "Life expectancy" not in report
+    assert (
+        "Left out" in report
+        and "Death rates" in report
+        and "give no life expectancy" in report
+        and "Life expectancy" not in report
+    )
 
 
 def test_a_failure_keeps_the_last_run_whole(point_fit, tmp_path):
@@ -68,7 +78,10 @@ def test_the_gap_between_two_populations_is_tabled(tmp_path):
     )
     bm.report.write_forecast(forecast, tmp_path)
     gap = forecast.contrast("A male", "B male", of="e65", years=[2013]).median().item()
-    assert re.search(rf"<td>A male minus B male</td>.*<td>{gap:.2f} \(", prose(tmp_path / "report.html"))
+    assert re.search(rf">A male minus B male</td>.*>{gap:.1f}[ <].*", prose(tmp_path / "report.html"))
+    contrasts = pd.read_csv(tmp_path / "contrasts.csv")
+    assert list(contrasts) == ["first", "second", "indicator", "year", "mean", "median", "lower", "upper"]
+    assert contrasts.query("year == 2013")["median"].item() == pytest.approx(gap, abs=1e-4)
 
 
 def test_the_transformation_coefficient_is_in_arrears_beside_an_annuity_in_advance(point_fit, tmp_path):
@@ -90,3 +103,61 @@ def test_an_ensemble_is_reported_with_every_member(tmp_path):
     assert "30 paths of lc" in report and "10 paths of cbd" in report
     written = pd.read_csv(tmp_path / "indicators.csv").query("indicator == 'e65' and year == 2014")
     assert written["median"].item() == pytest.approx(forecast.life_expectancy(65, years=[2014]).median())
+
+
+def opening(folder):
+    return html.unescape(prose(folder / "report.html").split("<nav", 1)[0].split("<body>")[1])
+
+
+def test_the_report_opens_with_the_answer_in_plain_words(point_fit, tmp_path):
+    forecast = point_fit.forecast(2080, paths=51)
+    bm.report.write_forecast(forecast, tmp_path, level=80, figures="svg")
+    now, end = forecast.life_expectancy(0, years=[2012, 2080]).values[:, 0].T
+    lower, median, upper = np.percentile(end, [10, 50, 90])
+    assert (
+        f"stands at {np.median(now):.1f} years in 2012 and is projected to rise to {median:.1f} by 2080 "
+        f"(80% interval: {lower:.1f} to {upper:.1f})."
+    ) in opening(tmp_path)
+    assert "A point fit" in opening(tmp_path) and "68 years ahead from 39 years" in opening(tmp_path)
+    report = prose(tmp_path / "report.html")
+    assert not re.search("infant_mortality|iqr|modal_age", report)
+
+    figures = sorted((tmp_path / "figures").iterdir())
+    assert len(figures) == report.count("<img") and "life-expectancy-at-birth" in figures[0].name
+    assert ElementTree.parse(figures[0]).getroot().tag.endswith("svg")
+    tables = sorted((tmp_path / "tables").iterdir())
+    assert len(tables) == report.count("<table")
+    saved = pd.read_csv(tables[0]).query("indicator == 'e0' and year == 2080")
+    assert saved["upper"].item() == pytest.approx(upper)
+
+
+def test_a_last_year_that_the_model_misses_is_a_worry():
+    data = gompertz_regions(["A"], np.arange(65, 90))
+    struck = data.deaths * np.where(data.years == 2011, 1.3, 1)
+    struck = bm.MortalityData.from_arrays(struck, data.exposure, ages=data.ages, years=data.years)
+    forecast = bm.fit("lc", data, method="point").forecast(2013, paths=5)
+    calm = Findings(forecast, forecast.overview())
+    assert not list(worries(calm))
+    years = forecast.all_years
+    unmoved = ArraySurface(
+        struck, forecast.central_rates(years).assign_coords(struck.observed.population.coords)
+    )
+    (worry,) = worries(Findings(unmoved, unmoved.overview()))
+    assert "In 2011" in worry and "years below the model's" in worry
+
+
+def test_a_point_fit_of_many_populations_claims_no_difference(tmp_path):
+    names = list("ABCDEF")
+    fit = bm.fit("p-one", gompertz_regions(names, np.arange(65, 90)), method="point")
+    bm.report.write_forecast(fit.forecast(2013, paths=20), tmp_path)
+    report = prose(tmp_path / "report.html")
+    assert re.search(r"runs from [\d.]+ \(F male\) to [\d.]+ \(A male\)", report)
+    assert "clearly" not in report and "Chance of lying above" not in report
+    assert report.index("Differences between populations</h2>") < report.index(
+        "The highest and the lowest</h2>"
+    )
+    ranks = pd.read_csv(tmp_path / "ranks.csv").query("year == 2011")
+    assert dict(zip(ranks.region, ranks["median"], strict=True)) == {n: i + 1 for i, n in enumerate(names)}
+    totals = pd.read_csv(tmp_path / "totals.csv").query("year == 2011")["median"].item()
+    each = pd.read_csv(tmp_path / "indicators.csv").query("year == 2011 and indicator == 'e65'")["median"]
+    assert each.iloc[3] < totals < each.iloc[2]

@@ -5,10 +5,12 @@ from bayesmort.report.plots.evaluation import (
     pareto_k_map,
     pit_histogram,
     score_by_horizon,
+    track_record_bands,
     win_shares,
 )
 from bayesmort.report.plots.forecasts import (
     age_profile_fan,
+    improvement_map,
     indicator_band,
     indicator_fan,
     life_expectancy_fan,
@@ -27,6 +29,7 @@ from bayesmort.report.plots.gender_gap import (
 )
 from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
 from bayesmort.report.plots.parameters import index_fan, parameter_curve
+from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
 
 __all__ = [
@@ -41,6 +44,8 @@ __all__ = [
     "gap_shared_clusters",
     "gap_spread",
     "gap_underestimation",
+    "gaps_over_time",
+    "improvement_map",
     "index_fan",
     "indicator_band",
     "indicator_bands",
@@ -50,11 +55,13 @@ __all__ = [
     "parameter_curve",
     "pareto_k_map",
     "pit_histogram",
+    "ranked_intervals",
     "rate_fan",
     "residual_contour",
     "residual_correlogram",
     "residual_map",
     "residuals_by",
     "score_by_horizon",
+    "track_record_bands",
     "win_shares",
 ]

@@ -9,22 +9,28 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesmort.errors import ModelError
-from bayesmort.report.plots.style import INK, PAGE_WIDTH, axes, band, colour, plain
+from bayesmort.report.plots.style import INK, axes, band, colour, legend, plain, rows_height, short, title
 
 if TYPE_CHECKING:
     from bayesmort.studies.gender_gap import GenderGap, RegionGap
 
-LABELS = {"bias": "|ζ − 1|", "alpha": "α", "zeta": "ζ", "sigma": "σ", "stationary_sd": "stationary sd"}
+LABELS = {
+    "bias": "Bias |ζ − 1|",
+    "alpha": "Speed of reversion α",
+    "zeta": "Long-run error ζ",
+    "sigma": "Volatility σ",
+    "stationary_sd": "Long-run standard deviation",
+}
 
 
 def gap_errors(region: "RegionGap", *, ax: Axes | None = None) -> Axes:
     """The median error Y by age and year, at the CIR ages. Gaps are grey."""
     ax, errors = axes(ax), region.errors.sel(age=region.draws.age).median("draw", skipna=False)
     norm = CenteredNorm(1, float(abs(errors - 1).quantile(0.98)))
-    mesh = ax.pcolormesh(errors.year, errors.age, errors, cmap="RdBu_r", norm=norm)
+    mesh = ax.pcolormesh(errors.year, errors.age, errors, cmap="RdBu_r", norm=norm, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, extend="both")
-    ax.set(xlabel="Year", ylabel="Age", title="Observed / fitted ratio", facecolor="0.6")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.set(xlabel="Year", ylabel="Age", facecolor="0.6")
+    title(ax, "Observed over fitted ratio", region.region)
     ax.grid(False)
     return ax
 
@@ -51,8 +57,9 @@ def gap_parameter(region: "RegionGap", name: str = "zeta", *, ax: Axes | None = 
         ax.plot(beyond.age, beyond[name], "x", color=colour(1), label="beyond noise")
     if name == "zeta":
         ax.axhline(1, color=INK, linewidth=0.7)
-    ax.set(xlabel="Age", title=LABELS[name])
-    ax.legend(frameon=False, fontsize=8)
+    ax.set_xlabel("Age")
+    title(ax, LABELS[name], region.region)
+    legend(ax)
     return ax
 
 
@@ -69,46 +76,46 @@ def gap_forecast(region: "RegionGap", age: int = 65, *, ax: Axes | None = None) 
         rows = region.forecast[(region.forecast.age == age) & (region.forecast.correction == correction)]
         if len(rows):
             band(ax, rows.year, rows.lower, rows["median"], rows.upper, color=shade, label=label)
-    ax.set(xlabel="Year", title=f"Male / female rate, age {age}")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.legend(frameon=False, fontsize=8)
+    ax.set_xlabel("Year")
+    title(ax, f"Male over female death rate at age {age}", region.region)
+    legend(ax)
     return ax
 
 
-def _share_bars(shares: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
-    ax = axes(ax, (min(PAGE_WIDTH, 5 + 0.3 * len(shares)), 3.5))
-    places = np.arange(len(shares))
+def _share_bars(shares: pd.DataFrame, meaning: str, ax: Axes | None) -> Axes:
+    ax, places = axes(ax, (7.0, 1 + rows_height(len(shares)))), np.arange(len(shares))
     for number, (label, values) in enumerate(shares.items()):
-        ax.bar(places + 0.4 * number - 0.2, values, 0.4, color=colour(number), label=label)
-    ax.set_xticks(places, map(plain, shares.index), rotation=90 if len(shares) > 6 else 0)
-    ax.set(ylabel=title, ylim=(0, 1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.grid(False, axis="x")
-    ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+        ax.barh(places + 0.4 * number - 0.2, values, 0.4, color=colour(number), label=label)
+    ax.set_yticks(places, map(short, shares.index), fontsize=9)
+    ax.set(xlabel=meaning, xlim=(0, 1), ylim=(len(shares) - 0.4, -0.6))
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(False, axis="y")
+    ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     return ax
 
 
 def gap_underestimation(study: "GenderGap", *, ax: Axes | None = None) -> Axes:
     """The share of ages at which the model underestimates the ratio, by age group."""
     shares = study.underestimation()[["younger", "older"]].set_axis(["under 65", "from 65"], axis=1)
-    return _share_bars(shares, "Ages with ζ > 1", ax)
+    return _share_bars(shares, "Ages at which the ratio is underestimated", ax)
 
 
 def gap_older_shares(study: "GenderGap", measure: str = "bias", *, ax: Axes | None = None) -> Axes:
     """How many of the best and of the worst fitted ages are 65 or over."""
     shares = study.ranking(measure)[["top_older", "bottom_older"]]
-    names = [f"smallest {LABELS[measure]}", f"largest {LABELS[measure]}"]
-    return _share_bars(shares.set_axis(names, axis=1), "Ages from 65", ax)
+    names = ["among the smallest", "among the largest"]
+    return _share_bars(shares.set_axis(names, axis=1), f"{LABELS[measure]}: share of ages from 65", ax)
 
 
 def gap_spread(study: "GenderGap", measure: str = "bias", *, ax: Axes | None = None) -> Axes:
     """Each region's smallest value against its mean spread."""
-    table, ax = study.ranking(measure), axes(ax, (PAGE_WIDTH, 4.5))
+    table, ax = study.ranking(measure), axes(ax, (7.0, 4.5))
     ax.plot(table.top_lower, table.mean_spread, "o", color=colour(0), markersize=4)
     for region, row in table.iterrows():
         place = row.top_lower, row.mean_spread
         ax.annotate(plain(region), place, xytext=(4, 2), textcoords="offset points", fontsize=8)
-    ax.set(xlabel=f"Smallest {LABELS[measure]}", ylabel="Mean spread", xscale="log", yscale="log")
+    ax.set(xlabel=f"{LABELS[measure]}, smallest", ylabel="Mean spread", xscale="log", yscale="log")
     return ax
 
 
@@ -119,8 +126,9 @@ def gap_clusters(study: "GenderGap", name: str = "zeta", *, ax: Axes | None = No
         lines = ax.plot(curves.columns, curves.T, color=colour(number - 1), linewidth=1)
         members = plain(", ".join(curves.index)) if len(curves) < 4 else f"{len(curves)} regions"
         lines[0].set_label(f"{number}: {members}")
-    ax.set(xlabel="Age", title=LABELS[name])
-    ax.legend(frameon=False, fontsize=8)
+    ax.set_xlabel("Age")
+    title(ax, LABELS[name], "curves by cluster")
+    legend(ax)
     return ax
 
 
@@ -129,7 +137,8 @@ def gap_elbow(study: "GenderGap", name: str = "zeta", *, ax: Axes | None = None)
     clustering, ax = study.clusterings[name], axes(ax)
     ax.plot(clustering.inertia, "o-", color=colour(0))
     ax.axvline(clustering.labels.max(), color=colour(1), linestyle=":")
-    ax.set(xlabel="Clusters", title="Within-cluster sum of squares", xticks=clustering.inertia.index)
+    ax.set(xlabel="Clusters", xticks=clustering.inertia.index)
+    title(ax, "Within-cluster sum of squares")
     return ax
 
 
@@ -141,8 +150,8 @@ def gap_shared_clusters(study: "GenderGap", name: str = "zeta", *, ax: Axes | No
     ax, order = axes(ax, (7, 6)), clustering.curves.mean(axis=1).sort_values().index
     image = ax.imshow(clustering.together.loc[order, order], cmap="Blues", vmin=0, vmax=1)
     ax.figure.colorbar(image, ax=ax)
-    ax.set_xticks(range(len(order)), map(plain, order), rotation=90, fontsize=8)
-    ax.set_yticks(range(len(order)), map(plain, order), fontsize=8)
-    ax.set_title(f"P(same cluster of {LABELS[name]})")
+    ax.set_xticks(range(len(order)), map(short, order), rotation=90, fontsize=8)
+    ax.set_yticks(range(len(order)), map(short, order), fontsize=8)
+    title(ax, LABELS[name], "chance of sharing a cluster")
     ax.grid(False)
     return ax

@@ -1,89 +1,111 @@
 """Plots of a fit's parameters and of a forecast's indices."""
 
-from typing import TYPE_CHECKING, Literal
+from itertools import product
+from typing import Literal
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesmort.data.selection import listing
 from bayesmort.errors import ModelError
-from bayesmort.report.plots.style import INK, axes, colour, fan, mark_jump_off, plain
-
-if TYPE_CHECKING:
-    from bayesmort.forecast import Forecast
-    from bayesmort.inference import Fit
+from bayesmort.forecast import Forecast
+from bayesmort.inference import Fit
+from bayesmort.report.labels import parameter_label
+from bayesmort.report.plots.style import INK, axes, colour, fan, legend, mark_jump_off, threads, title
 
 Axis = Literal["age", "year", "cohort"]
 AXES: tuple[Axis, ...] = ("age", "year", "cohort")
+AXIS_LABELS = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
+MOST_FANS = 4
 
 
-def curves(dataset: xr.Dataset) -> dict[str, dict[str, xr.DataArray]]:
-    """The variables that run over age, year or cohort, each split into its rows: populations or groups."""
-    found: dict[str, dict[str, xr.DataArray]] = {}
-    for name, values in dataset.data_vars.items():
-        if not values.dims or values.dims[-1] not in AXES:
-            continue
-        rows = [dim for dim in values.dims[:-1] if dim not in ("chain", "draw")]
-        named = [dim for dim in rows if values.sizes[dim] > 1]
-        found[str(name)] = {}
-        for position in np.ndindex(*(values.sizes[dim] for dim in rows)):
-            row = values.isel(dict(zip(rows, position, strict=True)))
-            label = ", ".join(
-                ("" if dim == "population" else f"{dim} ") + str(row[dim].item()) for dim in named
-            )
-            found[str(name)][label] = row
-    return found
+def curve_names(dataset: xr.Dataset) -> list[str]:
+    """The variables that run over age, year or cohort, and over only one of them."""
+    return [
+        str(name)
+        for name, values in dataset.data_vars.items()
+        if values.dims and values.dims[-1] in AXES and not set(values.dims[:-1]) & set(AXES)
+    ]
 
 
-def _rows(dataset: xr.Dataset, name: str, population: str | None) -> dict[str, xr.DataArray]:
-    available = curves(dataset)
-    if name not in available:
-        raise ModelError(f"There is no curve {name!r}: choose from {', '.join(available)}.")
-    rows = available[name]
-    if population is None or len(rows) == 1:
-        return rows
-    if population not in rows:
-        raise ModelError(f"{name} has no row {population!r}: choose from {', '.join(rows)}.")
-    return {population: rows[population]}
+def _curve(dataset: xr.Dataset, name: str, population: str | None) -> xr.DataArray:
+    """The variable as (draw, row, x), where the rows are its populations or groups."""
+    if name not in curve_names(dataset):
+        raise ModelError(f"There is no curve {name!r}: choose from {', '.join(curve_names(dataset))}.")
+    values = dataset[name]
+    x, dims = values.dims[-1], [dim for dim in values.dims[:-1] if dim not in ("chain", "draw")]
+    names = [
+        [str(key) if dim == "population" else f"{dim} {key}" for key in values[dim].values]
+        for dim in dims
+        if values.sizes[dim] > 1
+    ]
+    labels = [", ".join(parts) for parts in product(*names)]
+    rows = values.transpose(..., *dims, x).values.reshape(-1, len(labels), values.sizes[x])
+    curve = xr.DataArray(rows, {"row": labels, x: values[x].values}, ("draw", "row", x), name, values.attrs)
+    if population is None or len(labels) == 1:
+        return curve
+    if population not in labels:
+        raise ModelError(f"{name} has no row {population!r}: choose from {listing(labels)}.")
+    return curve.sel(row=[population])
 
 
-def _draw_rows(ax: Axes, rows: dict[str, xr.DataArray], levels: tuple[float, ...]) -> None:
-    for number, (label, row) in enumerate(rows.items()):
-        x = row[row.dims[-1]].values
-        fan(ax, x, row.values.reshape(-1, len(x)), levels=levels, color=colour(number), label=label or None)
-        ax.set_xlabel(str(row.dims[-1]))
-    if len(rows) > 1:
-        ax.legend(frameon=False, fontsize=8)
+def _draw(ax: Axes, curve: xr.DataArray, levels: tuple[float, ...], population: str | None) -> None:
+    x, labels = curve[curve.dims[-1]], curve.row.values
+    if len(labels) > MOST_FANS:
+        threads(ax, x, curve.values.mean(axis=0))
+    else:
+        for number, label in enumerate(labels):
+            fan(ax, x, curve[:, number], levels=levels, color=colour(number), label=label or None)
+        if len(labels) > 1:
+            legend(ax)
+    ax.set(xlabel=AXIS_LABELS[str(x.name)], ylabel=str(curve.name))
+    title(ax, parameter_label(curve), population)
 
 
 def parameter_curve(
-    fit: "Fit", name: str, *, population: str | None = None, level: float = 90, ax: Axes | None = None
+    fit: Fit, name: str, *, population: str | None = None, level: float = 90, ax: Axes | None = None
 ) -> Axes:
-    """A parameter's posterior median and interval, with the point estimate dashed."""
-    rows = _rows(fit.posterior, name, population)
-    ax = axes(ax)
-    _draw_rows(ax, rows, (level,))
-    if fit.method != "point" and name in fit.point:
-        for row in _rows(fit.point, name, population).values():
-            ax.plot(row[row.dims[-1]], row, color=INK, linewidth=0.9, linestyle="--")
-    ax.set_title(plain(f"{name}: {population}" if population else name), fontsize=10)
+    """A parameter's posterior median and interval, with the point estimate dashed.
+
+    Parameters
+    ----------
+    fit : Fit
+        By any method.
+    name : str
+        A parameter that runs over age, year or cohort.
+    population : str, optional
+        By default all are overlaid; more than four as thin lines of their means.
+    level : float
+        Of the interval, in percent.
+    ax : Axes, optional
+        Where to draw.
+    """
+    curve, ax = _curve(fit.posterior, name, population), axes(ax)
+    _draw(ax, curve, (level,), population)
+    if fit.method != "point" and name in fit.point and curve.sizes["row"] <= MOST_FANS:
+        point = _curve(fit.point, name, population)
+        ax.plot(point[point.dims[-1]], point.values[0].T, color=INK, linewidth=0.9, linestyle="--")
     return ax
 
 
 def index_fan(
-    forecast: "Forecast",
+    forecast: Forecast,
     name: str,
     *,
     population: str | None = None,
     level: float = 90,
     ax: Axes | None = None,
 ) -> Axes:
-    """A period or cohort index, fitted and projected, with its 50% and `level` intervals."""
-    indices = forecast.indices
-    rows = _rows(indices, name, population)
-    ax = axes(ax)
-    _draw_rows(ax, rows, (50, level))
-    if "year" in indices[name].dims:
-        mark_jump_off(ax, forecast.years[0])
-    ax.set_title(plain(f"{name}: {population}" if population else name), fontsize=10)
+    """A period or cohort index, fitted and projected. The parameters are those of `parameter_curve`."""
+    return projected_curve(forecast.indices, name, forecast.years[0], population, level, axes(ax))
+
+
+def projected_curve(
+    curves: xr.Dataset, name: str, first_year: int, population: str | None, level: float, ax: Axes
+) -> Axes:
+    """One of some fitted and projected curves, whose projected years start with `first_year`."""
+    curve = _curve(curves, name, population)
+    _draw(ax, curve, (50, level), population)
+    if "year" in curve.dims:
+        mark_jump_off(ax, first_year)
     return ax
