@@ -29,7 +29,7 @@ CLOSURE_HELP = (
     "constant-force. [default: learned]"
 )
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
-PATH_RATES, FEWEST_PATHS, POINT_PATHS = 400_000_000, 400, 2000
+PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
 
 
 @dataclass(frozen=True)

@@ -134,15 +134,19 @@ class Findings:
     def shown(self) -> list[str]:
         """The populations that get plots of their own: all of a few, or the highest and lowest of many."""
         labels = self.forecast.data.populations
-        if self.few or not self.leagues:
+        if self.few or not self.lives:
             return labels[:MOST_OVERLAID]
+        if not self.leagues:
+            return list(self.lives[0].population.values[:MOST_OVERLAID])
         orders = [league.order(self.now) for league in self.leagues]
         return [label for order in orders for label in (order[0], order[-1])][:MOST_OVERLAID]
 
     @cached_property
     def observed(self) -> dict[str, xr.DataArray]:
-        """The observed values (population, year) of `lives`, by name."""
+        """The observed values (population, year) of `lives` in the `shown` populations, by name."""
         data = self.forecast.data
+        if not self.few:
+            data = data.select(population=self.shown, years=(int(data.years[0]), data.time.last_year))
         return {
             str(draws.name): observed_life_expectancy(data, int(str(draws.name)[1:]), self.closure)
             for draws in self.lives

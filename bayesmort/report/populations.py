@@ -13,6 +13,7 @@ from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.style import INK, panel, rows_height, same_scale, title
 
 EXTREMES = 5
+SEXES = {"female": "Females", "male": "Males", "total": "Both sexes"}
 
 
 def comparison_tables(found: Findings) -> dict[str, pd.DataFrame]:
@@ -78,7 +79,7 @@ def add_overview(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -
             ax = panel(rows_height(league.draws.sizes["population"]))
             whole = league.whole if found.posterior else None
             ranked_intervals(league.draws, year, whole=whole, level=level, ax=ax)
-            title(ax, league.name.capitalize(), found.when(year))
+            title(ax, SEXES.get(league.name), found.when(year))
             grid.append(ax)
     caption = f"Medians with {level:g}% intervals, highest first."
     if not found.posterior:
@@ -92,8 +93,8 @@ def add_overview(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -
 
     grid = []
     for league in found.leagues:
-        ax = mark_forecast(gaps_over_time(league.draws, league.whole, level=level, ax=panel()), forecast)
-        title(ax, league.name.capitalize(), f"Gap to the {'mean' if league.whole is None else 'total'}")
+        ax = mark_forecast(gaps_over_time(league.draws, league.whole, level=level, ax=panel(3.7)), forecast)
+        title(ax, SEXES.get(league.name), f"Gap to the {'mean' if league.whole is None else 'total'}")
         grid.append(ax)
     page.figure(
         same_scale(grid),

@@ -14,7 +14,6 @@ from bayesmort.report.plots.style import (
     MOST_NAMED,
     axes,
     fan,
-    legend,
     rows_height,
     short,
     threads,
@@ -98,5 +97,13 @@ def gaps_over_time(
     ax.axhline(0, color=INK, linewidth=0.7)
     ax.set(xlabel="Year", ylabel=f"Gap, {name.unit}" if name.unit else "Gap")
     title(ax, name.title, "gap to the mean" if whole is None else "gap to the total")
-    legend(ax)
+    ax.legend(
+        frameon=False,
+        fontsize=9,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.2),
+        ncols=2,
+        columnspacing=1,
+        handlelength=1,
+    )
     return ax
