@@ -58,6 +58,7 @@ class CodeFinder(cloudpickle.Pickler):
         self.dump(value)
 
     def reducer_override(self, value: object) -> object:
+        """Pickle's hook, which sees every object but the built-in containers and numbers."""
         self._note(value)
         return super().reducer_override(value)
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any, overload
+from typing import TypedDict, overload
 
 from bayesmort.errors import BayesmortError
 
@@ -54,7 +54,14 @@ def parse_pairs(parts: list[str] | None, flag: str, example: str) -> dict[str, s
     return pairs
 
 
-def parse_prior(text: str) -> tuple[str, dict[str, Any]]:
+class PriorFields(TypedDict):
+    """The arguments of a `Prior`."""
+
+    family: str
+    arguments: dict[str, float]
+
+
+def parse_prior(text: str) -> tuple[str, PriorFields]:
     """The text "alpha=Normal(mu=0,sigma=1)" is the prior's name and the arguments of its `Prior`."""
     example = "'kappa_drift=Normal(mu=0, sigma=0.02)'"
     match = re.fullmatch(r"\s*(\w+)\s*[=~]\s*(\w+)\((.*)\)\s*", text)
