@@ -67,8 +67,10 @@ class TrackRecord:
         return self.summary().to_string(float_format="{:.3f}".format)
 
 
-def split_last(data: MortalityData, years: int) -> tuple[MortalityData, MortalityData]:
-    """The data before its last years, and in them."""
+def split_last(
+    data: MortalityData, years: int
+) -> tuple[MortalityData, MortalityData, dict[int, xr.DataArray]]:
+    """The data before its last years, the data in them, and their observed life expectancies by age."""
     step, count = data.time.step, len(data.years)
     if years < 1 or years % step:
         raise DataError(
@@ -79,7 +81,16 @@ def split_last(data: MortalityData, years: int) -> tuple[MortalityData, Mortalit
         cure = f"check at most {most} years" if most > 0 else "these data are too short for a check"
         raise DataError(f"Leaving out {years} years leaves too few to fit: {cure}.")
     first, origin = int(data.years[0]), int(data.years[kept])
-    return data.select(years=(first, origin - 1)), data.select(years=(origin, data.time.last_year))
+    past, future = data.select(years=(first, origin - 1)), data.select(years=(origin, data.time.last_year))
+    ages = [age for age in (0, 65) if age in data.ages] or [int(data.ages[0])]
+    observed = {age: observed_life_expectancy(future, age) for age in ages}
+    observed = {age: values for age, values in observed.items() if values.notnull().any()}
+    if not observed:
+        raise DataError(
+            f"The last {years} years give no life expectancy to check a forecast against: "
+            "select older ages too, or score the rates with a backtest."
+        )
+    return past, future, observed
 
 
 def track_record(
@@ -110,12 +121,7 @@ def track_record(
     **settings
         Passed to `fit`.
     """
-    past, future = split_last(fitted.data, years)
-    ages = [age for age in (0, 65) if age in past.ages] or [int(past.ages[0])]
-    observed = {age: observed_life_expectancy(future, age) for age in ages}
-    observed = {age: values for age, values in observed.items() if values.notnull().any()}
-    if not observed:
-        raise DataError(f"The last {years} years give no life expectancy to check a forecast against.")
+    past, future, observed = split_last(fitted.data, years)
     settings = {"method": fitted.method, "seed": fitted.seed, "progress": progress} | {
         name: value for name, value in settings.items() if value is not None
     }

@@ -87,3 +87,9 @@ def test_all_draws_keeps_every_path(saved, tmp_path, monkeypatch):
     assert main(["forecast", str(saved), *flags.split(), "--out", str(tmp_path)]) == 0
     with xr.open_dataset(tmp_path / "draws.nc") as file:
         assert file.sizes["draw"] == 20
+
+
+def test_a_check_that_cannot_be_made_is_refused_before_fitting(tmp_path, refusal):
+    flags = "sample --sex male --ages 20-50 --to 2020 --check-last 5"
+    assert "no life expectancy" in refusal("project", *flags.split(), "--out", tmp_path)
+    assert not (tmp_path / "fit.nc").exists()
