@@ -1,5 +1,6 @@
 """A PyMC model compiled by PyTensor in the ordinary way, for graphs that the tape cannot lower."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
@@ -18,13 +19,15 @@ from bayesmort.inference.tape.machine import Density, Function, Vector
 
 
 class CompiledTarget(Coordinates):
-    """What a `Target` offers, as Python functions that one thread at a time may call."""
+    """What a `Target` offers, as Python functions."""
 
     def __init__(self, model: pm.Model, start: Mapping[str, NDArray[np.float64]]) -> None:
-        self.model = model
+        self._lock = threading.Lock()
         initial = make_initial_point_fn(model=model, overrides=dict(start), jitter_rvs=set())(0)
         values = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
-        super().__init__({name: np.asarray(initial[value.name], float) for name, value in values.items()})
+        super().__init__(
+            model, {name: np.asarray(initial[value.name], float) for name, value in values.items()}
+        )
         self._point = pt.vector("point", shape=self.start.shape, dtype="float64")
         self._pieces = {}
         for name, at in self.coordinates.items():
@@ -39,7 +42,7 @@ class CompiledTarget(Coordinates):
 
     def density(self, point: Vector) -> tuple[float, Vector]:
         """The log density, or -inf where it or its gradient is not finite, and the gradient."""
-        with np.errstate(all="ignore"):
+        with self._lock, np.errstate(all="ignore"):
             value, gradient = self._logp(point)
         finite = np.isfinite(value) and np.isfinite(gradient).all()
         return float(value) if finite else -np.inf, gradient

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesmort.inference.tape.builder import Positions
+from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
 
 Matrix = NDArray[np.float64]
@@ -53,6 +53,11 @@ class Frame:
     def rank(self) -> int:
         """The number of directions."""
         return self.columns[-1].stop
+
+    def directions(self, positions: Positions) -> Positions:
+        """In a frame of triangular parts, the directions that are the last to move these coordinates."""
+        leading = np.concatenate([part.rows[: part.basis.shape[1]] for part in self.parts])
+        return np.flatnonzero(np.isin(leading, positions))
 
     def mix(self, z: Matrix) -> Matrix:
         """Apply the correction for what ties the blocks."""
@@ -129,13 +134,13 @@ def joined(density: Density, point: Vector, parts: list[Part]) -> Frame:
     return replace(frame, axes=vectors.T @ axes[:, wrong], gains=values[wrong] ** -0.5 - 1)
 
 
-def climb(density: Density, point: Vector, frame: Frame) -> tuple[Vector, float]:
+def climb(density: Density, point: Vector, frame: Frame, tolerance: float = 1e-3) -> tuple[Vector, float]:
     """L-BFGS in the frame's coordinates, backtracking where the density is undefined; gives the gain too."""
     first, gradient = density(point)
     value, slope = first, frame.pull(gradient)
     history: list[tuple[Vector, Vector]] = []
     for _ in range(100):
-        if slope @ slope < 1e-3:
+        if slope @ slope < tolerance:
             break
         step, weights = slope.copy(), []
         for s, y in reversed(history):

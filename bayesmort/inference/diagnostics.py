@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat, and bulk and tail ESS (Vehtari et al. 2021), for many scalars at once."""
+"""Verdicts on draws: R-hat, bulk and tail ESS (Vehtari et al. 2021), and an approximation's quality."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400
+MISFIT_LIMIT, SHIFT_LIMIT = 0.2, 0.5
 TAIL = 0.05
 CHUNK_VALUES = 200_000
 DIRECT_LAGS = 12  # most autocorrelations have died by then, and only the rest need a Fourier transform
@@ -82,6 +83,46 @@ class Diagnostics:
         else:
             sentences.append("Fewer terms, tighter priors or more data make a model easier to sample.")
         return " ".join(sentences)
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How close a Laplace approximation is to the posterior, judged by the gradient at its draws.
+
+    In whitened coordinates the gradient at a draw z would be exactly -z if the approximation were exact.
+    Both figures are in posterior standard deviations, and neither grows with the number of parameters.
+
+    Attributes
+    ----------
+    misfit
+        The root mean square of the gradient's departure from -z, over the directions and the draws.
+    shift
+        The largest error of the mean in any direction that the last round of its correction found, less
+        Monte Carlo error.
+    """
+
+    misfit: float
+    shift: float
+
+    @property
+    def good(self) -> bool:
+        """Whether both figures are in the range where intervals were found to match those of NUTS."""
+        return self.misfit <= MISFIT_LIMIT and self.shift <= SHIFT_LIMIT
+
+    @property
+    def advice(self) -> str:
+        """What is wrong and what to do; empty when the approximation is good."""
+        found = []
+        if not self.misfit <= MISFIT_LIMIT:
+            found.append(f"the posterior is far from normal (misfit {self.misfit:.2f} > {MISFIT_LIMIT})")
+        if not self.shift <= SHIFT_LIMIT:
+            found.append(f"its mean did not settle (shift {self.shift:.2f} > {SHIFT_LIMIT})")
+        if not found:
+            return ""
+        return (
+            f"The Laplace approximation is poor: {' and '.join(found)}. Its intervals may be wrong: "
+            'fit by NUTS (method="nuts", --method nuts).'
+        )
 
 
 def diagnose(posterior: xr.Dataset, divergences: int) -> Diagnostics:

@@ -1,20 +1,26 @@
 """NUTS for a PyMC model: lowered to a tape, whitened, and sampled by nutpie."""
 
 import time
+import timeit
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pymc as pm
 import xarray as xr
-from joblib import cpu_count
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.inference.chains import CHANGED_INTERNALS, Launch, on_tape, through_python
 from bayesmort.inference.diagnostics import diagnose
-from bayesmort.inference.preparation import Blocks, Samples, Start, prepare
-from bayesmort.inference.runs import MAX_RUNS, first_run
+from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start
+from bayesmort.inference.runs import MAX_RUNS, Run, first_run
+from bayesmort.progress import stage
 
 __all__ = ["Samples", "sample_graph"]
+
+LONG_SECONDS = 180
+STEPS = 15  # gradients a draw, when the whitening is good
+PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
 
 
 def sample_graph(
@@ -24,6 +30,7 @@ def sample_graph(
     scales: Sequence[str] = (),
     shapes: Sequence[str] = (),
     blocks: Blocks | None = None,
+    independent_blocks: bool = False,
     guide: pm.Model | None = None,
     keep: Sequence[str] | None = None,
     checked: Callable[[xr.Dataset], xr.Dataset] | None = None,
@@ -48,6 +55,9 @@ def sample_graph(
     blocks
         Labels the elements of variables by population (-1 or absent: shared), so that a gradient's cost is
         linear in the populations.
+    independent_blocks
+        Whether the blocks are independent given the shared coordinates. The set-up is then linear too, if
+        each scale is the standard deviation of independent normal variables.
     guide
         A smooth twin of the model, used only to whiten it.
     keep
@@ -61,14 +71,15 @@ def sample_graph(
     """
     if target_accept is not None and not 0 < target_accept < 1:
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept}.")
-    began = time.perf_counter()
-    whitened = prepare(
-        model, start=start, scales=scales, shapes=shapes, blocks=blocks, keep=keep, guide=guide
-    )
-    # joblib's count heeds the process's affinity and a container's quota.
-    launch = Launch(chains, seed, min(chains, cores or chains, cpu_count()), progress)
-    run, tape = first_run(whitened.size, draws, tune, target_accept), whitened.tape
-    notices = list(whitened.notices)
+    with stage("Preparing the model", progress):
+        prepared = Prepared(model, start, keep, cores, guide)
+    began, notices = time.perf_counter(), list(prepared.notices)
+    launch = Launch(chains, seed, min(chains, prepared.threads), progress)
+    run = first_run(len(prepared.target.start), draws, tune, target_accept)
+    _warn_if_long(prepared, blocks or {}, run, launch)
+    with stage("Finding the posterior's shape", progress):
+        whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
+    tape = whitened.tape
     number = 0
     while True:
         number += 1
@@ -88,8 +99,8 @@ def sample_graph(
         diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=bool(draws or tune))
         if diagnostics.converged or diagnostics.fixed_length or number == MAX_RUNS:
             seconds = {
-                "compile": whitened.compile_seconds,
-                "sample": sampled - began - whitened.compile_seconds,
+                "compile": prepared.seconds,
+                "sample": sampled - began,
             }
             return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
         del posterior
@@ -97,3 +108,16 @@ def sample_graph(
         why = f"Run {number} was discarded because {' and '.join(diagnostics.problems)}"
         remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
         notices.append(notify(f"{why}: sampling again, {remedy}."))
+
+
+def _warn_if_long(prepared: Prepared, blocks: Blocks, run: Run, launch: Launch) -> None:
+    """Time a gradient before any other work. The notice depends on the machine, so it is not recorded."""
+    start = prepared.target.start
+    gradient = min(timeit.repeat(lambda: prepared.density(start), number=1, repeat=3))
+    gradient += PRODUCT_SECONDS * len(start) * np.sum(prepared.target.labels(blocks) < 0)
+    seconds = gradient * STEPS * (run.draws + run.tune) * np.ceil(launch.chains / launch.cores)
+    if seconds > LONG_SECONDS:
+        notify(
+            f"NUTS will take about {seconds / 60:.0f} minutes or more for these {len(start):,} parameters. "
+            'For a close approximation in a fraction of that time, use --method laplace (method="laplace").'
+        )

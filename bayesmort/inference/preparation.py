@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import xarray as xr
+from joblib import cpu_count
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.inference.compiled import CompiledTarget
-from bayesmort.inference.diagnostics import Diagnostics
+from bayesmort.inference.diagnostics import Diagnostics, Quality
+from bayesmort.inference.marginal import marginal, membership
+from bayesmort.inference.staging import staged
+from bayesmort.inference.tape.builder import Transport
 from bayesmort.inference.tape.machine import Density, Function, Tape, Vector
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening import whiten
@@ -23,13 +27,17 @@ Blocks = Mapping[str, NDArray[np.integer]]
 
 @dataclass(frozen=True)
 class Samples:
-    """Draws, with the sampler's `stats` and `diagnostics`, the `seconds` by stage, and any `notices`."""
+    """Draws, with the `seconds` by stage and any `notices`.
+
+    Those of NUTS have `stats` and `diagnostics`, and those of the Laplace approximation a `quality`.
+    """
 
     posterior: xr.Dataset
-    stats: xr.Dataset
+    stats: xr.Dataset | None
     seconds: dict[str, float]
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics | None
     notices: tuple[str, ...]
+    quality: Quality | None = None
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Whitened:
     """A model in `size` coordinates, in which its posterior is close to a standard normal.
 
     `tape` is that of the `density`, or None if the model was compiled in the ordinary way. `variables` gives
-    those that `shapes` names, end to end. `compile_seconds` is the time taken before the whitening began.
+    those that `shapes` names, end to end.
     """
 
     model: pm.Model
@@ -46,8 +54,6 @@ class Whitened:
     tape: Tape | None
     variables: Function
     shapes: dict[str, tuple[int, ...]]
-    compile_seconds: float
-    notices: tuple[str, ...]
 
     def dataset(self, points: Iterable[Vector], chains: int, draws: int) -> xr.Dataset:
         """The kept variables at whitened points, which come chain after chain."""
@@ -65,60 +71,88 @@ class Whitened:
         return xr.Dataset(variables, coords)
 
 
-def prepare(
-    model: pm.Model,
-    *,
-    start: Start | None,
-    scales: Sequence[str],
-    shapes: Sequence[str],
-    blocks: Blocks | None,
-    keep: Sequence[str] | None,
-    guide: pm.Model | None = None,
-) -> Whitened:
-    """Lower or compile a model, and whiten it. `sample_graph` describes the arguments."""
-    began, start = time.perf_counter(), start or {}
-    if unknown := set(start) - {rv.name for rv in model.free_RVs}:
-        raise ModelError(f"Start values for {', '.join(sorted(unknown))}, which the model does not sample.")
-    if model.discrete_value_vars or not model.free_RVs:
-        raise ModelError("Sampling needs a model whose free variables are all continuous, and at least one.")
-    names = list(keep) if keep is not None else [v.name for v in (*model.free_RVs, *model.deterministics)]
-    target, density, notices = _target(model, start, names)
-    if guide is not None:
-        _, density, _ = _target(guide, start, [guide.free_RVs[0].name], quiet=True)
-    if not np.isfinite(density(target.start)[0]):
-        raise ModelError(
-            "The posterior density is zero or undefined at the start: check the priors and the data."
+class Prepared:
+    """A model on a tape, or else compiled in the ordinary way. `sample_graph` describes the arguments."""
+
+    def __init__(
+        self,
+        model: pm.Model,
+        start: Start | None,
+        keep: Sequence[str] | None,
+        cores: int | None,
+        guide: pm.Model | None = None,
+    ) -> None:
+        began, start = time.perf_counter(), start or {}
+        if unknown := set(start) - {rv.name for rv in model.free_RVs}:
+            raise ModelError(
+                f"Start values for {', '.join(sorted(unknown))}, which the model does not sample."
+            )
+        if model.discrete_value_vars or not model.free_RVs:
+            raise ModelError(
+                "Sampling needs a model whose free variables are all continuous, and at least one."
+            )
+        self.threads = min(cores or cpu_count(), cpu_count())  # joblib heeds affinity and a container's quota
+        self.names = (
+            list(keep) if keep is not None else [v.name for v in (*model.free_RVs, *model.deterministics)]
         )
-    seconds = time.perf_counter() - began
-    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        hyper = target.positions(scales), target.positions(shapes)
-        transport = whiten(density, target.start, target.labels(blocks or {}), *hyper)
-    if isinstance(target, CompiledTarget):
-        tape, density = None, target.transported(transport)
-        variables, sizes = target.variables(names, transport)
-    else:
-        tape, (outputs, sizes) = target.density(transport), target.variables(names, transport)
-        density, variables = tape.density(), outputs.function()
-    kept = dict(zip(names, sizes, strict=True))
-    return Whitened(model, len(target.start), density, tape, variables, kept, seconds, notices)
+        self.target, self.density, obstacle = _target(model, start, self.names, self.threads)
+        self.notices: tuple[str, ...] = ()
+        if obstacle:
+            self.notices = (
+                notify(f"The model is compiled in the ordinary way, which is slower ({obstacle})."),
+            )
+        if guide is not None:
+            _, self.density, _ = _target(guide, start, [guide.free_RVs[0].name], self.threads)
+        if not np.isfinite(self.density(self.target.start)[0]):
+            raise ModelError(
+                "The posterior density is zero or undefined at the start: check the priors and the data."
+            )
+        self.seconds = time.perf_counter() - began
+
+    def whitened(
+        self, scales: Sequence[str], shapes: Sequence[str], blocks: Blocks, independent_blocks: bool
+    ) -> Whitened:
+        """Find the posterior's shape, and the coordinates that make it a standard normal."""
+        with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+            transport = self._transport(scales, shapes, blocks, independent_blocks)
+        if isinstance(self.target, CompiledTarget):
+            tape, density = None, self.target.transported(transport)
+            variables, sizes = self.target.variables(self.names, transport)
+        else:
+            tape = self.target.density(transport)
+            outputs, sizes = self.target.variables(self.names, transport)
+            density, variables = tape.density(), outputs.function()
+        kept = dict(zip(self.names, sizes, strict=True))
+        return Whitened(self.target.model, len(self.target.start), density, tape, variables, kept)
+
+    def _transport(
+        self, scales: Sequence[str], shapes: Sequence[str], blocks: Blocks, independent_blocks: bool
+    ) -> Transport:
+        """The staged whitening where the model has the structure for it, and otherwise the general one."""
+        target, density = self.target, self.density
+        start, labels, positions = target.start, target.labels(blocks), target.positions(scales)
+        alone = labels.max() < 0 and not shapes
+        if scales and (alone or independent_blocks) and (members := membership(density, start, positions)):
+            found = marginal(density, start, labels, members, target.bounded(), self.threads)
+            if found.settled or not alone:
+                return staged(found, members)
+        return whiten(density, start, labels, positions, target.positions(shapes))
 
 
 def _target(
-    model: pm.Model, start: Start, names: Sequence[str], quiet: bool = False
-) -> tuple[Target | CompiledTarget, Density, tuple[str, ...]]:
-    """The model on a tape if its density and the named variables can be lowered, and otherwise compiled."""
+    model: pm.Model, start: Start, names: Sequence[str], threads: int
+) -> tuple[Target | CompiledTarget, Density, str]:
+    """The model on a tape if its density and the named variables can be lowered; or compiled, and why."""
     try:
         target = Target(model, start)
         target.variables(names)
-        return target, target.density().density(), ()
+        return target, target.density().density(threads), ""
     except MemoryError:
         raise
     except Exception as error:  # an unknown operation, or a known one that a new PyTensor has changed
-        reason = str(error).rstrip(".") or type(error).__name__
-    message = f"The model is compiled in the ordinary way, which is slower ({reason})."
-    notices = () if quiet else (notify(message),)
+        obstacle = str(error).rstrip(".") or type(error).__name__
     try:
         compiled = CompiledTarget(model, start)
     except (NotImplementedError, TypeError, ValueError) as error:
         raise ModelError(f"PyTensor cannot compile the model and its gradient: {error}") from error
-    return compiled, compiled.density, notices
+    return compiled, compiled.density, obstacle

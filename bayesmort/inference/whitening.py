@@ -28,7 +28,8 @@ from bayesmort.inference.curvature import (
     refined,
 )
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Positions, Slots, Value
+from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
 
 MAX_ROUNDS = 25

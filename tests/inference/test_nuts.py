@@ -136,3 +136,9 @@ def test_target_accept_sets_the_step(regression):
     assert tight["mean_tree_accept"].mean() > 0.97 > 0.8 > loose["mean_tree_accept"].mean()
     with pytest.raises(ModelError, match="between 0 and 1"):
         sample_graph(regression[0], target_accept=95)
+
+
+def test_a_long_run_is_announced_with_the_alternative(regression, monkeypatch):
+    monkeypatch.setattr("bayesmort.inference.nuts.LONG_SECONDS", 1e-6)
+    with pytest.warns(Notice, match="NUTS will take.*--method laplace"):
+        assert sample_graph(regression[0], draws=4, tune=4, progress=False).notices == ()

@@ -96,7 +96,21 @@ def linear_algebra():
     pm.MvNormal("m", mu=x[2], chol=factor, observed=WEIGHTS)
 
 
-@pytest.mark.parametrize("build", [priors, indexing, functions, linear_algebra])
+def tiles():
+    """Enough cells to be cut into tiles, with a value that both a tile and a product need."""
+    rng = np.random.default_rng(0)
+    rows, columns, size = (
+        pm.Normal("rows", shape=(37, 1)),
+        pm.Normal("columns", shape=3),
+        pm.HalfNormal("size"),
+    )
+    eta = rows + columns[rng.integers(3, size=23)] + rng.normal(size=(37, 23))
+    bent = pt.switch(eta > 0, eta / size, pt.exp(eta))
+    pm.NegativeBinomial("y", mu=pt.softplus(bent), alpha=size, observed=rng.poisson(2, (37, 23)))
+    pm.Potential("z", pt.sin(eta @ eta[0]).sum() - (bent[::-1] * eta).sum())
+
+
+@pytest.mark.parametrize("build", [tiles, priors, indexing, functions, linear_algebra])
 def test_density_and_gradient_match_pymc(build):
     with pm.Model() as model:
         build()

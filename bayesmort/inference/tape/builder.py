@@ -1,7 +1,7 @@
 """Records array operations as instructions for the kernel."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import EllipsisType
 from typing import overload
 
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesmort.inference.tape import kernel as k
+from bayesmort.inference.tape.instructions import Instruction, Positions, encode
 from bayesmort.inference.tape.machine import Tape, Vector
 
-Positions = NDArray[np.intp]
 Index = int | slice | EllipsisType | Positions
 
 
@@ -51,27 +51,6 @@ def rearranged(value: Value, function: Callable[..., NDArray[np.generic]], *args
     return function(value, *args)
 
 
-@dataclass
-class Instruction:
-    """One row of a tape. `reads` are the positions that it needs, and `targets` those of a scatter."""
-
-    op: int
-    out: int
-    size: int
-    arguments: tuple[int, ...]
-    reads: Sequence[slice | Positions]
-    targets: Positions = field(default_factory=lambda: np.empty(0, int))
-
-
-def _runs(at: Positions) -> Positions:
-    """Positions as rows (start, length, step), each run repeating one position or counting up."""
-    steps = np.diff(at)
-    broken = (steps != 0) & (steps != 1)
-    broken[1:] |= (steps[1:] != steps[:-1]) & ~broken[:-1]
-    first = np.flatnonzero(np.concatenate([[True], broken]))
-    return np.column_stack([at[first], np.diff(first, append=len(at)), np.append(steps, 0)[first]])
-
-
 class Builder:
     """Allots memory and records instructions, merging those that repeat."""
 
@@ -81,6 +60,7 @@ class Builder:
         self._instructions: list[Instruction] = []
         self._constants: dict[int, Vector] = {}
         self._factors = [np.empty(0, np.float32)]
+        self._factors_size = 0
         self._seen: dict[Hashable, int] = {}
 
     def _allot(self, size: int) -> int:
@@ -180,11 +160,15 @@ class Builder:
 
     def factor(self, matrix: NDArray[np.floating], vector: Slots) -> Slots:
         """A constant matrix times a vector. It is kept in single precision, less its upper zeros."""
-        rows, columns = np.indices(matrix.shape)
-        first = int(np.max(columns - rows, where=matrix != 0, initial=0)) + k.BAND
-        source, start = self._range(vector), sum(map(len, self._factors))
-        self._factors.append(matrix[columns < rows - rows % k.BAND + first].astype(np.float32))
-        return self._emit(k.FACTOR, matrix.shape[:1], (source.start, start, first, matrix.shape[1]), [source])
+        rows, width = np.arange(len(matrix)), matrix.shape[1]
+        last = width - 1 - np.argmax(matrix[:, ::-1] != 0, axis=1) if width else rows
+        first = int(np.max(last - rows, initial=0)) + k.BAND
+        source, start = self._range(vector), self._factors_size
+        if first < width:
+            matrix = matrix[np.arange(width) < (rows - rows % k.BAND + first)[:, None]]
+        self._factors.append(np.ravel(matrix).astype(np.float32, copy=False))
+        self._factors_size += matrix.size
+        return self._emit(k.FACTOR, rows.shape, (source.start, start, first, width), [source])
 
     def join(self, values: Sequence[Value]) -> Slots:
         """The values flattened, end to end."""
@@ -221,7 +205,8 @@ class Builder:
         memory = np.zeros(self._size)
         for start, values in self._constants.items():
             memory[start : start + len(values)] = values
-        return Tape(*self._encode(kept), np.concatenate(self._factors), memory, offset, outputs)
+        program = encode(kept, self._constants, self._size, density=outputs is None)
+        return Tape(*program, np.concatenate(self._factors), memory, offset, outputs)
 
     def _absorb(self, step: Instruction, weights: Vector) -> bool:
         weight = weights[step.out : step.out + step.size]
@@ -240,21 +225,3 @@ class Builder:
         else:
             return False
         return True
-
-    def _encode(self, steps: list[Instruction]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        code, runs, position = np.zeros((len(steps), 8), np.int64), [np.empty(0, np.int64)], 0
-        for row, step in zip(code, steps, strict=True):
-            arguments = step.arguments
-            if step.op in (k.GATHER, k.SCATTER):
-                table = _runs(np.asarray(step.reads[0]) if step.op == k.GATHER else step.targets)
-                arguments = (arguments[0] if arguments else 0, position, len(table))
-                runs.append(table.ravel())
-                position += table.size
-            row[: 3 + len(arguments)] = step.op, step.out, step.size, *arguments
-            for bit, read in enumerate(step.reads[:2]):
-                constant = (
-                    isinstance(read, slice)
-                    and len(self._constants.get(read.start, ())) >= read.stop - read.start
-                )
-                row[7] |= (not constant) << bit
-        return code, np.concatenate(runs)

@@ -3,13 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pymc as pm
 from numpy.typing import NDArray
+
+BOUNDING = ("log", "logodds", "interval")  # the names of PyMC's transforms
 
 
 class Coordinates:
     """`start` is the first point, and `coordinates` the positions of each free variable within it."""
 
-    def __init__(self, unconstrained: Mapping[str, NDArray[np.float64]]) -> None:
+    def __init__(self, model: pm.Model, unconstrained: Mapping[str, NDArray[np.float64]]) -> None:
+        self.model = model
         self.coordinates: dict[str, NDArray[np.intp]] = {}
         size = 0
         for name, value in unconstrained.items():
@@ -20,6 +24,11 @@ class Coordinates:
     def positions(self, names: Sequence[str]) -> NDArray[np.intp]:
         """The positions of the named variables, end to end."""
         return np.concatenate([np.empty(0, int), *(self.coordinates[name].ravel() for name in names)])
+
+    def bounded(self) -> NDArray[np.intp]:
+        """The positions of the variables that have a bound, such as dispersions."""
+        transforms = {rv.name: self.model.rvs_to_transforms.get(rv) for rv in self.model.free_RVs}
+        return self.positions([name for name, t in transforms.items() if getattr(t, "name", "") in BOUNDING])
 
     def labels(self, blocks: Mapping[str, NDArray[np.integer]]) -> NDArray[np.intp]:
         """Each coordinate's block, or -1."""

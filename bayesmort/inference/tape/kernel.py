@@ -404,8 +404,9 @@ def _claim(locks: Integers, caller: int) -> int:
 )
 def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: int) -> int:
     """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header."""
-    header = carray(machine, 9, np.int64)
-    code = carray(_pointer(header[0]), (header[1], 8), np.int64)
+    header = carray(machine, 10, np.int64)
+    code = carray(_pointer(header[0]), (UNBOUNDED, 8), np.int64)
+    schedule = carray(_pointer(header[9]), (header[1], 3), np.int64)
     runs = carray(_pointer(header[2]), UNBOUNDED, np.int64)
     factors = carray(_pointer(header[3]), UNBOUNDED, np.float32)
     locks = carray(_pointer(header[4]), (header[5], LOCK_WIDTH), np.int64)
@@ -414,10 +415,15 @@ def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: i
     adjoints = values[header[7] :]
     for i in range(size):
         values[i] = point[i]
-    total[0] = _forward(code, runs, factors, values)
+    total[0] = 0.0
+    for i in range(len(schedule)):
+        segment = code[schedule[i, 0] : schedule[i, 1]]
+        if schedule[i, 2]:
+            _reverse(segment, runs, factors, values, adjoints)
+        else:
+            total[0] += _forward(segment, runs, factors, values)
     finite = math.isfinite(total[0])
     if header[8]:
-        _reverse(code, runs, factors, values, adjoints)
         for i in range(size):
             gradient[i], adjoints[i] = adjoints[i], 0.0
             finite &= math.isfinite(gradient[i])

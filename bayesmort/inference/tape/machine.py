@@ -20,14 +20,18 @@ class Tape:
 
     code: NDArray[np.int64]
     runs: NDArray[np.int64]
+    schedule: NDArray[np.int64]
     factors: NDArray[np.float32]
     memory: Vector
     offset: float
     outputs: NDArray[np.intp] | None
 
-    def density(self) -> Density:
-        """The value, or -inf where it or the gradient is not finite, and the gradient."""
-        machine = Machine(self, 1)
+    def density(self, threads: int = 1) -> Density:
+        """The value, or -inf where it or the gradient is not finite, and the gradient.
+
+        That many threads may call it at once.
+        """
+        machine = Machine(self, threads)
 
         def value_and_gradient(point: Vector) -> tuple[float, Vector]:
             total, gradient = machine.run(point)
@@ -55,9 +59,9 @@ class Machine:
         self.tape, self.workspaces = tape, np.zeros((threads, 2, len(tape.memory)))
         self.workspaces[:, 0] = tape.memory
         self.locks = np.zeros((threads, kernel.LOCK_WIDTH), np.int64)
-        program = [tape.code.ctypes.data, len(tape.code), tape.runs.ctypes.data, tape.factors.ctypes.data]
+        program = [tape.code.ctypes.data, len(tape.schedule), tape.runs.ctypes.data, tape.factors.ctypes.data]
         memory = [self.locks.ctypes.data, threads, self.workspaces.ctypes.data, len(tape.memory)]
-        self.header = np.array([*program, *memory, tape.outputs is None], np.int64)
+        self.header = np.array([*program, *memory, tape.outputs is None, tape.schedule.ctypes.data], np.int64)
 
     def run(self, point: Vector) -> tuple[float, Vector]:
         """Run the tape at a point: its total, or -inf, and for a density the gradient."""

@@ -19,29 +19,31 @@ def _unchanged(_builder: Builder, point: Slots) -> tuple[Slots, list[Value]]:
     return point, []
 
 
+def _unconstrained(
+    model: pm.Model, start: Mapping[str, NDArray[np.float64]]
+) -> dict[str, NDArray[np.float64]]:
+    """As `model.initial_point`, which would compile a function."""
+    builder, result = Builder(0), {}
+    known: dict[Variable, Value] = {}
+    for rv in model.free_RVs:
+        (value,) = lower(builder, [support_point(rv)], known)
+        given = start.get(rv.name, model.rvs_to_initial_values.get(rv))
+        if isinstance(given, np.ndarray | np.number | float | int | list):
+            value = np.broadcast_to(given, shape_of(value))
+        known[rv] = value = np.array(value, float)
+        if transform := model.rvs_to_transforms.get(rv):
+            (value,) = lower(builder, [transform.forward(pt.as_tensor(value), *rv.owner.inputs)], known)
+        result[rv.name] = np.asarray(value, float)
+    return result
+
+
 class Target(Coordinates):
     """Lowers a model's density and variables. `start` holds constrained values by name."""
 
     def __init__(self, model: pm.Model, start: Mapping[str, NDArray[np.float64]]) -> None:
-        self.model = model
         self._terms = model.logp(sum=False)
         self._graphs: dict[tuple[str, ...], list[Variable]] = {}
-        super().__init__(self._unconstrained(start))
-
-    def _unconstrained(self, start: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-        """As `model.initial_point`, which would compile a function."""
-        builder, result = Builder(0), {}
-        known: dict[Variable, Value] = {}
-        for rv in self.model.free_RVs:
-            (value,) = lower(builder, [support_point(rv)], known)
-            given = start.get(rv.name, self.model.rvs_to_initial_values.get(rv))
-            if isinstance(given, np.ndarray | np.number | float | int | list):
-                value = np.broadcast_to(given, shape_of(value))
-            known[rv] = value = np.array(value, float)
-            if transform := self.model.rvs_to_transforms.get(rv):
-                (value,) = lower(builder, [transform.forward(pt.as_tensor(value), *rv.owner.inputs)], known)
-            result[rv.name] = np.asarray(value, float)
-        return result
+        super().__init__(model, _unconstrained(model, start))
 
     def _lower(
         self, outputs: list[Variable], transport: Transport

@@ -1,0 +1,132 @@
+"""Curvature in the shape of a block arrow: blocks that are independent given the shared coordinates.
+
+No block's gradient depends on another block, so one gradient differences a coordinate of every block at
+once, and the Schur complement takes them out one by one. Time and memory are linear in the blocks.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from bayesmort.inference.curvature import Frame, Matrix, Part
+from bayesmort.inference.tape.instructions import Positions
+from bayesmort.inference.tape.machine import Density, Vector
+
+FIRST_STEP = 1e-7
+STEP_IN_DEVIATIONS = 1e-3
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A negative Hessian over the `shared` coordinates and the `blocks`, in a space of `size` coordinates.
+
+    `corner` is the shared part and `diagonal` holds each block's own. `edge` has a row for each shared
+    coordinate, and the blocks' columns end to end.
+    """
+
+    size: int
+    shared: Positions
+    blocks: list[Positions]
+    corner: Matrix
+    diagonal: list[Matrix]
+    edge: Matrix
+
+    def steps(self) -> Vector:
+        """Steps for differencing again: a small part of each coordinate's conditional standard deviation."""
+        curvature = np.ones(self.size)
+        for rows, matrix in zip([self.shared, *self.blocks], [self.corner, *self.diagonal], strict=True):
+            curvature[rows] = np.maximum(np.abs(matrix.diagonal()), 1)
+        return STEP_IN_DEVIATIONS / np.sqrt(curvature)
+
+    def frame(self, extra: Vector, turn: Positions, alone: Positions) -> tuple[Frame, bool]:
+        """Directions of unit curvature once `extra` is added to the diagonal, and whether that was definite.
+
+        Each part's coordinates are sorted by their `turn`, and its basis is lower triangular. What ties the
+        coordinates `alone` to any other is left out.
+        """
+        tied = ~np.isin(np.arange(self.size), alone)
+
+        def ordered(matrix: Matrix, rows: Positions) -> tuple[Matrix, Positions]:
+            order = np.argsort(turn[rows], kind="stable")
+            matrix, apart = matrix.take(order, 0).take(order, 1), np.flatnonzero(~tied[rows[order]])
+            diagonal = matrix.diagonal() + extra[rows[order]]
+            diagonal[apart] = np.maximum(np.abs(diagonal[apart]), 0.25)
+            matrix[apart], matrix[:, apart] = 0, 0
+            np.fill_diagonal(matrix, diagonal)
+            return matrix, order
+
+        (schur, order), count = ordered(self.corner, self.shared), len(self.shared)
+        basis = np.empty((count + self.edge.shape[1], count))
+        parts, definite, first = [], True, 0
+        for rows, matrix in zip(self.blocks, self.diagonal, strict=True):
+            matrix, own = ordered(matrix, rows)
+            root, sound = _inverse_root(matrix)
+            coupling = self.edge[order, first : first + len(rows)] * tied[self.shared[order], None]
+            basis[count + first : count + first + len(rows)] = (root * tied[rows[own], None])[
+                own.argsort()
+            ].T @ coupling.T
+            parts.append(Part(rows[own], root))
+            definite, first = definite and sound, first + len(rows)
+        if parts:
+            schur -= basis[count:].T @ basis[count:]
+        basis[:count], sound = _inverse_root(schur)
+        first = count
+        for part in parts if count else ():  # a block's mode follows the shared coordinates
+            following = basis[first : first + len(part.rows)]
+            following[:] = -part.basis @ blas.dtrmm(1.0, basis[:count].T, following.T).T
+            first += len(part.rows)
+        moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
+        return Frame(self.size, [*parts, Part(moved, basis)]), definite and sound
+
+
+def differenced(
+    density: Density, point: Vector, shared: Positions, blocks: list[Positions], steps: Vector, threads: int
+) -> Arrow:
+    """The curvature at a point, from one or two gradients a shared coordinate and a within-block one."""
+    here, inner = density(point)[1], np.concatenate([np.empty(0, int), *blocks])
+    corner, edge = np.empty((len(shared), len(shared))), np.empty((len(shared), len(inner)))
+    diagonal = [np.empty((len(rows), len(rows))) for rows in blocks]
+
+    def fall(moving: Positions | np.intp) -> Vector:
+        moved = point.copy()
+        moved[moving] += steps[moving]
+        after = density(moved)[1]
+        if not blocks:
+            return here - after
+        # The edge is seen from one side only, and the Schur complement magnifies a first-order error in it.
+        moved[moving] = point[moving] - steps[moving]
+        return (density(moved)[1] - after) / 2
+
+    def difference(thread: int) -> None:
+        with np.errstate(all="ignore"):
+            for n in range(thread, len(shared), threads):
+                column = fall(shared[n]) / steps[shared[n]]
+                corner[n], edge[n] = column[shared], np.nan_to_num(column[inner]) if blocks else 0
+            for n in range(thread, max(map(len, blocks), default=0), threads):
+                reached = [pair for pair in zip(blocks, diagonal, strict=True) if n < len(pair[0])]
+                column = fall(np.array([rows[n] for rows, _ in reached]))
+                for rows, matrix in reached:
+                    matrix[n] = column[rows] / steps[rows[n]]
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(difference, range(threads)))
+    corner, *diagonal = (np.nan_to_num((m + m.T) / 2, copy=False) for m in (corner, *diagonal))
+    return Arrow(len(point), shared, blocks, corner, diagonal, edge)
+
+
+def _inverse_root(precision: Matrix) -> tuple[Matrix, bool]:
+    """The lower Cholesky factor of the inverse, and whether the precision was positive definite.
+
+    If it was not, as away from a mode, each eigenvalue is replaced by its size.
+    """
+    if not precision.size:
+        return precision, True
+    factor, failed = lapack.dpotrf(precision[::-1, ::-1].T, lower=True)
+    if failed:
+        unit = np.sqrt(np.maximum(np.abs(precision.diagonal()), 1e-2))
+        values, vectors = np.linalg.eigh(precision / unit / unit[:, None])
+        root = unit[:, None] * vectors * np.sqrt(np.maximum(np.abs(values), 1e-11))
+        factor, _ = lapack.dpotrf((root @ root.T)[::-1, ::-1].T, lower=True)
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T[::-1, ::-1].copy(), not failed

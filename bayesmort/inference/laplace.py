@@ -1,0 +1,102 @@
+"""Draws from a Gaussian approximation in whitened coordinates, with a measure of its quality.
+
+In the model's own coordinates it is not Gaussian: the scales are uncertain, and the latents follow them.
+"""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+
+from bayesmort.errors import ModelError
+from bayesmort.inference.curvature import Matrix
+from bayesmort.inference.diagnostics import Quality
+from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
+from bayesmort.inference.tape.machine import Vector
+from bayesmort.progress import stage
+
+__all__ = ["Quality", "approximate_graph"]
+
+MOST_DRAWS, FEWEST_DRAWS = 2000, 500
+DEFAULT_VALUES = 10_000_000  # draws times parameters, between those limits
+FEWEST_PAIRS, MOST_PAIRS = 32, 512  # of opposite draws, in each round of the correction
+MOST_ROUNDS, FEWEST_ROUNDS = 10, 3
+LARGEST_ERROR = 3.0  # that counts in the misfit, so that one draw in a steep tail cannot decide it
+TOLERANCE = 0.1  # in standard deviations, for what a round finds and for its Monte Carlo error
+
+
+def approximate_graph(
+    model: pm.Model,
+    *,
+    start: Start | None = None,
+    scales: Sequence[str] = (),
+    shapes: Sequence[str] = (),
+    blocks: Blocks | None = None,
+    independent_blocks: bool = False,
+    keep: Sequence[str] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> Samples:
+    """Independent draws, as one chain, from an approximation of a smooth posterior.
+
+    The arguments are those of `sample_graph`. By default there are 2000 draws, and down to 500 for tens of
+    thousands of parameters. The result has a `quality`, and no `stats` or `diagnostics`.
+    """
+    with stage("Preparing the model", progress):
+        prepared = Prepared(model, start, keep, cores)
+    began = time.perf_counter()
+    with stage("Finding the posterior's shape", progress):
+        whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
+    draws = draws or int(np.clip(DEFAULT_VALUES // whitened.size, FEWEST_DRAWS, MOST_DRAWS))
+    rng = np.random.default_rng(seed)
+    with stage("Drawing from the approximation", progress), np.errstate(all="ignore"):
+        mean, spread, quality = _corrected(whitened, rng)
+        points = (mean + spread * rng.standard_normal(whitened.size) for _ in range(draws))
+        posterior = whitened.dataset(points, 1, draws)
+    if not all(np.isfinite(values).all() for values in posterior.values()):
+        raise ModelError("The Laplace approximation gives values that are not finite: use the nuts method.")
+    seconds = {"compile": prepared.seconds, "sample": time.perf_counter() - began}
+    return Samples(posterior, None, seconds, None, prepared.notices, quality)
+
+
+def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Vector, Quality]:
+    """The mean and deviation of each whitened coordinate, from the gradient at pairs of opposite draws.
+
+    The mean moves until the gradient vanishes on average, which corrects it for skewness. The deviation
+    follows the average curvature. Together they give the nearest such distribution, by Kullback-Leibler.
+    """
+    size, averaged = whitened.size, 0
+    mean, spread, squares = np.zeros(size), np.ones(size), np.zeros(size)
+    pairs = int(np.clip(30_000 // size, FEWEST_PAIRS, MOST_PAIRS))
+    for _ in range(int(np.clip(50_000 // size, FEWEST_ROUNDS, MOST_ROUNDS))):
+        draws = rng.standard_normal((pairs, size))
+        ahead, behind = (_errors(whitened, mean, spread, sign * draws) for sign in (1, -1))
+        even, odd = (ahead + behind) / 2, (ahead - behind) / 2
+        curvature, doubt = 1 - (odd * draws).mean(axis=0), (odd * draws).std(axis=0) / np.sqrt(pairs)
+        step = even.mean(axis=0) / np.maximum(curvature, 1)
+        noise = even.std(axis=0, ddof=1) / np.maximum(curvature, 1) / np.sqrt(pairs)
+        shift = np.max(np.abs(step) - 4 * noise, initial=0)
+        sure = np.clip(1, curvature - doubt, curvature + doubt)
+        change = max(shift, np.max(np.abs(curvature - 1) / 2 - 2 * doubt))
+        # Once the steps are only noise, the rounds are averaged.
+        averaged = 1 if change > TOLERANCE else averaged + 1
+        mean += spread * np.clip(step, -1, 1) / averaged
+        spread *= np.clip(sure, 0.6, 2) ** (-0.5 / averaged)
+        errors = np.clip(np.concatenate([ahead, behind]), -LARGEST_ERROR, LARGEST_ERROR)
+        squares += (errors.var(axis=0) - squares) / averaged
+        if change < 2 * TOLERANCE and noise.max() < TOLERANCE * np.sqrt(averaged):
+            break
+    return mean, spread, Quality(float(np.sqrt(squares.mean())), float(shift))
+
+
+def _errors(whitened: Whitened, mean: Vector, spread: Vector, draws: Matrix) -> Matrix:
+    """The gradient less that of the approximation. Where the density is undefined, all of it is an error."""
+    errors = draws.copy()
+    for error in errors:
+        value, gradient = whitened.density(mean + spread * error)
+        if np.isfinite(value):
+            error += spread * gradient
+    return errors
