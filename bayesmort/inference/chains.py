@@ -97,6 +97,7 @@ def _sample(model: object, run: Run, launch: Launch, cores: int, raw: bool) -> x
         draws=run.draws * run.thin,
         tune=run.tune,
         target_accept=run.target_accept,
+        maxdepth=run.depth,
         chains=launch.chains,
         seed=launch.seed,
         cores=cores,

@@ -1,5 +1,6 @@
 """Verdicts on draws: R-hat, bulk and tail ESS (Vehtari et al. 2021), and an approximation's quality."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -125,27 +126,36 @@ class Quality:
         )
 
 
-def diagnose(posterior: xr.Dataset, divergences: int) -> Diagnostics:
+def diagnose(posterior: xr.Dataset, divergences: int, threads: int = 1) -> Diagnostics:
     """Check every scalar of a posterior whose variables have chain and draw dimensions."""
-    names, figures = [], []
+    chunks = []
     for name, variable in posterior.items():
         values = variable.transpose("chain", "draw", ...).values
         values = values.reshape(*values.shape[:2], -1)
         step = max(1, CHUNK_VALUES // (values.shape[0] * values.shape[1]))
-        for first in range(0, values.shape[2], step):
-            chunk = np.ascontiguousarray(np.moveaxis(values[:, :, first : first + step], 2, 0))
-            low, high = chunk.min(axis=(1, 2)), chunk.max(axis=(1, 2))
-            with np.errstate(invalid="ignore"):  # a value that a constraint fixes varies by rounding alone
-                varies = ~(high - low <= 1e-12 * np.maximum(np.abs(high), 1))
-            if varies.any():
-                rhat, bulk, tail = rhat_and_ess(chunk[varies])
-                names.append(str(name))
-                figures.append((rhat.max(), bulk.min(), tail.min()))
+        chunks += [
+            (str(name), values[:, :, first : first + step]) for first in range(0, values.shape[2], step)
+        ]
+    with ThreadPoolExecutor(threads) as pool:
+        found = list(pool.map(_worst, [chunk for _, chunk in chunks]))
+    names = [name for (name, _), figures in zip(chunks, found, strict=True) if figures]
     if not names:
         return Diagnostics(float("inf"), 0.0, int(divergences), "every variable", 0.0)
-    rhats, bulks, tails = np.transpose(figures)
+    rhats, bulks, tails = np.transpose([figures for figures in found if figures])
     worst = names[rhats.argmax() if rhats.max() > RHAT_LIMIT else np.minimum(bulks, tails).argmin()]
     return Diagnostics(float(rhats.max()), float(bulks.min()), int(divergences), worst, float(tails.min()))
+
+
+def _worst(values: Floats) -> tuple[float, float, float] | None:
+    """The worst figures of draws shaped (chain, draw, scalar), or None if no scalar varies."""
+    draws = np.ascontiguousarray(np.moveaxis(values, 2, 0))
+    low, high = draws.min(axis=(1, 2)), draws.max(axis=(1, 2))
+    with np.errstate(invalid="ignore"):  # a value that a constraint fixes varies by rounding alone
+        varies = ~(high - low <= 1e-12 * np.maximum(np.abs(high), 1))
+    if not varies.any():
+        return None
+    rhat, bulk, tail = rhat_and_ess(draws[varies])
+    return rhat.max(), bulk.min(), tail.min()
 
 
 def rhat_and_ess(draws: Floats) -> tuple[Floats, Floats, Floats]:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError
-from bayesmort.inference.curvature import Matrix
 from bayesmort.inference.diagnostics import Quality
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
 from bayesmort.inference.tape.machine import Vector
@@ -48,14 +48,16 @@ def approximate_graph(
     with stage("Preparing the model", progress):
         prepared = Prepared(model, start, keep, cores)
     began = time.perf_counter()
-    with stage("Finding the posterior's shape", progress):
-        whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
-    draws = draws or int(np.clip(DEFAULT_VALUES // whitened.size, FEWEST_DRAWS, MOST_DRAWS))
-    rng = np.random.default_rng(seed)
-    with stage("Drawing from the approximation", progress), np.errstate(all="ignore"):
-        mean, spread, quality = _corrected(whitened, rng)
-        points = (mean + spread * rng.standard_normal(whitened.size) for _ in range(draws))
-        posterior = whitened.dataset(points, 1, draws)
+    size, rng = len(prepared.target.start), np.random.default_rng(seed)
+    draws = draws or int(np.clip(DEFAULT_VALUES // size, FEWEST_DRAWS, MOST_DRAWS))
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        with stage("Finding the posterior's shape", progress):
+            whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
+        with stage("Drawing from the approximation", progress):
+            mean, spread, quality = _corrected(whitened, rng)
+            posterior = whitened.dataset(
+                (mean + spread * rng.standard_normal(size) for _ in range(draws)), 1, draws
+            )
     if not all(np.isfinite(values).all() for values in posterior.values()):
         raise ModelError("The Laplace approximation gives values that are not finite: use the nuts method.")
     seconds = {"compile": prepared.seconds, "sample": time.perf_counter() - began}
@@ -73,7 +75,7 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
     pairs = int(np.clip(30_000 // size, FEWEST_PAIRS, MOST_PAIRS))
     for _ in range(int(np.clip(50_000 // size, FEWEST_ROUNDS, MOST_ROUNDS))):
         draws = rng.standard_normal((pairs, size))
-        ahead, behind = (_errors(whitened, mean, spread, sign * draws) for sign in (1, -1))
+        ahead, behind = (whitened.gradient_errors(sign * draws, mean, spread) for sign in (1, -1))
         even, odd = (ahead + behind) / 2, (ahead - behind) / 2
         curvature, doubt = 1 - (odd * draws).mean(axis=0), (odd * draws).std(axis=0) / np.sqrt(pairs)
         step = even.mean(axis=0) / np.maximum(curvature, 1)
@@ -90,13 +92,3 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
         if change < 2 * TOLERANCE and noise.max() < TOLERANCE * np.sqrt(averaged):
             break
     return mean, spread, Quality(float(np.sqrt(squares.mean())), float(shift))
-
-
-def _errors(whitened: Whitened, mean: Vector, spread: Vector, draws: Matrix) -> Matrix:
-    """The gradient less that of the approximation. Where the density is undefined, all of it is an error."""
-    errors = draws.copy()
-    for error in errors:
-        value, gradient = whitened.density(mean + spread * error)
-        if np.isfinite(value):
-            error += spread * gradient
-    return errors

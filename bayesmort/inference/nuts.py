@@ -8,16 +8,19 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError, notify
-from bayesmort.inference.chains import CHANGED_INTERNALS, Launch, on_tape, through_python
+from bayesmort.inference.chains import CHANGED_INTERNALS, Chains, Launch, on_tape, through_python
 from bayesmort.inference.diagnostics import diagnose
-from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start
+from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
 from bayesmort.inference.runs import MAX_RUNS, Run, first_run
 from bayesmort.progress import stage
 
 __all__ = ["Samples", "sample_graph"]
 
+NORMAL_MISFIT = 0.15
+FEW_PARAMETERS = 100  # with fewer, NUTS stops soon enough by itself
 LONG_SECONDS = 180
 STEPS = 15  # gradients a draw, when the whitening is good
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
@@ -65,7 +68,7 @@ def sample_graph(
     checked
         Gives what to diagnose, if not just the stored variables.
     draws, tune
-        For each chain. Unless one is given, a run that fails its diagnostics is repeated.
+        For each chain. Unless one is given, a run that fails its diagnostics is extended or repeated.
     target_accept
         Holds for every run, and is raised only after one that diverged.
     """
@@ -74,40 +77,72 @@ def sample_graph(
     with stage("Preparing the model", progress):
         prepared = Prepared(model, start, keep, cores, guide)
     began, notices = time.perf_counter(), list(prepared.notices)
-    launch = Launch(chains, seed, min(chains, prepared.threads), progress)
-    run = first_run(len(prepared.target.start), draws, tune, target_accept)
-    _warn_if_long(prepared, blocks or {}, run, launch)
-    with stage("Finding the posterior's shape", progress):
-        whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
-    tape = whitened.tape
-    number = 0
-    while True:
-        number += 1
-        if tape is not None:
+    size, launch = len(prepared.target.start), Launch(chains, seed, min(chains, prepared.threads), progress)
+    _warn_if_long(prepared, blocks or {}, first_run(size, draws, tune, target_accept), launch)
+    with threadpool_limits(1, "blas"):
+        with stage("Finding the posterior's shape", progress):
+            whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
+        normal = size >= FEW_PARAMETERS and not shapes and guide is None and _is_normal(whitened)
+        run = first_run(size, draws, tune, target_accept, normal)
+        sampler, number = _Sampler(whitened, notices), 1
+        posterior, stats = sampler.sample(run, launch)
+        while True:
+            sampled = time.perf_counter()
+            with stage("Checking convergence", progress):
+                diagnosed = checked(posterior) if checked else posterior
+                diagnostics = diagnose(diagnosed, int(stats["diverging"].sum()), prepared.threads)
+            fixed = bool(draws or tune)
+            diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=fixed)
+            if diagnostics.converged or fixed or number == MAX_RUNS:
+                seconds = {"compile": prepared.seconds, "sample": sampled - began}
+                return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
+            del diagnosed
+            if extension := run.extension(diagnostics):
+                fresh = (
+                    None if seed is None else int(np.random.default_rng([seed, run.draws]).integers(2**31))
+                )
+                more = sampler.sample(extension, replace(launch, seed=fresh), first=run.draws)
+                posterior, stats = (
+                    xr.concat(pair, "draw") for pair in zip((posterior, stats), more, strict=True)
+                )
+                run = replace(extension, draws=run.draws + extension.draws)
+                continue
+            why = f"Run {number} was discarded because {' and '.join(diagnostics.problems)}"
+            run, number, posterior = run.after(diagnostics, size), number + 1, xr.Dataset()
+            remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
+            notices.append(notify(f"{why}: sampling again, {remedy}."))
+            posterior, stats = sampler.sample(run, launch)
+
+
+class _Sampler:
+    """Runs nutpie on the tape, or through Python if there is none or nutpie refuses it."""
+
+    def __init__(self, whitened: Whitened, notices: list[str]) -> None:
+        self.whitened, self.tape, self.notices = whitened, whitened.tape, notices
+
+    def sample(self, run: Run, launch: Launch, first: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
+        """The posterior and the sampler's statistics, with draws numbered from `first`."""
+        found = self._chains(run, launch)
+        with stage("Collecting the draws", launch.progress):
+            posterior = self.whitened.dataset(found.released(), launch.chains, run.draws)
+        coords = {"chain": posterior["chain"].values, "draw": first + np.arange(run.draws)}
+        return posterior.assign_coords(coords), found.stats.assign_coords(coords)
+
+    def _chains(self, run: Run, launch: Launch) -> Chains:
+        if self.tape is not None:
             try:
-                found = on_tape(tape, whitened.size, run, launch)
+                return on_tape(self.tape, self.whitened.size, run, launch)
             except CHANGED_INTERNALS as error:
-                tape = None
+                self.tape = None
                 why = f"This release of nutpie cannot run the tape directly ({error})"
-                notices.append(notify(f"{why}, so it is called in the ordinary way, which is slower."))
-        if tape is None:
-            found = through_python(whitened.density, whitened.size, run, launch)
-        posterior = whitened.dataset(found.released(), chains, run.draws)
-        stats = found.stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
-        sampled = time.perf_counter()
-        diagnostics = diagnose(checked(posterior) if checked else posterior, int(stats["diverging"].sum()))
-        diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=bool(draws or tune))
-        if diagnostics.converged or diagnostics.fixed_length or number == MAX_RUNS:
-            seconds = {
-                "compile": prepared.seconds,
-                "sample": sampled - began,
-            }
-            return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
-        del posterior
-        run = run.after(diagnostics, whitened.size)
-        why = f"Run {number} was discarded because {' and '.join(diagnostics.problems)}"
-        remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
-        notices.append(notify(f"{why}: sampling again, {remedy}."))
+                self.notices.append(notify(f"{why}, so it is called in the ordinary way, which is slower."))
+        return through_python(self.whitened.density, self.whitened.size, run, launch)
+
+
+def _is_normal(whitened: Whitened) -> bool:
+    """Whether the gradient at draws from a standard normal is close to that distribution's own."""
+    errors = whitened.gradient_errors(np.random.default_rng(0).standard_normal((32, whitened.size)))
+    return bool(np.sqrt(np.mean(np.minimum(errors**2, 9))) < NORMAL_MISFIT)
 
 
 def _warn_if_long(prepared: Prepared, blocks: Blocks, run: Run, launch: Launch) -> None:

@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 from joblib import cpu_count
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.inference.compiled import CompiledTarget
+from bayesmort.inference.curvature import Matrix
 from bayesmort.inference.diagnostics import Diagnostics, Quality
 from bayesmort.inference.marginal import marginal, membership
 from bayesmort.inference.staging import staged
@@ -20,6 +22,8 @@ from bayesmort.inference.tape.builder import Transport
 from bayesmort.inference.tape.machine import Density, Function, Tape, Vector
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening import whiten
+
+BATCH = 100  # points that the threads share out at a time
 
 Start = Mapping[str, NDArray[np.float64]]
 Blocks = Mapping[str, NDArray[np.integer]]
@@ -44,23 +48,46 @@ class Samples:
 class Whitened:
     """A model in `size` coordinates, in which its posterior is close to a standard normal.
 
-    `tape` is that of the `density`, or None if the model was compiled in the ordinary way. `variables` gives
-    those that `shapes` names, end to end.
+    `tape` is that of the `density`, or None if the model was compiled in the ordinary way. `variables` has
+    a function for each thread, which gives those that `shapes` names, end to end.
     """
 
     model: pm.Model
     size: int
     density: Density
     tape: Tape | None
-    variables: Function
+    variables: list[Function]
     shapes: dict[str, tuple[int, ...]]
+
+    def gradient_errors(
+        self, draws: Matrix, mean: Vector | float = 0.0, spread: Vector | float = 1.0
+    ) -> Matrix:
+        """At standard normal draws, moved and stretched: the gradient less that of their own distribution.
+
+        Where the density is undefined, all of the latter is an error.
+        """
+        errors = draws.copy()
+        for error in errors:
+            value, gradient = self.density(mean + spread * error)
+            if np.isfinite(value):
+                error += spread * gradient
+        return errors
 
     def dataset(self, points: Iterable[Vector], chains: int, draws: int) -> xr.Dataset:
         """The kept variables at whitened points, which come chain after chain."""
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
         table = np.empty((chains * draws, ends[-1]))
-        for row, point in zip(table, points, strict=True):
-            row[:] = self.variables(point)
+
+        def fill(function: Function, rows: Matrix, batch: list[Vector]) -> None:
+            for row, point in zip(rows, batch, strict=True):
+                row[:] = function(point)
+
+        threads, points = len(self.variables), iter(points)
+        with ThreadPoolExecutor(threads) as pool:
+            for first in range(0, len(table), BATCH):
+                rows, batch = table[first : first + BATCH], list(islice(points, BATCH))
+                shares = [(rows[n::threads], batch[n::threads]) for n in range(threads)]
+                list(pool.map(fill, self.variables, *zip(*shares, strict=True)))
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
         for (name, shape), values in zip(self.shapes.items(), np.split(table, ends[:-1], 1), strict=True):
             given = self.model.named_vars_to_dims.get(name) or [None] * len(shape)
@@ -113,15 +140,16 @@ class Prepared:
         self, scales: Sequence[str], shapes: Sequence[str], blocks: Blocks, independent_blocks: bool
     ) -> Whitened:
         """Find the posterior's shape, and the coordinates that make it a standard normal."""
-        with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             transport = self._transport(scales, shapes, blocks, independent_blocks)
         if isinstance(self.target, CompiledTarget):
             tape, density = None, self.target.transported(transport)
-            variables, sizes = self.target.variables(self.names, transport)
+            function, sizes = self.target.variables(self.names, transport)
+            variables = [function]
         else:
             tape = self.target.density(transport)
             outputs, sizes = self.target.variables(self.names, transport)
-            density, variables = tape.density(), outputs.function()
+            density, variables = tape.density(), [outputs.function() for _ in range(self.threads)]
         kept = dict(zip(self.names, sizes, strict=True))
         return Whitened(self.target.model, len(self.target.start), density, tape, variables, kept)
 

@@ -142,3 +142,22 @@ def test_a_long_run_is_announced_with_the_alternative(regression, monkeypatch):
     monkeypatch.setattr("bayesmort.inference.nuts.LONG_SECONDS", 1e-6)
     with pytest.warns(Notice, match="NUTS will take.*--method laplace"):
         assert sample_graph(regression[0], draws=4, tune=4, progress=False).notices == ()
+
+
+def test_a_run_that_just_falls_short_is_extended_with_new_draws():
+    with pm.Model() as model:
+        pm.Normal("x", 3, 2, shape=120)
+
+    def apart_at_first(posterior):
+        wider = (posterior["chain"] == 0) & (posterior.sizes["draw"] == 1000)
+        return posterior.assign(apart=(posterior["x"][..., 0] - 3) * (1 + 0.5 * wider))
+
+    short = sample_graph(model, draws=1000, seed=1, progress=False)
+    samples = sample_graph(model, checked=apart_at_first, seed=1, progress=False)
+    x = samples.posterior["x"]
+    assert samples.diagnostics.converged and samples.notices == ()
+    assert list(x["draw"]) == list(samples.stats["draw"]) == list(range(2000))
+    np.testing.assert_array_equal(x[:, :1000], short.posterior["x"])
+    assert not np.isin(x[:, 1000:, 0], x[:, :1000, 0]).any()
+    assert (x.mean(), x.std()) == pytest.approx((3, 2), abs=0.02)
+    assert samples.stats["n_steps"].max() <= 7

@@ -31,3 +31,18 @@ def test_a_chosen_target_accept_is_kept_and_only_divergences_raise_it():
     chosen = first_run(200, None, None, 0.9)
     assert chosen.target_accept == chosen.after(failed(), 200).target_accept == 0.9
     assert chosen.after(failed(divergences=1), 200).target_accept == pytest.approx(0.98)
+
+
+def test_only_a_sound_run_that_is_nearly_long_enough_is_extended():
+    assert FIRST.extension(failed()).draws == 1000
+    assert FIRST.extension(failed(divergences=1)) is None
+    assert FIRST.extension(failed(ess=100)) is None
+    assert FIRST.after(failed(), 200).extension(failed()) is None
+
+
+def test_trees_are_short_for_a_normal_posterior_until_it_mixes_badly_or_the_step_is_chosen():
+    short = first_run(1000, None, None, None, normal=True)
+    assert short.depth == short.extension(failed()).depth == 3
+    assert first_run(10_000, None, None, None, normal=True).depth == 4
+    assert short.extension(failed(ess=350)).depth == short.after(failed(ess=100), 1000).depth == FIRST.depth
+    assert first_run(1000, None, None, 0.95, normal=True).depth == FIRST.depth

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from llvmlite import ir
 from numba import carray, cfunc, njit, types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
@@ -33,6 +34,7 @@ STIRLING_FROM = 12.0
 LOCK_WIDTH = 16  # a cache line to each lock
 BAND = 16  # rows of a triangular factor that are stored at one width
 UNBOUNDED = 2**40
+PLAIN, TRANSPOSED = ord("N"), ord("T")
 
 _options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _exact = njit(fastmath={"contract"}, _nrt=False, forceinline=True, **_options)
@@ -69,6 +71,24 @@ def _exchange(_context: Context, address: types.Type, _value: types.Type) -> Int
         )
 
     return types.int64(address, types.int64), generate
+
+
+@intrinsic
+def _call_by_reference(_context: Context, function: types.Type, arguments: types.Type) -> Intrinsic:
+    """Call a Fortran routine at an address: an array is passed as its data, and a number by its address."""
+
+    def generate(c: BaseContext, builder: ir.IRBuilder, _s: Signature, args: list[ir.Value]) -> ir.Value:
+        pointers = []
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, args[1]), strict=True):
+            if isinstance(kind, types.Array):
+                pointers.append(c.make_array(kind)(c, builder, value).data)
+            else:
+                pointers.append(cgutils.alloca_once_value(builder, value))
+        routine = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(args[0], routine.as_pointer()), pointers)
+        return c.get_dummy_value()
+
+    return types.none(types.int64, arguments), generate
 
 
 # The C library's exp and log take one number a call; these have no branch, so their loops use SIMD.
@@ -283,7 +303,7 @@ def _move(memory: Doubles, dense: int, runs: Integers, count: int, gather: bool)
 
 
 @_summing
-def _forward(code: Integers, runs: Integers, factors: Singles, v: Doubles) -> float:
+def _forward(code: Integers, runs: Integers, factors: Singles, gemm: int, v: Doubles) -> float:
     total = 0.0
     for k in range(len(code)):
         op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
@@ -308,7 +328,9 @@ def _forward(code: Integers, runs: Integers, factors: Singles, v: Doubles) -> fl
         else:
             for i in range(n):
                 y[i] = 0.0
-            if op == MATMUL:  # (n / d, c) by (c, d)
+            if op == MATMUL and n > d and c > 1:  # (n / d, c) by (c, d), which BLAS sees transposed
+                _call_by_reference(gemm, (PLAIN, PLAIN, d, n // d, c, 1.0, v[b:], d, x, c, 1.0, y, d))
+            elif op == MATMUL:
                 for i in range(n // d):
                     _vector_times(c, d, y[i * d :], v[b:], x[i * c :])
             elif op == FACTOR:  # the band of rows from i has c + i columns, and d at most
@@ -321,7 +343,7 @@ def _forward(code: Integers, runs: Integers, factors: Singles, v: Doubles) -> fl
 
 
 @_summing
-def _reverse(code: Integers, runs: Integers, factors: Singles, v: Doubles, g: Doubles) -> None:
+def _reverse(code: Integers, runs: Integers, factors: Singles, gemm: int, v: Doubles, g: Doubles) -> None:
     """Column 7 says which of a (1) and b (2) need an adjoint. Used adjoints are left at zero."""
     for k in range(len(code) - 1, -1, -1):
         op, out, n, a = code[k, 0], code[k, 1], code[k, 2], code[k, 3]
@@ -370,6 +392,11 @@ def _reverse(code: Integers, runs: Integers, factors: Singles, v: Doubles, g: Do
                     g[b + row + i] += adjoint
                     _add_scaled(i, gy[row:], -adjoint, x[i * c :])
                     _add_scaled(i + 1, ga[i * c :], -adjoint, v[out + row :])
+        elif op == MATMUL and n > d and c > 1:
+            if wants_a:
+                _call_by_reference(gemm, (TRANSPOSED, PLAIN, c, n // d, d, 1.0, v[b:], d, gy, d, 1.0, ga, c))
+            if wants_b:
+                _call_by_reference(gemm, (PLAIN, TRANSPOSED, d, c, n // d, 1.0, gy, d, x, c, 1.0, g[b:], d))
         elif op == MATMUL:
             for i in range(n // d):
                 if wants_a:
@@ -404,7 +431,7 @@ def _claim(locks: Integers, caller: int) -> int:
 )
 def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: int) -> int:
     """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header."""
-    header = carray(machine, 10, np.int64)
+    header = carray(machine, 11, np.int64)
     code = carray(_pointer(header[0]), (UNBOUNDED, 8), np.int64)
     schedule = carray(_pointer(header[9]), (header[1], 3), np.int64)
     runs = carray(_pointer(header[2]), UNBOUNDED, np.int64)
@@ -419,9 +446,9 @@ def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: i
     for i in range(len(schedule)):
         segment = code[schedule[i, 0] : schedule[i, 1]]
         if schedule[i, 2]:
-            _reverse(segment, runs, factors, values, adjoints)
+            _reverse(segment, runs, factors, header[10], values, adjoints)
         else:
-            total[0] += _forward(segment, runs, factors, values)
+            total[0] += _forward(segment, runs, factors, header[10], values)
     finite = math.isfinite(total[0])
     if header[8]:
         for i in range(size):

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 
 from bayesmort.inference.tape import kernel
 
+GEMM = get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 Vector = NDArray[np.float64]
 Function = Callable[[Vector], Vector]
 Density = Callable[[Vector], tuple[float, Vector]]  # a log density, or -inf, and its gradient
@@ -61,7 +63,9 @@ class Machine:
         self.locks = np.zeros((threads, kernel.LOCK_WIDTH), np.int64)
         program = [tape.code.ctypes.data, len(tape.schedule), tape.runs.ctypes.data, tape.factors.ctypes.data]
         memory = [self.locks.ctypes.data, threads, self.workspaces.ctypes.data, len(tape.memory)]
-        self.header = np.array([*program, *memory, tape.outputs is None, tape.schedule.ctypes.data], np.int64)
+        self.header = np.array(
+            [*program, *memory, tape.outputs is None, tape.schedule.ctypes.data, GEMM], np.int64
+        )
 
     def run(self, point: Vector) -> tuple[float, Vector]:
         """Run the tape at a point: its total, or -inf, and for a density the gradient."""
