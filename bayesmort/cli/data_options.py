@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from bayesmort import progress
 from bayesmort.cli.parsing import parse_list, parse_pairs, parse_range
 from bayesmort.errors import BayesmortError
 
@@ -44,6 +45,13 @@ class DataOptions:
         ),
     ] = None
     where: Annotated[list[str] | None, Option(metavar="HEADER=VALUE", help="Keep only these rows.")] = None
+    sum_over: Annotated[
+        list[str] | None, Option(metavar="HEADER", help="Sum the counts over this column, such as causes.")
+    ] = None
+    label: Annotated[
+        list[str] | None,
+        Option(metavar="TEXT=MEANING", help="What a label of an age, sex, year or region means, or 'skip'."),
+    ] = None
     quantity: Annotated[
         str | None,
         Option(
@@ -74,9 +82,10 @@ class DataOptions:
     def read(self, **defaults: Any) -> "MortalityData":
         """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
         given = {
-            **{name: value for name, value in vars(self).items() if name not in ("data", "column")},
+            **{name: value for name, value in vars(self).items() if name not in ("data", "column", "label")},
             "columns": parse_pairs(self.column, "--column", "deaths=Dx"),
             "where": parse_pairs(self.where, "--where", "unit=NR"),
+            "labels": _parse_labels(self.label),
             "quantity": parse_list(self.quantity),
             "region": parse_list(self.region),
             "sex": parse_list(self.sex),
@@ -84,10 +93,21 @@ class DataOptions:
             "ages": parse_range(self.ages, "--ages"),
             "years": parse_range(self.years, "--years"),
         }
-        from bayesmort.data import read
+        with progress.stage("Reading the data"):
+            from bayesmort.data import read
 
-        source = self.data[0] if len(self.data) == 1 else self.data
-        return read(source, **defaults | {name: value for name, value in given.items() if value is not None})
+            return read(
+                self.data, **defaults | {name: value for name, value in given.items() if value is not None}
+            )
+
+
+def _parse_labels(parts: list[str] | None) -> dict[str, str] | None:
+    """A label may itself hold an equals sign, as in ">=100"."""
+    pairs = [part.rpartition("=") for part in parts or []]
+    for part, (text, _, meaning) in zip(parts or [], pairs, strict=True):
+        if not (text.strip() and meaning.strip()):
+            raise BayesmortError(f"--label {part}: give the label and its meaning, as in newborn=0.")
+    return {text.strip(): meaning.strip() for text, _, meaning in pairs} or None
 
 
 def _parse_age_groups(text: str | None) -> int | str | list[int] | None:

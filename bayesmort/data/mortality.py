@@ -26,6 +26,7 @@ from bayesmort.data.grid import (
 from bayesmort.data.open_group import open_age_remarks
 from bayesmort.data.readers.options import ReadArguments, ReadOptions
 from bayesmort.data.readers.pipeline import read_grid
+from bayesmort.data.readers.uses import ColumnUse
 from bayesmort.data.regrouping import AgeGroups
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing, require_present, within
 from bayesmort.data.time_axis import TimeAxis
@@ -40,7 +41,12 @@ class MortalityData:
     """
 
     def __init__(
-        self, grid: xr.Dataset, source: str, exposure_type: str = "central", remarks: Sequence[str] = ()
+        self,
+        grid: xr.Dataset,
+        source: str,
+        exposure_type: str = "central",
+        remarks: Sequence[str] = (),
+        columns: Sequence[ColumnUse] = (),
     ) -> None:
         if exposure_type not in ("central", "initial"):
             raise DataError(f"Unknown exposure type {exposure_type!r}: choose central or initial.")
@@ -50,6 +56,7 @@ class MortalityData:
         self._source = source
         self._exposure_type = exposure_type
         self._remarks = tuple(dict.fromkeys(remarks))
+        self._columns = tuple(columns)
 
     def __reduce__(self) -> tuple[type["MortalityData"], tuple[xr.Dataset, str, str, tuple[str, ...]]]:
         return type(self), (self._grid, self._source, self._exposure_type, self._remarks)
@@ -133,7 +140,7 @@ class MortalityData:
     def from_frame(cls, frame: pd.DataFrame, **options: Unpack[ReadArguments]) -> "MortalityData":
         """From a DataFrame in any layout that `read` knows, with the same options."""
         found = read_grid([frame], ReadOptions.of(options))
-        return announced(cls(found.grid, found.source, found.exposure_type, found.remarks))
+        return announced(cls(*found))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "MortalityData":
@@ -159,6 +166,11 @@ class MortalityData:
     def source(self) -> str:
         """What messages call the data: the names of its files."""
         return self._source
+
+    @property
+    def columns(self) -> tuple[ColumnUse, ...]:
+        """Which column of which table became what. Only data fresh from `read` knows."""
+        return self._columns
 
     @property
     def exposure_type(self) -> str:

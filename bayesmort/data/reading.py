@@ -25,6 +25,8 @@ def read(
     covariates: Names = None,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, str] | None = None,
+    sum_over: Names = None,
+    labels: Mapping[str, str] | None = None,
     quantity: Names = None,
     sheet: Names = None,
     rate_scale: float | None = None,
@@ -54,6 +56,11 @@ def read(
         The heading for each role, such as {"deaths": "D_obs", "exposure-male": "PY_M"}.
     where : mapping, optional
         Keeps the rows with these values, such as {"cause": "all"}.
+    sum_over : str or sequence of str, optional
+        Columns whose rows are parts of one count, such as causes or districts.
+    labels : mapping, optional
+        What unknown labels of ages, sexes, years or regions mean, such as {"newborn": "0"}. The rows of
+        a label mapped to "skip" are left out.
     quantity : str or sequence of str, optional
         What the tables hold whose columns do not say, in order: deaths, exposure, population (mid-year),
         january-population, december-population, m or q.
@@ -79,7 +86,7 @@ def read(
     given = {name: value for name, value in locals().items() if name not in ("source", "more")}
     sources = [*(source if isinstance(source, list | tuple) else [source]), *more]
     found = read_grid(sources, ReadOptions.of(cast(ReadArguments, given)))
-    return announced(MortalityData(found.grid, found.source, found.exposure_type, found.remarks))
+    return announced(MortalityData(*found))
 
 
 def read_scenario(source: Source, data: MortalityData, names: Sequence[str]) -> xr.Dataset:

@@ -1,24 +1,31 @@
 """The cells of one quantity, gathered from blocks and put on age groups that do not overlap."""
 
 import math
+import shlex
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from bayesmort.data import limits
+from bayesmort.data.readers.advice import CurableError, Cure, column_cure
 from bayesmort.data.readers.blocks import Block
-from bayesmort.data.readers.context import DESCRIPTIONS
 from bayesmort.data.readers.labels import OPEN_AFTER_LAST
 from bayesmort.data.readers.options import ReadOptions
+from bayesmort.data.readers.parts import cures_for_parts, names_causes, names_people
+from bayesmort.data.readers.periods import settle_periods
+from bayesmort.data.readers.vocabulary import COUNTS, DESCRIPTIONS, EXPOSURES
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 
 Group = tuple[int, float]
+_CELL = ["population", "age", "width", "year", "before"]
 
 
 def name_group(group: Group) -> str:
+    """An age group as people write it: 65, 1-4 or 100+."""
     lower, width = group
     return (
         f"{lower}+" if math.isinf(width) else f"{lower}" if width == 1 else f"{lower}-{lower + width - 1:.0f}"
@@ -26,39 +33,46 @@ def name_group(group: Group) -> str:
 
 
 def age_groups(frame: pd.DataFrame) -> list[Group]:
+    """The distinct age groups of some cells, in order."""
     distinct = frame[["age", "width"]].drop_duplicates()
     return sorted(zip(distinct["age"].tolist(), distinct["width"].tolist(), strict=True))
 
 
 class Cells:
-    """`frame` has a row a cell: population (a number), age, width, year, value, before (a border change).
+    """All the values of one quantity.
 
-    Its index counts through the blocks, so that every cell can be traced to its place in a file.
+    Attributes
+    ----------
+    frame : DataFrame
+        A row a cell: population (a number), age, width, year, span, value, before (a change of border) and
+        part (of a count that is yet to be summed). Its index counts through the blocks, so that every cell
+        can be traced to its place in a file.
+    step : int
+        The years in a period.
     """
 
     def __init__(
         self, blocks: Sequence[Block], populations: Sequence[int], options: ReadOptions, remarks: list[str]
     ) -> None:
         self.quantity = blocks[0].quantity
-        self.files = listing((block.table.sheet.file for block in blocks), 3)
-        self._blocks, self._remarks = blocks, remarks
+        self.blocks, self._remarks = blocks, remarks
+        self.tables = list(dict.fromkeys(block.table for block in blocks))
+        self.files = listing((table.sheet.file for table in self.tables), 3)
         sizes = [len(block.rows) for block in blocks]
         self._starts = np.cumsum([0, *sizes])
-        self.frame = pd.DataFrame(
-            {
-                "population": np.repeat(populations, sizes),
-                **{
-                    name: np.concatenate([getattr(b, name) for b in blocks])
-                    for name in ("age", "width", "year", "span")
-                },
-                "value": np.concatenate([block.values() for block in blocks]),
-                "before": np.concatenate([block.table.before_change[block.rows] for block in blocks]),
-            }
+        periods = settle_periods(
+            {label for table in self.tables for label in table.periods}, self.files, remarks
         )
+        pieces = [block.cells(periods) for block in blocks]
+        columns = {name: np.concatenate([piece.pop(name) for piece in pieces]) for name in list(pieces[0])}
+        self.frame = pd.DataFrame({"population": np.repeat(populations, sizes), **columns}, copy=False)
         if self.frame["age"].max() > limits.MAX_AGE:
             raise DataError(f"{self.locate(self.frame['age'].idxmax())}: the age is above {limits.MAX_AGE}.")
+        if self.quantity == "deaths":
+            self._read_dashes()
         self.step = self._keep_whole_periods()
         self._place_open_class()
+        self._end_at_the_next_age()
         self._fill_widths(options.open_age)
         self._drop_aggregates()
         if options.open_age is not None:
@@ -66,17 +80,25 @@ class Cells:
             closed = self.frame.loc[~last, "width"][self.frame["age"] == self.frame.loc[~last, "age"].max()]
             changed = last & (np.isinf(self.frame["width"]) != options.open_age)
             self.frame.loc[changed, "width"] = math.inf if options.open_age else next(iter(closed), 1.0)
+        self.last_age = int(self.frame["age"].max())
 
     @property
     def description(self) -> str:
+        """The quantity and its files."""
         return f"{DESCRIPTIONS[self.quantity]} ({self.files})"
 
+    @property
+    def by_birth_year(self) -> bool:
+        """Whether its tables say that the ages are those reached in the year."""
+        return all(table.context.by_birth_year for table in self.tables)
+
     def locate(self, cell: int) -> str:
+        """Name a cell's place in its file."""
         block, position = self._trace(cell)
         return block.locate(position)
 
-    def check(self, labels: Sequence[str]) -> None:
-        """Refuse negative values, duplicate cells and stray years, naming their place."""
+    def settle(self, labels: Sequence[str]) -> None:
+        """Leave one value a cell. Refuse negative values, duplicates and stray years, naming their place."""
         frame = self.frame
 
         def name(cell: int) -> str:
@@ -90,45 +112,152 @@ class Cells:
                     f"{self.locate(cell)}: {frame.at[cell, 'value']:g} is {fault} ({name(cell)}; "
                     f"{bad.sum():,} in all). Correct it, or leave it empty if it is missing."
                 )
-        key = (frame["population"] * (limits.MAX_AGE + 1) + frame["age"]) * (limits.LAST_YEAR + 1) + frame[
-            "year"
-        ]
-        key = 2 * key + (frame["before"] & (self.quantity == "january"))
-        if (again := key.duplicated()).any():
+        key = frame["population"] * (limits.MAX_AGE + 1) + frame["age"]
+        key = 2 * (key * (limits.LAST_YEAR + 1) + frame["year"]) + (
+            frame["before"] & (self.quantity == "january")
+        )
+        summed = any(table.summed for table in self.tables)
+        if summed and self.quantity in COUNTS:
+            key = key * (int(frame["part"].max()) + 1) + frame["part"]
+        again = key.duplicated()
+        if again.any() and self.quantity not in COUNTS:
+            copies = pd.DataFrame({"key": key, "value": frame["value"]}).duplicated()
+            if (copies == again).all():
+                self._remarks.append(
+                    f"{self.files}: left out {copies.sum():,} repeated values (first: "
+                    f"{name(copies.idxmax())})."
+                )
+                self.frame = frame[~copies]
+            again &= ~copies
+        if again.any():
             second = again.idxmax()
             first = (key == key[second]).idxmax()
-            raise DataError(
+            raise self._duplicates(
                 f"Duplicate cell {name(second)}: {self.locate(first)} and {self.locate(second)} "
-                f"({again.sum():,} in all). {self._cure_for_duplicates(first, second)}"
+                f"({again.sum():,} in all).",
+                first,
+                second,
             )
+        if summed and self.quantity in COUNTS:
+            self._sum_parts()
         years = np.sort(frame["year"].unique())
         if (gaps := np.flatnonzero(np.diff(years) > limits.MAX_YEAR_GAP)).size:
             later = frame["year"] > years[gaps[0]]
             stray = later.idxmax() if later.mean() < 0.5 else (~later).idxmax()
             raise DataError(
                 f"{self.locate(stray)}: the year {frame.at[stray, 'year']} is more than "
-                f"{limits.MAX_YEAR_GAP} "
-                "years from the others. Correct it, or select with --years."
+                f"{limits.MAX_YEAR_GAP} years from the others. Correct it, or select with --years."
             )
+
+    def add_up(self, by: list[str], complete: pd.Series | None = None) -> None:
+        """Sum the rows that agree in `by`. A sum is missing if a term is, or where not `complete`."""
+        frame = self.frame
+        unknown = frame["value"].isna() if complete is None else frame["value"].isna() | ~complete
+        sums = frame.assign(unknown=unknown).groupby(by)[["value", "unknown"]].transform("sum")
+        self.frame = frame.assign(value=sums["value"].mask(sums["unknown"] > 0))[~frame.duplicated(by)]
 
     def _trace(self, cell: int) -> tuple[Block, int]:
         index = int(np.searchsorted(self._starts, cell, side="right")) - 1
-        return self._blocks[index], cell - self._starts[index]
+        return self.blocks[index], cell - self._starts[index]
 
-    def _cure_for_duplicates(self, first: int, second: int) -> str:
+    def _sum_parts(self) -> None:
+        frame = self.frame
+        if not (shared := frame.duplicated(_CELL, keep=False)).any():
+            return
+        headings = [table.sheet.heading(column) for table in self.tables for column in table.summed]
+        if self.quantity in EXPOSURES and any(map(names_causes, headings)):
+            # Everyone is at risk of every cause, so each cause's rows repeat the same people.
+            others = {
+                table: table.parts_but([at for at in table.summed if names_causes(table.sheet.heading(at))])
+                for table in self.tables
+            }
+            parts = np.concatenate([others[block.table][block.rows] for block in self.blocks])
+            frame = frame.assign(part=parts[frame.index])
+            if (frame.groupby([*_CELL, "part"])["value"].nunique() > 1).any():
+                raise DataError(
+                    f"The {self.description} differ by {listing(headings)}, though everyone is at risk of "
+                    "every cause. Give the same exposure on each cause's rows, or in a file of its own."
+                )
+            self.frame = frame.sort_values("value").drop_duplicates([*_CELL, "part"]).sort_index()
+            self._remarks.append(
+                f"{self.files}: the {DESCRIPTIONS[self.quantity]} repeat for each cause; taken once."
+            )
+        elif (
+            self.quantity in EXPOSURES
+            and not all(map(names_people, headings))
+            and self._only_exposures_repeat(frame[shared])
+        ):
+            self.frame = frame.drop_duplicates(_CELL)
+            self._remarks.append(
+                f"{self.files}: the {DESCRIPTIONS[self.quantity]} are the same for each "
+                f"{listing(headings)}, so they were taken once and not summed."
+            )
+        else:
+            self._remarks.append(
+                f"{self.files}: summed the {DESCRIPTIONS[self.quantity]} over {listing(headings)}."
+            )
+        self.add_up(_CELL)
+
+    def _only_exposures_repeat(self, shared: pd.DataFrame) -> bool:
+        """Whether the parts of every cell have one exposure, though their deaths differ."""
+        if (shared.groupby(_CELL)["value"].nunique() > 1).any():
+            return False
+        table = self.tables[0]
+        keys = [at for key, at in table.columns.keys.items() if key != "cohort"]
+        rows = table.sheet.body.drop_duplicates([*keys, *table.columns.values])
+        return bool(keys) and rows.duplicated(keys).any() and shared["value"].nunique() > 1
+
+    def _duplicates(self, cause: str, first: int, second: int) -> DataError:
         (one, here), (other, there) = self._trace(first), self._trace(second)
-        if one.table is not other.table:
-            return "Give each cell once: choose files or --sheet, or add region and sex columns."
-        if one.column != other.column:
-            return f"Choose the column with --column {self.quantity}=HEADER."
         sheet, columns = one.table.sheet, one.table.columns
+        if one.table is not other.table:
+            names = [table.sheet.name for table in (one.table, other.table) if table.sheet.file == sheet.file]
+            cures = [Cure(f"--sheet {shlex.quote(name)}", {"sheets": (name,)}) for name in names if name]
+            otherwise = "Give each cell once: leave one table out, or name the region or sex of each."
+            return CurableError(cause, cures, "To read one of them, give", otherwise)
+        if one.column != other.column:
+            cures = [column_cure(self.quantity, sheet.heading(block.column)) for block in (one, other)]
+            otherwise = "Give each column a heading of its own, with its sex if it has one."
+            return CurableError(cause, cures, "Choose the column with", otherwise)
         rows = sheet.body.loc[[one.row_number(here), other.row_number(there)]]
-        for column, heading in enumerate(sheet.header):
-            a, b = rows[column]
-            if a != b and heading and column not in columns.values and column not in columns.keys.values():
-                return f"They differ in {heading!r}: choose with --where '{heading}={a}'."
-        matrix = any(heading.year for heading in columns.values.values())
-        return "Remove one of them" + (", or number the rows afresh with --first-age." if matrix else ".")
+        differing = [at for at in columns.others(sheet) if rows[at].nunique() > 1]
+        classes = [at for at in differing if sheet.body[at].nunique() <= len(sheet.body) / 2]
+        if classes:
+            column = min(classes, key=lambda at: sheet.body[at].nunique())
+            cures = cures_for_parts(sheet, columns, column, self.quantity in COUNTS)
+            cause += f" They differ in {sheet.heading(column)!r}."
+            return CurableError(cause, cures, otherwise="Keep one row for each cell.")
+        if one.table.summed and self.quantity not in COUNTS:
+            return DataError(f"{cause} Rates cannot be summed: give deaths and exposures.")
+        numbered = [Cure("--first-age 0", {"first_age": 0})] if one.heading.year else []
+        return CurableError(
+            cause, numbered, "Remove one of them, or number the rows afresh with", "Remove one of them."
+        )
+
+    def _read_dashes(self) -> None:
+        """Some offices write no deaths as a dash. Then there is no 0, and dashes stand among small counts."""
+        frame = self.frame
+        values = frame["value"]
+        if not values.isna().any() or (values == 0).any() or not (values == 1).any():
+            return
+        dashes = np.concatenate([block.dashes() for block in self.blocks])
+        in_the_year = values.groupby([frame["population"], frame["year"]]).transform("count") > 0
+        least_at_the_age = values.groupby([frame["population"], frame["age"]]).transform("min")
+        if (nil := dashes & in_the_year & ~(least_at_the_age > 5)).any():
+            frame.loc[nil, "value"] = 0.0
+            self._remarks.append(f"{self.files}: read {nil.sum():,} dashes as no deaths.")
+
+    def _end_at_the_next_age(self) -> None:
+        """Labels such as 0-1, 1-5, 5-10 give the exact ages at which groups start and end."""
+        frame = self.frame
+        if not ((frame["width"] > 1) & (frame["width"] < math.inf)).any():
+            return
+        groups = age_groups(frame.dropna(subset="width"))
+        if len(groups) > 2 and all(sum(below) - 1 == above[0] for below, above in pairwise(groups)):
+            frame["width"] -= 1
+            self._remarks.append(
+                f"{self.files}: ages such as {name_group(groups[1])} end before their last age."
+            )
 
     def _keep_whole_periods(self) -> int:
         """The usual length of the periods. Others, such as a short first or last one, are left out."""
@@ -204,14 +333,15 @@ class Cells:
         frame = self.frame
         if (frame["width"] == 1).all():
             return
-        for population, distinct in (
-            frame[["population", "age", "width"]].drop_duplicates().groupby("population")
-        ):
+        owners = (
+            ["population", "part"] if any(table.columns.summed for table in self.tables) else ["population"]
+        )
+        for owner, distinct in frame[[*owners, "age", "width"]].drop_duplicates().groupby(owners):
             groups = age_groups(distinct)
             for lower, width in groups:
                 if width > 1 and _covered((lower, width), groups):
                     frame = frame[
-                        (frame["population"] != population)
+                        (frame[owners] != list(owner)).any(axis=1)
                         | (frame["age"] != lower)
                         | (frame["width"] != width)
                     ]

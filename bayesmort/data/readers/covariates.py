@@ -8,11 +8,12 @@ import xarray as xr
 
 from bayesmort.data import limits
 from bayesmort.data.grid import Floats, Integers
-from bayesmort.data.readers.columns import Columns, classify, find_column
+from bayesmort.data.readers.columns import Columns, classify
 from bayesmort.data.readers.labels import Heading
 from bayesmort.data.readers.numbers import decimal_mark, parse_numbers
 from bayesmort.data.readers.options import ReadOptions
-from bayesmort.data.readers.rows import read_keys
+from bayesmort.data.readers.rows import filter_rows, read_keys
+from bayesmort.data.readers.shapes import repeat_labels
 from bayesmort.data.readers.sheet import Sheet
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
@@ -22,11 +23,15 @@ _KEYS = ("region", "sex", "age", "width", "year")
 
 def covariate_rows(sheet: Sheet, name: str, options: ReadOptions, remarks: list[str]) -> pd.DataFrame | None:
     """A covariate's values with whichever keys the sheet has; None if it has no such column."""
-    column = find_column(sheet, name)
+    column = sheet.column(name)
     if column is None:
         return None
-    keys = {key: at for key, at in classify(sheet, options).keys.items() if key in _KEYS}
-    sheet, labels = read_keys(sheet, Columns(keys, {column: Heading()}), options, remarks)
+    keys = {key: at for key, at in classify(sheet, options, remarks).keys.items() if key in _KEYS}
+    columns = Columns(keys, {column: Heading()})
+    sheet, found = read_keys(
+        filter_rows(repeat_labels(sheet, columns), columns, options), columns, options, remarks
+    )
+    labels = found.present()
     if not labels:
         raise DataError(f"{sheet.place} gives {name} without a column of years, ages, regions or sexes.")
     values = parse_numbers(sheet, column, options.decimal or decimal_mark(sheet, [column]))

@@ -13,7 +13,7 @@ _NAME = re.compile(
     re.IGNORECASE,
 )
 _TITLE = re.compile(
-    r"(.+?)\s*,\s*(?:Deaths|Death rates|Exposure|Population size|Life tables)\b.*(?:\dx\d|modified)"
+    r"(.+?)\s*,\s*(?:Deaths|Death rates|Exposure|Population size|Life tables)\b.*(?:\dx\d|modified|Lexis)"
 )
 # What to read from a download that holds every kind of file, best first.
 _PREFERRED = [
@@ -21,6 +21,7 @@ _PREFERRED = [
     for kinds in (
         ("deaths_{}", "exposures_{}"),
         ("mx_{}", "exposures_{}"),
+        ("deaths_lexis", "exposures_{}"),
         ("deaths_{}", "population"),
         ("deaths_{}", "population5"),
         ("deaths_{}", "mx_{}"),
@@ -28,11 +29,12 @@ _PREFERRED = [
         ("fltper_{}", "mltper_{}", "bltper_{}"),
         ("fltper_{}", "mltper_{}"),
     )
-    for grid in ("1x1", "5x1")
+    for grid in ("1x1", "5x1", "1x5", "5x5", "1x10", "5x10")
 ]
 
 
 def kind_of(file: str) -> str | None:
+    """'deaths_1x1' for ITA.Deaths_1x1.txt."""
     match = _NAME.fullmatch(PurePath(file).name)
     # Without a code before it, more text after the kind makes it someone's own file, like deaths_men.txt.
     return match["kind"].lower() if match and (match["code"] or not match["rest"]) else None
@@ -45,6 +47,7 @@ def code_of(file: str) -> str | None:
 
 
 def region_in_title(title: str) -> str | None:
+    """The country that starts an HMD title."""
     match = _TITLE.match(title[:300])
     return match[1].replace(", Total Population", "").replace(",", "").strip('#" ') if match else None
 

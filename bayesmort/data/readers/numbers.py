@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.grid import Flags, Floats
+from bayesmort.data.readers.advice import CurableError, Cure
+from bayesmort.data.readers.sheet import Sheet
 from bayesmort.errors import DataError
-
-if TYPE_CHECKING:
-    from bayesmort.data.readers.sheet import Sheet
 
 _MISSING = (
     "", ".", "..", "...", "…", ":", "-", "–", "—", "?", "x", "na", "n/a", "n.a.", "#n/a", "nan", "<na>",
     "null", "none", "\\n", "missing", "not applicable", "not available", "suppressed", "unreliable",
+    "....", ".....", "......", "*", "**", "/", "#div/0!",
 )  # fmt: skip
 _GROUPERS = " '’\u00a0\u202f\u2009"
 _FLAGGED = r"^(:|.*\d) +(?:[a-z]{1,3}|\([a-zA-Z]+\))$"
@@ -32,44 +32,51 @@ _EITHER = re.compile("|".join(_NUMBER.values()))
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
     return _EITHER.fullmatch(re.sub(_FLAGGED, r"\1", cell[:60])) is not None
 
 
 def is_missing_mark(cell: str) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
     return cell.lower() in _MISSING
+
+
+def are_numbers(cells: pd.Series) -> Flags:
+    """`is_number` for a whole column."""
+    return _bare(cells).str.fullmatch(_EITHER.pattern).to_numpy(bool)
 
 
 def _bare(cells: pd.Series) -> pd.Series:
     return cells.str.replace(_FLAGGED, r"\1", regex=True).str.replace("−", "-").str.lstrip("'")
 
 
-def _is(cells: pd.Series, decimal: str) -> np.ndarray:
+def _is(cells: pd.Series, decimal: str) -> Flags:
     return cells.str.fullmatch(_NUMBER[decimal]).to_numpy(bool)
 
 
-def decimal_mark(sheet: "Sheet", columns: Sequence[int]) -> str:
+def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     """The mark of the first number that can be read in only one way."""
     unclear = None
     for part in (sheet.body.iloc[:100], sheet.body.iloc[100:]):
-        for column in columns:
-            cells = _bare(part[column])
-            point, comma = _is(cells, "."), _is(cells, ",")
-            if (decisive := point != comma).any():
-                return "." if point[decisive][0] else ","
-            if unclear is None and (either := point & cells.str.contains("[.,]").to_numpy(bool)).any():
-                unclear = (cells.index[either][0], column)
+        cells = pd.concat([part[column] for column in columns], keys=columns)
+        cells = _bare(cells[cells.str.contains("[.,]").to_numpy(bool)])
+        point, comma = _is(cells, "."), _is(cells, ",")
+        if (decisive := point != comma).any():
+            return "." if point[decisive][0] else ","
+        if unclear is None and point.any():
+            unclear = cells.index[point][0][::-1]
     # In a file separated by commas, the decimal mark is the point.
     if unclear is None or sheet.delimiter in (",", ""):
         return "."
     raise _ambiguous(sheet, *unclear)
 
 
-def parse_numbers(sheet: "Sheet", column: int, decimal: str) -> np.ndarray:
+def parse_numbers(sheet: Sheet, column: int, decimal: str) -> Floats:
     """A column as floats, with NaN where it is marked as missing."""
     cells = sheet.body[column]
     if decimal == ".":
         try:
-            return _floats(cells.mask(cells.isin(["", ".", ":"])))
+            return _floats(cells.mask(cells.isin(["", ".", "..", ":", "-", "NA"])))
         except ValueError:
             pass
     cells = _bare(cells)
@@ -86,7 +93,7 @@ def parse_numbers(sheet: "Sheet", column: int, decimal: str) -> np.ndarray:
     return _floats(digits.mask(missing))
 
 
-def refuse_lost_thousands(sheet: "Sheet", column: int, decimal: str, values: np.ndarray) -> None:
+def refuse_lost_thousands(sheet: Sheet, column: int, decimal: str, values: Floats) -> None:
     """A column such as 678, 10.447, 1.234 may group thousands with the mark that others use for decimals."""
     if sheet.delimiter == "" or (values >= 1000).any() or ((values > 0) & (values < 1)).any():
         return
@@ -96,12 +103,14 @@ def refuse_lost_thousands(sheet: "Sheet", column: int, decimal: str, values: np.
         raise _ambiguous(sheet, marked.index[0], column)
 
 
-def _ambiguous(sheet: "Sheet", row: int, column: int) -> DataError:
-    return DataError(
+def _ambiguous(sheet: Sheet, row: int, column: int) -> DataError:
+    return CurableError(
         f"{sheet.locate(row, column)}: {sheet.body.at[row, column]!r} may hold a decimal mark or a "
-        "thousands separator, and no other number settles it. Give --decimal . or --decimal ,"
+        "thousands separator, and no other number settles it.",
+        [Cure(f"--decimal {mark}", {"decimal": mark}) for mark in ".,"],
+        otherwise="Say which it is with --decimal.",
     )
 
 
-def _floats(cells: pd.Series) -> np.ndarray:
+def _floats(cells: pd.Series) -> Floats:
     return cells.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)

@@ -9,7 +9,7 @@ from bayesmort.data.regrouping import AgeGroups
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing
 from bayesmort.errors import DataError
 
-QUANTITIES = ("deaths", "exposure", "population", "january-population", "m", "q")
+QUANTITIES = ("deaths", "exposure", "population", "january-population", "december-population", "m", "q")
 
 
 class ReadArguments(TypedDict, total=False):
@@ -25,6 +25,8 @@ class ReadArguments(TypedDict, total=False):
     covariates: Names
     columns: Mapping[str, str] | None
     where: Mapping[str, str] | None
+    sum_over: Names
+    labels: Mapping[str, str] | None
     quantity: Names
     sheet: Names
     rate_scale: float | None
@@ -47,6 +49,8 @@ class ReadOptions:
     covariates: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, str] = field(default_factory=dict)
+    sum_over: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
     quantities: tuple[str, ...] = ()
     sheets: tuple[str, ...] = ()
     rate_scale: float | None = None
@@ -74,6 +78,8 @@ class ReadOptions:
             covariates=_whole_names(given.get("covariates")),
             columns=_texts(given.get("columns")),
             where=_texts(given.get("where")),
+            sum_over=_whole_names(given.get("sum_over")),
+            labels=_texts(given.get("labels")),
             quantities=tuple(name.strip() for name in quantities),
             sheets=_whole_names(given.get("sheet")),
             rate_scale=given.get("rate_scale"),
@@ -84,6 +90,11 @@ class ReadOptions:
             encoding=given.get("encoding"),
             decimal=given.get("decimal"),
         )
+
+    @property
+    def words(self) -> list[str]:
+        """The user's own words, by which a header may be known."""
+        return [*self.columns.values(), *self.covariates, *self.sum_over]
 
     def __post_init__(self) -> None:
         if unknown := [name for name in self.quantities if name not in QUANTITIES]:

@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import rdata
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from bayesmort.data.readers.formats import decoding, frame_sheet
+from bayesmort.data.grid import Floats
+from bayesmort.data.readers.frames import decoding, frame_sheet
 from bayesmort.data.readers.options import ReadOptions
 from bayesmort.data.readers.sheet import NoTableError, Sheet
 from bayesmort.data.selection import require_present
@@ -18,6 +19,7 @@ from bayesmort.errors import DataError
 
 
 def read_r(file: str, content: bytes, options: ReadOptions) -> list[Sheet]:
+    """The tables among the objects of an .rda or .rds file."""
     single = not content.startswith(b"RD")
     with decoding(file, "R data"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # rdata warns of every S3 class that it leaves as a list
@@ -32,7 +34,7 @@ def read_r(file: str, content: bytes, options: ReadOptions) -> list[Sheet]:
     return sheets
 
 
-def _sheets(file: str, name: str, value: Any) -> Iterator[Sheet]:
+def _sheets(file: str, name: str, value: object) -> Iterator[Sheet]:
     if isinstance(value, pd.DataFrame):
         yield frame_sheet(file, name, value)
     elif isinstance(value, xr.DataArray) and value.ndim == 2 and len(value.coords) == 2:
@@ -52,7 +54,7 @@ def _sheets(file: str, name: str, value: Any) -> Iterator[Sheet]:
             yield from _sheets(file, f"{name}${part}", member)
 
 
-def _demogdata(file: str, name: str, value: Mapping[str, Any]) -> Iterator[Sheet]:
+def _demogdata(file: str, name: str, value: Mapping) -> Iterator[Sheet]:
     if _word(value, "type") != "mortality":
         raise DataError(f"{file} [{name}] holds {_word(value, 'type')}, not mortality. Choose with --sheet.")
     for part, quantity in (("rate", "m"), ("pop", "exposure")):
@@ -68,14 +70,14 @@ def _demogdata(file: str, name: str, value: Mapping[str, Any]) -> Iterator[Sheet
             )
 
 
-def _word(value: Mapping[str, Any], part: str) -> str:
+def _word(value: Mapping, part: str) -> str:
     return "" if value.get(part) is None else str(np.ravel(value[part])[0])
 
 
-def _matrix(values: Any, ages: np.ndarray, years: np.ndarray) -> pd.DataFrame:
+def _matrix(values: ArrayLike, ages: Floats, years: Floats) -> pd.DataFrame:
     labels = [f"{age:g}" for age in ages]
     # Only the row names tell that the last age is open.
     if isinstance(values, xr.DataArray) and str(values[values.dims[0]].values[-1]).endswith("+"):
         labels[-1] += "+"
-    cells: np.ndarray = np.ma.filled(np.ma.asarray(getattr(values, "values", values), float), np.nan)
+    cells: Floats = np.ma.filled(np.ma.asarray(getattr(values, "values", values), float), np.nan)
     return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])

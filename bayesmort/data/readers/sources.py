@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from typing import IO, NamedTuple
 
 from bayesmort.data import limits
 from bayesmort.data.readers import hmd
@@ -20,9 +20,10 @@ from bayesmort.errors import DataError
 SAMPLE = Path(__file__).parents[1] / "denmark.csv"
 _SUFFIXES = {
     ".txt", ".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods",
-    ".parquet", ".rda", ".rdata", ".rds", ".gz", ".bz2", ".xz", ".zip",
+    ".parquet", ".rda", ".rdata", ".rds", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".px",
+    ".gz", ".bz2", ".xz", ".zip",
 }  # fmt: skip
-_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -35,6 +36,8 @@ Loader = Callable[[], bytes]
 
 
 class File(NamedTuple):
+    """An unpacked file."""
+
     name: str
     content: bytes
     named_by_user: bool
@@ -48,8 +51,11 @@ class Unpacker:
         self._regions = {region.casefold() for region in regions}
         self._remarks = remarks
         self._budget = limits.MAX_UNPACKED_BYTES
+        # Of the outermost archive that is being opened: its size, and the bytes that have come out of it.
+        self._packed = self._unpacked = 0
 
     def files(self, source: str | os.PathLike[str]) -> Iterator[File]:
+        """The files in a folder or an archive, or the file itself."""
         name = os.fspath(source)
         if "://" in name:
             raise DataError(f"{name} is an address. Download the file, and give its path.")
@@ -73,7 +79,9 @@ class Unpacker:
             and not PurePath(member).name.startswith((".", "~$"))
         ]
         if not names:
-            raise DataError(f"{name} holds no data file (.txt, .csv, .tsv, Excel, Parquet or R data).")
+            raise DataError(
+                f"{name} holds no data file (.txt, .csv, .tsv, Excel, Parquet, R, Stata and the like)."
+            )
         chosen = hmd.choose_files(names) or set(names)
         if others := [PurePath(member).name for member in names if member not in chosen]:
             self._remarks.append(f"{name}: read the best HMD files, and passed over {listing(others, 5)}.")
@@ -87,6 +95,8 @@ class Unpacker:
     def _unpack(self, name: str, content: bytes, depth: int, named_by_user: bool) -> Iterator[File]:
         if depth > _MAX_NESTING:
             raise DataError(f"{name} is packed more than {_MAX_NESTING} times over. Unpack it first.")
+        if depth == 0:
+            self._packed, self._unpacked = len(content), 0
         opener = next((opener for magic, opener in _COMPRESSIONS.items() if content.startswith(magic)), None)
         if opener:
             packed = io.BytesIO(content)
@@ -99,8 +109,12 @@ class Unpacker:
                 raise _damaged(name, error) from error
             entries = archive.infolist()
             _check_count(name, len(entries))
-            if sum(entry.file_size for entry in entries) > self._budget:
+            declared = sum(entry.file_size for entry in entries)
+            if declared > self._budget:
                 raise _too_large(name)
+            _check_ratio(name, declared, len(content))
+            for entry in entries:
+                _check_ratio(name, entry.file_size, entry.compress_size)
             if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
                 yield File(name, content, named_by_user)
             else:
@@ -112,17 +126,21 @@ class Unpacker:
         else:
             yield File(name, content, named_by_user)
 
-    def _inflate(self, name: str, opener: Callable[[], Any], packed: io.BytesIO | None = None) -> bytes:
+    def _inflate(
+        self, name: str, opener: Callable[[], IO[bytes] | io.BufferedIOBase], packed: io.BytesIO | None = None
+    ) -> bytes:
         """Measure before keeping anything, so that a compression bomb costs no memory."""
         size = 0
         try:
             with opener() as stream:
                 while size <= self._budget and (chunk := stream.read(_CHUNK)):
                     size += len(chunk)
+                    _check_ratio(name, self._unpacked + size, self._packed)
                     if packed:
                         _check_ratio(name, size, packed.tell())
                 if size <= self._budget:
                     self._budget -= size
+                    self._unpacked += size
                     stream.seek(0)
                     return stream.read()
         except DataError:

@@ -4,21 +4,15 @@ import codecs
 import csv
 import io
 import re
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
 from bayesmort.data import limits
+from bayesmort.data.readers.headers import HEADER_SEARCH_ROWS, Header, find_header, no_table
 from bayesmort.data.readers.options import ReadOptions
-from bayesmort.data.readers.sheet import (
-    HEADER_SEARCH_ROWS,
-    TEXT,
-    Header,
-    NoTableError,
-    Sheet,
-    find_header,
-    no_table,
-)
+from bayesmort.data.readers.sheet import TEXT, NoTableError, Sheet
 from bayesmort.errors import DataError
 
 _MARKS = (
@@ -29,29 +23,32 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SPACES = " "
+_MOST_LINES_IN_A_ROW = 60
 
 
 def read_text(file: str, content: bytes, options: ReadOptions, remarks: list[str]) -> Sheet:
-    text = _decode(file, content, options.encoding, remarks)
+    """The table in a text file."""
+    text = decode(file, content, options.encoding, remarks)
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        raise NoTableError(f"{file} is not text, Excel, Parquet or R data. Save it as CSV.")
+        raise NoTableError(f"{file} is not text, nor a format that bayesmort knows. Save it as CSV.")
     if re.match(r"\s*<(!doctype|html)", text[:200], re.IGNORECASE):
         raise NoTableError(f"{file} is a web page, perhaps a login page, not data. Download it again.")
     lines = [line[:1_000_000] for line in text.split("\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]]
     delimiter, header = _find_delimiter(file, lines, options)
     rest = "".join(text.split("\n", header.first_body_row)[header.first_body_row :])
     body = _split_body(file, rest.encode(errors="replace"), delimiter, header)
-    cells = list(header.cells)
+    tiers = header.tiers
     # R's write.table gives the column of row names no heading.
-    if len(body) > 1 and (body[len(cells)].iloc[:20] != "").all():
-        cells.insert(0, "")
-    title = [[line] for line in lines[: len(header.title)]] if delimiter == _SPACES else header.title
-    return Sheet(file, "", title, cells, body, delimiter)
+    if len(body) > 1 and (body[len(tiers[0])].iloc[:20] != "").all():
+        tiers = [["", *tier] for tier in tiers]
+    title = [[" ".join(row)] for row in header.title] if delimiter == _SPACES else header.title
+    return Sheet(file, "", title, tiers, body, delimiter)
 
 
-def _decode(file: str, content: bytes, encoding: str | None, remarks: list[str]) -> str:
+def decode(file: str, content: bytes, encoding: str | None, remarks: list[str]) -> str:
+    """The text, in the given encoding or in the one that it shows."""
     start = content[:200]
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
@@ -77,16 +74,28 @@ def _find_delimiter(file: str, lines: list[str], options: ReadOptions) -> tuple[
     found: list[tuple[bool, int, str, Header]] = []
     for delimiter in (",", ";", "\t", "|", _SPACES):
         if any(delimiter in line for line in lines):
-            rows = [_split_line(line, delimiter) for line in lines]
-            if header := find_header(rows, [*options.columns.values(), *options.covariates]):
+            rows = _split_head(lines, delimiter)
+            if header := find_header(rows, options.words):
                 # Spaces also split prose and headings of several words, so they must explain the body too.
                 body = [row for row in rows[header.first_body_row :] if row][:5]
-                fits = any(len(row) - len(header.cells) in (0, 1) for row in body)
+                fits = any(len(row) - len(header.tiers[0]) in (0, 1) for row in body)
                 if delimiter != _SPACES or (fits and not any(earlier[0] for earlier in found)):
                     found.append((fits, header.score, delimiter, header))
     if not found:
         raise no_table(file, [[line] for line in lines])
     return max(found, key=lambda candidate: candidate[1])[2:]
+
+
+def _split_head(lines: list[str], delimiter: str) -> list[list[str]]:
+    """A row for each line. A quoted cell that runs over a few lines leaves empty rows before its own."""
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        start, count = len(rows), 1
+        if lines[start].count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', lines[start]):
+            quotes = accumulate(line.count('"') for line in lines[start : start + _MOST_LINES_IN_A_ROW])
+            count = next((number + 1 for number, total in enumerate(quotes) if total % 2 == 0), 1)
+        rows += [[]] * (count - 1) + [_split_line(" ".join(lines[start : start + count]), delimiter)]
+    return rows
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:
@@ -100,7 +109,7 @@ def _split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _split_body(file: str, content: bytes, delimiter: str, header: Header) -> pd.DataFrame:
-    width = max(_widest_line(content, delimiter), len(header.cells)) + 1
+    width = max(_widest_line(content, delimiter), len(header.tiers[0])) + 1
     limits.check_table(content.count(b"\n") + 1, width, file)
     try:
         # The blank first line keeps pandas from taking the table's shape from an odd first row.
@@ -114,6 +123,8 @@ def _split_body(file: str, content: bytes, delimiter: str, header: Header) -> pd
             skipinitialspace=True,
         ).iloc[1:]
     except ValueError as error:
+        if "out of memory" in str(error):
+            raise MemoryError from error
         raise DataError(
             f"{file} cannot be split into columns ({str(error).strip()}). Check its quotes."
         ) from error
