@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from typer import Argument, Option
 
@@ -12,6 +12,7 @@ from bayesmort.errors import BayesmortError
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData
+    from bayesmort.data.readers.options import ReadArguments
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class DataOptions:
         if out is not None and out.resolve() in [Path(source).resolve() for source in self.data]:
             raise BayesmortError(f"--out {out} is the data itself: choose another name.")
 
-    def read(self, **defaults: Any) -> "MortalityData":
+    def read(self, **defaults: object) -> "MortalityData":
         """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
         given = {
             **{name: value for name, value in vars(self).items() if name not in ("data", "column", "label")},
@@ -96,9 +97,8 @@ class DataOptions:
         with progress.stage("Reading the data"):
             from bayesmort.data import read
 
-            return read(
-                self.data, **defaults | {name: value for name, value in given.items() if value is not None}
-            )
+            arguments = defaults | {name: value for name, value in given.items() if value is not None}
+            return read(self.data, **cast("ReadArguments", arguments))
 
 
 def _parse_labels(parts: list[str] | None) -> dict[str, str] | None:

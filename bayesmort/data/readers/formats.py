@@ -31,7 +31,7 @@ _OTHERS = (
     (rb"\x89HDF|CDF[\x01\x02\x05]", "a netCDF or HDF5 file", "If it is a saved fit, give it to `forecast`."),
     (rb"ARROW1|FEA1", "an Arrow or Feather file", "Save it as Parquet or CSV."),
     (rb"\x93NUMPY", "a NumPy array", "Load it, and use MortalityData.from_arrays."),
-    (rb"\x80[\x02-\x05][\x95\]}c(]", "a Python pickle, which is not safe to open", _EXPORT),
+    (rb"\x80[\x02-\x05][\x95\]}c(]", "a Python pickle", _EXPORT),
     (rb"[\x03\x30\x83].[\x01-\x0c][\x01-\x1f]..\0\0", "a dBase table", _EXPORT),
     (rb".{0,500}SPSSPORT", "an SPSS portable file", "Save it as .sav or CSV."),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
@@ -40,7 +40,7 @@ _OTHERS = (
     (rb".{257}ustar", "a tar archive", _UNPACK),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "an image", "Ask its publisher for the table as CSV or Excel."),
     (rb"\{\\rtf|PK\x03\x04.*word/", "a word processor's document", _EXPORT),
-    (rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml.*)?.?XTbML", "an XTbML table", _EXPORT),
+    (rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml.*)?.?XTbML", "an XTbML table", "Give it to `tables --base-table`."),
     (rb"(?:\xef\xbb\xbf)?\s*<\?xml(?!.*<html)", "an XML file", "Download or save it as CSV."),
     (rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"', "a JSON or JSON-stat file", "Download or save it as CSV."),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data itself", "Fetch it with `git lfs pull`."),
@@ -52,7 +52,7 @@ def read_sheets(file: str, content: bytes, options: ReadOptions, remarks: list[s
     start = content[:4000]
     for pattern, name, cure in _OTHERS:
         if re.match(pattern, start, re.DOTALL) and b"xl/" not in start:
-            raise NoTableError(f"{file} is {name}; bayesmort does not read these. {cure}")
+            raise NoTableError(f"{file} is {name}, which cannot be read as data. {cure}")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from bayesmort.data.readers.workbooks import read_workbook
 

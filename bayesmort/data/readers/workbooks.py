@@ -17,17 +17,22 @@ from bayesmort.data.selection import listing, require_present
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_workbook(file: str, content: bytes, options: ReadOptions, remarks: list[str]) -> list[Sheet]:
-    """The worksheets that hold a table."""
+def read_grids(file: str, content: bytes, sheets: tuple[str, ...]) -> dict[str, list[list[object]]]:
+    """The raw cells of these worksheets, or of all, by name."""
     with decoding(file, "a workbook"):
         if content.startswith(b"PK"):
             _check_extent(file, content)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        require_present(options.sheets, workbook.sheet_names, "sheet", file)
-        grids = {
-            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in options.sheets or workbook.sheet_names
+        require_present(sheets, workbook.sheet_names, "sheet", file)
+        return {
+            name: [list(row) for row in workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)]
+            for name in sheets or workbook.sheet_names
         }
+
+
+def read_workbook(file: str, content: bytes, options: ReadOptions, remarks: list[str]) -> list[Sheet]:
+    """The worksheets that hold a table."""
+    grids = read_grids(file, content, options.sheets)
     sheets, refusals = [], {}
     for name, grid in grids.items():
         rows = [[cell_text(cell) for cell in row] for row in grid]
