@@ -1,7 +1,7 @@
 """Bayesian mortality modelling."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -17,10 +17,11 @@ _HOMES = {
     "read": "data",
     "Model": "models",
     "Prior": "models",
-    "Fit": "inference",
-    "fit": "inference",
-    "load": "inference",
-    "Forecast": "forecast",
+    "Fit": "results",
+    "fit": "results",
+    "load": "results",
+    "Forecast": "results",
+    "prior_rates": "results",
     "Ensemble": "evaluation",
     "backtest": "evaluation",
     "compare": "evaluation",
@@ -38,15 +39,65 @@ _SUBPACKAGES = {
     "report": "report",
     "studies": "studies",
 }
-__all__ = [*_HOMES, *_SUBPACKAGES]
+__all__ = [
+    "BayesmortError",
+    "ConvergenceWarning",
+    "DataError",
+    "Ensemble",
+    "Fit",
+    "FitFileError",
+    "Forecast",
+    "Model",
+    "ModelError",
+    "MortalityData",
+    "Notice",
+    "Prior",
+    "backtest",
+    "block_bootstrap",
+    "compare",
+    "evaluation",
+    "fit",
+    "gender_gap",
+    "lifetable",
+    "load",
+    "model_effect",
+    "model_risk",
+    "models",
+    "plots",
+    "prior_rates",
+    "read",
+    "report",
+    "stack",
+    "studies",
+]
 
+if TYPE_CHECKING:
+    from bayesmort import evaluation, lifetable, models, report, studies
+    from bayesmort.data import MortalityData, read
+    from bayesmort.errors import (
+        BayesmortError,
+        ConvergenceWarning,
+        DataError,
+        FitFileError,
+        ModelError,
+        Notice,
+    )
+    from bayesmort.evaluation import Ensemble, backtest, compare, stack
+    from bayesmort.models import Model, Prior
+    from bayesmort.report import plots
+    from bayesmort.results import Fit, Forecast, fit, load, prior_rates
+    from bayesmort.studies.bootstrap import block_bootstrap
+    from bayesmort.studies.gender_gap import gender_gap
+    from bayesmort.studies.model_effect import model_effect
+    from bayesmort.studies.model_risk import model_risk
+else:  # hidden from type checkers, so that they refuse a misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"bayesmort.{_HOMES[name]}"), name)
-    if name in _SUBPACKAGES:
-        return import_module(f"bayesmort.{_SUBPACKAGES[name]}")
-    raise AttributeError(f"module 'bayesmort' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f"bayesmort.{_HOMES[name]}"), name)
+        if name in _SUBPACKAGES:
+            return import_module(f"bayesmort.{_SUBPACKAGES[name]}")
+        raise AttributeError(f"module 'bayesmort' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

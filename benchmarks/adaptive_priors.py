@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 import bayesmort as bm
-from bayesmort.models.departures import KNOTS, between_knots, level_prior
+from bayesmort.models.ages import KNOTS, between_knots, level_prior
 
 COUNTRIES = (
     "AUS AUT BEL BGR CAN CHE CZE DNK ESP EST FIN FRATNP GBR_NP "

@@ -10,14 +10,14 @@ import timeit
 from functools import partial
 
 import numpy as np
+from bayesmort.models.design import Design
+from bayesmort.models.graph import Graph
 from convergence import EUROPE
 
 import bayesmort as bm
 from bayesmort.inference.point import estimate
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening import whiten
-from bayesmort.models.design import Design
-from bayesmort.models.graph import Graph
 
 
 def main(hmd):

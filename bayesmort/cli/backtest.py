@@ -6,10 +6,11 @@ from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.model_options import MODEL_NAMES, ModelOptions, SamplerOptions
-from bayesmort.cli.options import Json, Level, OutFolder, Scheduler, Workers
+from bayesmort.cli.options import Figures, Json, Level, OutFolder, Scheduler, Workers
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_integers, parse_list, parse_pairs, parse_range
 from bayesmort.errors import BayesmortError
+from bayesmort.progress import stage
 
 MODEL_HELP = (
     f"Once for each model: {MODEL_NAMES} Add its own likelihood, link or method as in lc:poisson:point."
@@ -39,6 +40,7 @@ def command(
         int | None, Option(metavar="YEAR", help="Also forecast to this year with the stacked models.")
     ] = None,
     level: Level = 90,
+    figures: Figures = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -60,7 +62,8 @@ def command(
     candidates = candidates_of(model, sampler.method, options.build)
     settings = {name: value for name, value in sampler.settings.items() if name != "method"}
     with recorded_notices() as notices:
-        data = source.read()
+        columns = [term.column for candidate in candidates.values() for term in candidate.model.covariates]
+        data = source.read(covariates=list(dict.fromkeys(columns)))
         if stack_to is not None:
             if stack_to <= data.years[-1]:
                 raise BayesmortError(
@@ -80,7 +83,16 @@ def command(
             forecast = stack(result, recent, **settings).forecast(stack_to, jump_off=jump_off)
     if result.resumed:
         say(f"{result.resumed} of {len(result.fits)} fits were already finished.")
-    write_backtest(result, out, command=command_line(), notices=notices, forecast=forecast, level=level)
+    with stage("Drawing the report"):
+        write_backtest(
+            result,
+            out,
+            command=command_line(),
+            notices=notices,
+            forecast=forecast,
+            level=level,
+            figures=figures,
+        )
     say(f"Wrote {out / 'scores.csv'} and {out / 'report.html'}")
     if as_json:
         tables = {"summary": result.summary(), "fits": result.status}

@@ -13,34 +13,54 @@ from bayesmort.errors import BayesmortError, ModelError
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData
-    from bayesmort.inference import Fit
+    from bayesmort.results import Fit
 
 DEFAULT_MODEL = "adaptive"
 
 
 @dataclass(frozen=True)
 class FitOptions:
+    """The flags of commands that make one fit."""
+
     model: ModelName = None
     match_deaths: Annotated[
         bool, Option("--match-deaths", help="Refit a point estimate's index to each year's total deaths.")
     ] = False
     cores: Annotated[int | None, Option(min=1, metavar="N", help="Cores to sample on. [default: all]")] = None
+    target_accept: Annotated[
+        float | None,
+        Option(metavar="P", help="Raise it towards 1 for smaller steps, which removes divergences."),
+    ] = None
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """As keyword arguments of `fit`."""
+        return {"match_deaths": self.match_deaths, "cores": self.cores, "target_accept": self.target_accept}
+
+    def read(self, source: DataOptions, options: ModelOptions) -> "MortalityData":
+        """The data, with the covariates that the model needs."""
+        return source.read(covariates=options.columns(self.model))
 
     def fit(self, data: "MortalityData", options: ModelOptions, sampler: SamplerOptions) -> "Fit":
+        """Fit the chosen model, or the default one for these data."""
+        from bayesmort.data.selection import listing
+        from bayesmort.results.fitting import fit, suited_to
+
         model = options.build(self.model or DEFAULT_MODEL)
+        if options.likelihood is None and not (self.model or "").endswith(".toml"):
+            model = suited_to(model, data)
         if len(data.populations) > 1 and not model.multipopulation:
             raise ModelError(
-                f"{model.name} fits one population, and the data holds {', '.join(data.populations)}. "
+                f"{model.name} fits one population, and the data holds {listing(data.populations, 8)}. "
                 "Choose one with --region and --sex, or fit them together with --model li-lee "
                 "(or a p- or m- model)."
             )
-        from bayesmort.inference import fit
-
         say(f"Fitting {model.name} ({model.likelihood}, {sampler.method}) ...")
-        return fit(model, data, match_deaths=self.match_deaths, cores=self.cores, **sampler.settings)
+        return fit(model, data, **sampler.settings, **self.settings)  # type: ignore[arg-type]
 
 
 def show(fit: "Fit", as_json: bool) -> None:
+    """Print the fit's summary."""
     if as_json:
         print_json(fit.summary())
     else:
@@ -63,7 +83,7 @@ def command(
     if out is None and not as_json:
         raise BayesmortError("Give --out FILE.nc to save the fit, or --json for its summary alone.")
     source.refuse_overwriting(out)
-    fit = fitting.fit(source.read(), options, sampler)
+    fit = fitting.fit(fitting.read(source, options), options, sampler)
     if out is not None:
         fit.save(out)
         say(f"Wrote {out}")

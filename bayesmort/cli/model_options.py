@@ -18,7 +18,10 @@ MODEL_NAMES = (
 )
 
 
-Method = Annotated[Literal["nuts", "point"], Option(help="The posterior, or maximum likelihood.")]
+Method = Annotated[
+    Literal["nuts", "laplace", "point"],
+    Option(help="The posterior, a quick approximation to it, or maximum likelihood."),
+]
 ModelName = Annotated[str | None, Option("--model", metavar="NAME|FILE.toml", help=MODEL_NAMES)]
 ModelNames = Annotated[
     list[str] | None, Option("--model", metavar="NAME|FILE.toml", help=f"Once for each model: {MODEL_NAMES}")
@@ -27,6 +30,8 @@ ModelNames = Annotated[
 
 @dataclass(frozen=True)
 class ModelOptions:
+    """The flags that change a named model."""
+
     likelihood: Annotated[
         Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] | None,
         Option(metavar="NAME", help="poisson, negbin, binomial, gaussian, lognormal or quantile."),
@@ -37,7 +42,9 @@ class ModelOptions:
     ] = None
     dynamics: Annotated[
         str | None,
-        Option(metavar="TEXT", help="Of the period indices: rw, 'arima(1,1,0)', 'correlated rw', 'var(1)'."),
+        Option(
+            metavar="TEXT", help="Of the period indices: rw, rw2, 'arima(1,1,0)', 'correlated rw', 'var(1)'."
+        ),
     ] = None
     clip_cohorts: Annotated[
         int | None, Option(min=0, metavar="N", help="Leave out the first and last N cohorts.")
@@ -55,6 +62,12 @@ class ModelOptions:
         list[str] | None,
         Option(metavar="NAME=PRIOR", help="Override a prior: 'kappa_drift=Normal(mu=0, sigma=0.02)'."),
     ] = None
+    covariate: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN[:smooth]", help="Add a term linear in this column; :smooth lets it vary by age."
+        ),
+    ] = None
     pool_ages: Annotated[
         bool, Option("--pool-ages", help="Let the populations' age profiles borrow strength from each other.")
     ] = False
@@ -62,19 +75,39 @@ class ModelOptions:
         bool, Option("--shared-profile", help="For p- and m- models: one first age profile for all.")
     ] = False
 
+    def _groups(self) -> int | dict[str, str] | None:
+        if self.groups is None or self.groups.isdecimal():
+            return None if self.groups is None else int(self.groups)
+        return parse_pairs(self.groups.split(","), "--groups", "ITA=south,SWE=north")
+
+    def _covariates(self) -> list[dict[str, str]]:
+        names = self.covariate or []
+        return [
+            {
+                "column": name.removesuffix(":smooth"),
+                "effect": "smooth" if name.endswith(":smooth") else "constant",
+            }
+            for name in names
+        ]
+
+    def columns(self, *names: str | None) -> list[str]:
+        """The covariates that must be read for the models with these names or files."""
+        from bayesmort.models import named
+
+        in_files = [
+            term.column
+            for name in names
+            if name and name.endswith(".toml")
+            for term in named(name).covariates
+        ]
+        return list(dict.fromkeys([*(term["column"] for term in self._covariates()), *in_files]))
+
     def build(self, name: str) -> "Model":
         """The model with this name, or in this TOML file, changed by the flags that were given."""
         from bayesmort.models import NAMES, Prior, named
 
         if self.shared_profile and name in NAMES and not name.startswith(("p-", "m-")):
             raise BayesmortError(f"--shared-profile is for the p- and m- models, not {name}.")
-        groups: Any = self.groups
-        if groups is not None:
-            groups = (
-                int(groups)
-                if groups.isdecimal()
-                else parse_pairs(groups.split(","), "--groups", "ITA=south,SWE=north")
-            )
         model = named(
             name,
             likelihood=self.likelihood,
@@ -83,7 +116,8 @@ class ModelOptions:
             dynamics=self.dynamics,
             clip_cohorts=self.clip_cohorts,
             shock_years=parse_integers(self.shock_years, "--shock-years"),
-            groups=groups,
+            groups=self._groups(),
+            covariates=self._covariates() or None,
             pool_ages=self.pool_ages or None,
             shared_profile=self.shared_profile or None,
         )
@@ -93,6 +127,8 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class SamplerOptions:
+    """The flags that say how to fit."""
+
     method: Method = "nuts"
     draws: Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")] = None
     tune: Annotated[int | None, Option(min=1, metavar="N", help="Tuning steps per chain.")] = None

@@ -20,9 +20,9 @@ def command(
 
     Writes fit.nc, and all that forecast writes.
     """
-    data = source.read()
+    data = fitting.read(source, options)
     forecasting.check(data)
     fit = fitting.fit(data, options, sampler)
     fit.save(out / "fit.nc")
-    forecasting.write(fit, out)
+    forecasting.write(fit, out, settings=sampler.settings | fitting.settings)
     show(fit, as_json)

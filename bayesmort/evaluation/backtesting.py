@@ -16,7 +16,7 @@ from bayesmort.errors import ConvergenceWarning, DataError, ModelError, notify
 from bayesmort.evaluation.candidates import Candidate, Entries, candidates_of
 from bayesmort.evaluation.results import Backtest
 from bayesmort.evaluation.scoring import Band, score_forecast
-from bayesmort.inference import fit
+from bayesmort.results import fit
 
 DEFAULT_BANDS = ((0, 50), (51, 200), (50, 89))
 FEWEST_YEARS, FEWEST_PATHS = 5, 20
@@ -121,7 +121,7 @@ def _fit_and_score(
 def _known_at(candidate: Candidate, origin: int) -> Candidate:
     """Without the shock years that still lay ahead."""
     known = tuple(year for year in candidate.model.shock_years if year <= origin)
-    return candidate._replace(model=candidate.model.model_copy(update={"shock_years": known}))
+    return candidate._replace(model=candidate.model.replace(shock_years=known))
 
 
 def _within_periods(data: MortalityData, periods: Mapping[str, tuple[int, int]]) -> MortalityData:

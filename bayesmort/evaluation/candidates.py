@@ -1,19 +1,23 @@
 """The models of a backtest, each with its method of fitting."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, get_args
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from bayesmort.errors import ModelError
 from bayesmort.models import Model, named
+from bayesmort.models.likelihoods import LIKELIHOODS
+from bayesmort.results.fitting import METHODS
 
-CHOICES = {
-    "likelihood": get_args(Model.model_fields["likelihood"].annotation),
-    "link": get_args(Model.model_fields["link"].annotation),
-    "method": ("nuts", "point"),
+CHOICES: dict[str, Collection[str]] = {
+    "likelihood": LIKELIHOODS,
+    "link": ("log", "logit"),
+    "method": METHODS,
 }
 
 
 class Candidate(NamedTuple):
+    """A model, and the method by which a backtest fits it."""
+
     model: Model
     method: str = "nuts"
 
@@ -37,7 +41,7 @@ def candidates_of(
         if not isinstance(candidate.model, Model):
             raise ModelError(f"A backtest takes models or their names, not a {type(entry).__name__}.")
         if candidate.method not in CHOICES["method"]:
-            raise ModelError(f"Unknown method {candidate.method!r}: choose nuts or point.")
+            raise ModelError(f"Unknown method {candidate.method!r}: choose from {', '.join(METHODS)}.")
         if (name := name or candidate.model.name) in candidates:
             raise ModelError(f"Two models are called {name}: give each once, under its own name.")
         candidates[name] = candidate
@@ -51,7 +55,7 @@ def _with_groups_where_used(candidates: dict[str, Candidate]) -> dict[str, Candi
     ungrouped = {
         name: Candidate(model.model_copy(update={"groups": None}), method)
         for name, (model, method) in candidates.items()
-        if not any("group" in (term.age_by, term.index_by) for term in model.period)
+        if not any(term.uses_groups for term in model.terms)
     }
     return candidates | ungrouped if len(ungrouped) < len(candidates) else candidates
 
@@ -66,4 +70,6 @@ def _parsed(text: str, method: str, build: Callable[[str], Model]) -> Candidate:
             raise ModelError(f"{text}: cannot use {word!r}. A model may be followed by {choices}.")
         settings[setting] = word
     method = settings.pop("method", method)
-    return Candidate(build(source).replace(**settings), method)
+    return Candidate(
+        build(source).replace(likelihood=settings.get("likelihood"), link=settings.get("link")), method
+    )

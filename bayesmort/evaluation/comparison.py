@@ -1,7 +1,6 @@
 """Ranking fits to the same cells."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,27 +8,26 @@ import pandas as pd
 from bayesmort.errors import ModelError, notify
 from bayesmort.evaluation.elpd import fitted_cells, pointwise_elpd
 from bayesmort.evaluation.scores import stacking_weights
-
-if TYPE_CHECKING:
-    from bayesmort.inference import Fit
+from bayesmort.results import Fit
 
 CURE = "Refit them alike, or compare their forecasts with `backtest`."
 
 
-def compare(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """One row a fit, best first: by PSIS-LOO when all are NUTS fits, otherwise by AIC."""
     return compare_with_cells(fits)[0]
 
 
-def compare_with_cells(fits: Mapping[str, "Fit"]) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+def compare_with_cells(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The comparison, and each fit's `pointwise_elpd` if it rests on them."""
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise ModelError("A comparison needs two or more fits, each with a name.")
     _require_alike(fits)
     table = _criteria(fits)
     for name, fit in fits.items():
-        if fit.diagnostics and not fit.diagnostics.converged:
-            notify(f"{name} did not converge, so its place is in doubt. {fit.diagnostics.advice}")
+        if fit.advice:
+            fault = "did not converge" if fit.diagnostics else "is a poor approximation"
+            notify(f"{name} {fault}, so its place is in doubt. {fit.advice}")
     if points := [name for name, fit in fits.items() if fit.method == "point"]:
         if len(points) < len(fits):
             notify(f"Ranked by AIC, because LOO needs a posterior and {points[0]} is a point fit.")
@@ -42,8 +40,8 @@ def compare_with_cells(fits: Mapping[str, "Fit"]) -> tuple[pd.DataFrame, dict[st
     return _leave_one_out(cells).join(table).sort_values("elpd_loo", ascending=False, kind="stable"), cells
 
 
-def _require_alike(fits: Mapping[str, "Fit"]) -> None:
-    def values(fit: "Fit") -> pd.Series:
+def _require_alike(fits: Mapping[str, Fit]) -> None:
+    def values(fit: Fit) -> pd.Series:
         return pd.Series(fit.observations().values[fit.used.values], fitted_cells(fit)).sort_index()
 
     (first, reference), *others = fits.items()
@@ -69,13 +67,14 @@ def _require_alike(fits: Mapping[str, "Fit"]) -> None:
             )
 
 
-def _criteria(fits: Mapping[str, "Fit"]) -> pd.DataFrame:
+def _criteria(fits: Mapping[str, Fit]) -> pd.DataFrame:
     figures = ("method", "n_parameters", "log_likelihood", "aic", "aicc", "bic")
     rows = [{figure: getattr(fit, figure) for figure in figures} for fit in fits.values()]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="name"))
     for criterion in ("aic", "aicc", "bic"):
         table[f"delta_{criterion}"] = table[criterion] - table[criterion].min()
         table[f"rank_{criterion}"] = table[criterion].rank(method="min").astype(int)
+    table["figures_of"] = [fit.criteria_label for fit in fits.values()]
     return table.assign(converged=[fit.diagnostics and fit.diagnostics.converged for fit in fits.values()])
 
 

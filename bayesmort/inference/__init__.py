@@ -1,7 +1,12 @@
-"""Point estimates, NUTS, diagnostics, the Fit and its file."""
+"""Point estimates, NUTS, the Laplace approximation and diagnostics."""
 
-from bayesmort.inference.fitting import fit
-from bayesmort.inference.result import Fit
-from bayesmort.inference.storage import load
+from importlib import import_module
 
 __all__ = ["Fit", "fit", "load"]
+
+
+def __getattr__(name: str) -> object:
+    """`Fit`, `fit` and `load` live in `bayesmort.results`, and can still be imported from here."""
+    if name in __all__:
+        return getattr(import_module("bayesmort.results"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,16 +1,17 @@
-"""Starting values: each term in turn, by least squares on the link scale."""
+"""Starting values: each factor in turn, by least squares on the link scale."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from bayesmort.models.design import Design
-from bayesmort.models.likelihoods import likelihood_of
+from bayesmort.data.grid import Flags, Floats
+from bayesmort.design.design import Design
+from bayesmort.models.arrays import Draws
+from bayesmort.models.factor import Factor
+from bayesmort.models.frame import Rows
 
-Arrays = dict[str, np.ndarray]
 
-
-def fill_gaps(values: np.ndarray, known: Any) -> np.ndarray:
+def fill_gaps(values: Floats, known: Flags) -> Floats:
     """Interpolate along the last axis where values are not known."""
     filled = values.copy()
     for row in np.argwhere(known.any(axis=-1) & ~known.all(axis=-1)):
@@ -19,38 +20,58 @@ def fill_gaps(values: np.ndarray, known: Any) -> np.ndarray:
     return filled
 
 
-def starting_values(design: Design) -> Arrays:
-    used, rest, weight = design.used, design.response, design.used.astype(float)
-    if design.model.observable == "counts":
-        rates = (design.response + 0.5) / design.exposure
-        rest = likelihood_of(design.model).to_predictor(np.minimum(rates, 0.9))
-        weight = weight * np.minimum(design.response + 0.5, 100)
-    params = {}
-    if design.model.level:
-        level = (weight * rest).sum(axis=-1) / np.maximum(weight.sum(axis=-1), 1e-9)
-        params["alpha"] = fill_gaps(level, used.any(axis=-1))
-        rest = rest - params["alpha"][..., None]
+def starting_values(design: Design) -> Draws:
+    """One draw of every parameter of the predictor."""
+    values = {name: np.full((1, *slot.shape), slot.start) for name, slot in design.slots.items()}
+    for factor in design.factors:
+        if factor.fixed is None:
+            values[factor.age_name] += 1
+    rest, weight = _unexplained(design, values)
+    for component in design.components:
+        if profile := component.profile:
+            level = _regression(rest, weight, np.ones(1), profile.rows, 2)
+            values[profile.name] = fill_gaps(level, _pooled(design.used.sum(axis=2), profile.rows) > 0)[None]
+    return with_factors(design, values, [factor for factor in design.factors if factor.axis == "year"])
 
-    def regress(other: np.ndarray, rows: np.ndarray, axis: int) -> np.ndarray:
-        pooled = np.eye(rows.max() + 1)[rows].T
-        return pooled @ (weight * rest * other).sum(axis) / (pooled @ (weight * other**2).sum(axis) + 1e-9)
 
-    for term in sorted(design.terms, key=lambda term: term.fixed is None):
-        if term.fixed is None:
-            _, _, courses = np.linalg.svd(np.sqrt(weight) * rest, full_matrices=False)
-            kappa = courses[np.unique(term.index_of, return_index=True)[1], 0]
+def with_factors(design: Design, values: Draws, factors: Iterable[Factor]) -> Draws:
+    """The values with these period factors, whose indices are zero, fitted to what the rest leaves."""
+    (rest, weight), values = _unexplained(design, values), dict(values)
+    for factor in sorted(factors, key=lambda factor: factor.fixed is None):
+        by_age, by_index = factor.age_rows, factor.index_rows
+        if factor.fixed is None:
+            courses = np.linalg.svd(np.sqrt(weight) * rest, full_matrices=False).Vh
+            kappa = courses[np.unique(by_index.of, return_index=True)[1], 0]
             kappa = kappa * np.where(kappa @ kappa[0] < 0, -1, 1)[:, None]
             for _ in range(30):
-                beta = regress(kappa[term.index_of][:, None], term.age_of, 2)
-                kappa = regress(beta[term.age_of][..., None], term.index_of, 1)
-            params[term.age_name] = beta
+                beta = _regression(rest, weight, kappa[by_index.of][:, None], by_age, 2)
+                beta = beta if factor.basis is None else beta @ factor.basis @ factor.basis.T
+                kappa = _regression(rest, weight, beta[by_age.of][..., None], by_index, 1)
+            if (size := np.sqrt(np.mean(beta**2))) < 1e-12:  # nothing is left to explain
+                continue
+            beta, kappa = beta / size, kappa * size  # so that one penalty suits every age function
+            values[factor.age_name] = beta[None]
         else:
-            beta = term.fixed[None]
-            kappa = regress(beta[..., None], term.index_of, 1)
-        params[term.index_name] = kappa
-        rest = rest - beta[term.age_of][..., None] * kappa[term.index_of][:, None]
-    if cohort := design.cohort_term:
-        params["gamma"] = np.zeros((len(used), len(design.cohorts)))
-        if cohort.fixed is None:
-            params[cohort.age_name] = np.ones(used.shape[:2])
-    return params
+            beta = factor.fixed[None]
+            kappa = _regression(rest, weight, beta[..., None], by_index, 1)
+        values[factor.index_name] = kappa[None]
+        rest = rest - beta[by_age.of][..., None] * kappa[by_index.of][:, None]
+    return values
+
+
+def _unexplained(design: Design, values: Draws) -> tuple[Floats, Floats]:
+    crude, weight = design.likelihood.crude_predictor(design.response, design.exposure)
+    return crude - design.predictor(values, design.frame.cells())[0], weight * design.used
+
+
+def _pooled(values: Floats, rows: Rows) -> Floats:
+    sums = np.zeros((len(rows), *values.shape[1:]))
+    np.add.at(sums, rows.of, values)
+    return sums
+
+
+def _regression(rest: Floats, weight: Floats, other: Floats, rows: Rows, axis: int) -> Floats:
+    """Weighted slopes on `other` along an axis, pooled over the populations of each row."""
+    return _pooled((weight * rest * other).sum(axis), rows) / (
+        _pooled((weight * other**2).sum(axis), rows) + 1e-9
+    )

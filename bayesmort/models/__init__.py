@@ -1,6 +1,7 @@
-"""The model grammar and the named models."""
+"""Models as sums of terms, their likelihoods and priors, and the named models."""
 
 from bayesmort.models.adaptive_model import adaptive
+from bayesmort.models.ages import AgeTable
 from bayesmort.models.catalogue import (
     NAMES,
     apc,
@@ -14,17 +15,43 @@ from bayesmort.models.catalogue import (
     plat,
     renshaw_haberman,
 )
+from bayesmort.models.departures import Smooth
+from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
 from bayesmort.models.model import Model
 from bayesmort.models.priors import Prior
-from bayesmort.models.terms import Cohort, Dynamics, Period
+from bayesmort.models.terms import (
+    Cohort,
+    Covariate,
+    CustomTerm,
+    Departure,
+    Level,
+    Parameter,
+    Period,
+    Shock,
+    Term,
+    Trend,
+)
 
 __all__ = [
     "NAMES",
+    "AgeTable",
     "Cohort",
+    "CountLikelihood",
+    "Covariate",
+    "CustomTerm",
+    "Departure",
     "Dynamics",
+    "Level",
     "Model",
+    "Parameter",
     "Period",
     "Prior",
+    "RateLikelihood",
+    "Shock",
+    "Smooth",
+    "Term",
+    "Trend",
     "adaptive",
     "apc",
     "cbd",

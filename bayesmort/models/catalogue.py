@@ -1,63 +1,75 @@
-"""The named models. Every factory takes the fields of `Model` as options."""
+"""The named models. Every factory takes the arguments of `Model` as options."""
 
 import os
-import tomllib
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from bayesmort.errors import ModelError
+from bayesmort.files import read_toml
 from bayesmort.models.adaptive_model import adaptive
-from bayesmort.models.model import Model
-from bayesmort.models.terms import MEAN_REVERTING, Cohort, Dynamics, Period
+from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.model import Model, Options
+from bayesmort.models.terms import Cohort, Level, Period
 
-LEVEL, SLOPE = Period(age="constant"), Period(age="linear")
-JOINT = Dynamics(correlated=True)
+FLAT, SLOPE = Period(age="constant"), Period(age="linear")
+CORRELATED = Dynamics(correlated=True)
 
 
-def lee_carter(factors: int = 1, **options: Any) -> Model:
+def lee_carter(factors: int = 1, **options: Unpack[Options]) -> Model:
+    """alpha(x) + beta(x) kappa(t), with as many products as `factors`."""
     if not isinstance(factors, Integral) or factors < 1:
         raise ModelError(f"Lee-Carter needs a whole number of factors, at least one, not {factors!r}.")
-    period = [Period()] + [Period(scale="absolute")] * (factors - 1)
-    return Model(name=f"lc{factors}" if factors > 1 else "lc", period=period).replace(**options)
+    terms = [Level(), Period(), *[Period(scale="absolute")] * (factors - 1)]
+    return Model(name=f"lc{factors}" if factors > 1 else "lc", terms=terms).replace(**options)
 
 
-def cbd(**options: Any) -> Model:
-    return Model(name="cbd", level=False, period=[LEVEL, SLOPE], dynamics=JOINT).replace(**options)
+def cbd(**options: Unpack[Options]) -> Model:
+    """Cairns, Blake and Dowd's line in age, for older ages: kappa1(t) + (x - mean age) kappa2(t)."""
+    return Model(name="cbd", terms=[FLAT, SLOPE], dynamics=CORRELATED).replace(**options)
 
 
-def apc(**options: Any) -> Model:
-    return Model(name="apc", period=[LEVEL], cohort=Cohort()).replace(**options)
+def apc(**options: Unpack[Options]) -> Model:
+    """Age, period and cohort: alpha(x) + kappa(t) + gamma(t - x)."""
+    return Model(name="apc", terms=[Level(), FLAT, Cohort()]).replace(**options)
 
 
-def renshaw_haberman(**options: Any) -> Model:
-    return Model(name="rh", cohort=Cohort()).replace(**options)
+def renshaw_haberman(**options: Unpack[Options]) -> Model:
+    """Lee-Carter plus a cohort effect."""
+    return Model(name="rh", terms=[Level(), Period(), Cohort()]).replace(**options)
 
 
-def m6(**options: Any) -> Model:
-    return cbd(name="m6", cohort=Cohort()).replace(**options)
+def m6(**options: Unpack[Options]) -> Model:
+    """`cbd` plus a cohort effect."""
+    return Model(name="m6", terms=[FLAT, SLOPE, Cohort()], dynamics=CORRELATED).replace(**options)
 
 
-def m7(**options: Any) -> Model:
-    return m6(name="m7", period=[LEVEL, SLOPE, Period(age="quadratic")]).replace(**options)
+def m7(**options: Unpack[Options]) -> Model:
+    """`m6` plus a term that is quadratic in age."""
+    terms = [FLAT, SLOPE, Period(age="quadratic"), Cohort()]
+    return Model(name="m7", terms=terms, dynamics=CORRELATED).replace(**options)
 
 
-def m8(pivot: float | None = None, **options: Any) -> Model:
-    return cbd(name="m8", cohort=Cohort(age="pivot", pivot=pivot)).replace(**options)
+def m8(pivot: float | None = None, **options: Unpack[Options]) -> Model:
+    """`cbd` plus a cohort effect that fades to nothing at the age `pivot`, by default the oldest."""
+    terms = [FLAT, SLOPE, Cohort(age="pivot", pivot=pivot)]
+    return Model(name="m8", terms=terms, dynamics=CORRELATED).replace(**options)
 
 
-def plat(factors: int = 2, **options: Any) -> Model:
+def plat(factors: int = 2, **options: Unpack[Options]) -> Model:
+    """Plat's model: `apc` plus a slope in age and, with three `factors`, a term for the young."""
     if factors not in (2, 3):
         raise ModelError("Plat's model has 2 or 3 period terms.")
-    period = [LEVEL, Period(age="falling"), Period(age="young")][:factors]
-    return apc(name="plat", period=period, dynamics=JOINT).replace(**options)
+    period = [FLAT, Period(age="falling"), Period(age="young")][:factors]
+    return Model(name="plat", terms=[Level(), *period, Cohort()], dynamics=CORRELATED).replace(**options)
 
 
-def li_lee(**options: Any) -> Model:
-    period = [Period(age_by="all", index_by="all"), Period(scale="absolute", dynamics=MEAN_REVERTING)]
-    return Model(name="li-lee", period=period, multipopulation=True).replace(**options)
+def li_lee(**options: Unpack[Options]) -> Model:
+    """Li and Lee's coherent model: a factor shared by all populations, and one each that reverts."""
+    terms = [Level(), Period(age_by="all", index_by="all"), Period(scale="absolute", dynamics=MEAN_REVERTING)]
+    return Model(name="li-lee", terms=terms, multipopulation=True).replace(**options)
 
 
 STRUCTURES = {
@@ -69,16 +81,15 @@ STRUCTURES = {
 }
 
 
-def _subpopulations(name: str, /, shared_profile: bool = False, **options: Any) -> Model:
+def _subpopulations(name: str, /, shared_profile: bool = False, **options: Unpack[Options]) -> Model:
     family, structure = name.split("-")
     first, *rest = STRUCTURES[structure]
     if shared_profile:
         first = first.model_copy(update={"age_by": "all"})
-    model = Model(name=name, period=[first, *rest], multipopulation=True, likelihood="poisson")
+    model = Model(name=name, terms=[Level(), first, *rest], multipopulation=True, likelihood="poisson")
     if family == "m":
-        model = model.replace(
-            level=False, improvement=True, likelihood="gaussian", dynamics=Dynamics(integrated=False)
-        )
+        noise = Dynamics(integrated=False)
+        model = model.replace(level=False, improvement=True, likelihood="gaussian", dynamics=noise)
     return model.replace(**options)
 
 
@@ -94,21 +105,28 @@ FACTORIES: dict[str, Callable[..., Model]] = {
 NAMES = tuple(FACTORIES)
 
 
-def named(source: str | os.PathLike[str], /, **options: Any) -> Model:
-    """A model by its name, or from the `[model]` table of a TOML file."""
+def named(source: str | os.PathLike[str], /, **options: object) -> Model:
+    """A model by its name, or from the `[model]` table of a TOML file.
+
+    Parameters
+    ----------
+    source : str or path
+        One of `NAMES`, or a .toml file.
+    **options
+        The arguments of the model's factory, which override the file's.
+    """
     options = {key: value for key, value in options.items() if value is not None}
     if source in FACTORIES:
         return FACTORIES[str(source)](**options)
     if Path(source).suffix != ".toml":
         raise ModelError(f"Unknown model {str(source)!r}: choose from {', '.join(NAMES)}, or a .toml file.")
+    if not isinstance(table := read_toml(source, ModelError).get("model"), dict):
+        raise ModelError(f"{source} has no [model] table.")
     try:
-        table = {**tomllib.loads(Path(source).read_text(encoding="utf-8-sig"))["model"]}
-        if "period" in table:
+        if "period" in table or "terms" in table:
             return Model(**{**table, **options})
         if (name := table.pop("name", None)) not in NAMES:
-            raise ModelError(f"give period terms, or a name from {', '.join(NAMES)}.")
+            raise ModelError(f"give terms or period terms, or a name from {', '.join(NAMES)}.")
         return FACTORIES[name](**{**table, **options})
-    except KeyError:
-        raise ModelError(f"{source} has no [model] table.") from None
-    except (OSError, ValueError, TypeError) as error:
+    except (ValueError, TypeError) as error:
         raise ModelError(f"{source}: {error}") from error

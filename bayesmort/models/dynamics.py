@@ -1,104 +1,88 @@
-"""The algebra of index dynamics that the graph and the forecast share."""
+"""The time series that an index follows."""
 
-from dataclasses import dataclass
-from typing import Any
+import re
+from typing import Self
 
-import numpy as np
+from pydantic import Field, model_validator
 
-from bayesmort.models.design import Design
-from bayesmort.models.terms import Dynamics
+from bayesmort.errors import ModelError
+from bayesmort.models.description import Description
 
 
-@dataclass(frozen=True)
-class Bundle:
-    """Indices that follow one multivariate process, stacked as rows."""
+class Dynamics(Description):
+    """An ARMA process for an index's steps, or for the index itself.
 
-    name: str
-    terms: list[Any]
-    dynamics: Dynamics
-    time: str
+    Parameters
+    ----------
+    ar, ma : int
+        The orders of the autoregressive and the moving-average part.
+    integrated : bool
+        Whether the process describes the steps, so that the index wanders, or the index itself.
+    second_order : bool
+        Whether it describes the changes of the steps, so that the trend wanders too.
+    drift : bool
+        Whether the process has a mean other than zero.
+    correlated : bool
+        Gives the indices of different terms correlated innovations.
+    vector : bool
+        Also lets each of them depend on the past of the others.
+    """
+
+    ar: int = Field(default=0, ge=0, le=5)
+    ma: int = Field(default=0, ge=0, le=5)
+    integrated: bool = True
+    second_order: bool = False
+    drift: bool = True
+    correlated: bool = False
+    vector: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.vector and (self.ma or self.ar != 1):
+            raise ValueError("a vector autoregression has ar=1 and ma=0")
+        if self.second_order and (self.drift or not self.integrated):
+            raise ValueError("a second-order process has integrated=True and drift=False")
+        return self
 
     @property
-    def rows(self) -> list[slice]:
-        ends = np.cumsum([term.index_of.max() + 1 for term in self.terms]).tolist()
-        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+    def differences(self) -> int:
+        """How often the index is differenced to give the ARMA series."""
+        return self.integrated + self.second_order
 
-    def series(self, params: dict[str, np.ndarray]) -> np.ndarray:
-        return np.concatenate([params[term.index_name] for term in self.terms], axis=-2)
+    @property
+    def reverts(self) -> bool:
+        """Whether the index returns to zero."""
+        return not (self.integrated or self.drift)
 
+    @classmethod
+    def parse(cls, text: str) -> "Dynamics":
+        """Read "rw", "rw2", "ar(p)", "arima(p,d,q)" or "var(1)", optionally after "correlated"."""
+        compact = re.sub(r"[\s_-]", "", text.lower())
+        correlated = compact.startswith("correlated")
+        compact = compact.removeprefix("correlated")
+        if compact == "var(1)":
+            return cls(ar=1, correlated=True, vector=True)
+        compact = {"": "arima(0,1,0)", "rw": "arima(0,1,0)", "rw2": "arima(0,2,0)"}.get(compact, compact)
+        compact = re.sub(r"^ar\((\d)\)", r"arima(\1,0,0)", compact)
+        if not (match := re.fullmatch(r"arima\((\d),([012]),(\d)\)", compact)):
+            raise ModelError(
+                f"Unknown dynamics {text!r}: write rw, rw2, ar(p), arima(p,d,q) with d up to 2, or var(1), "
+                "optionally after the word 'correlated'."
+            )
+        ar, order, ma = map(int, match.groups())
+        return cls(
+            ar=ar,
+            ma=ma,
+            integrated=order > 0,
+            second_order=order == 2,
+            drift=order == 1,
+            correlated=correlated,
+        )
 
-def bundles(design: Design) -> list[Bundle]:
-    model = design.model
-    joint = [t for t in design.terms if t.spec.dynamics is None and model.dynamics.correlated]
-    found = [Bundle("kappa", joint, model.dynamics, "year")] if len(joint) > 1 else []
-    taken = [term.index_name for bundle in found for term in bundle.terms]
-    for term in design.terms:
-        if term.index_name not in taken:
-            found.append(Bundle(term.index_name, [term], model.dynamics_of(term.spec), "year"))
-    if cohort := design.cohort_term:
-        found.append(Bundle("gamma", [cohort], cohort.spec.dynamics, "cohort"))
-    return found
-
-
-def unit_of(term: Any) -> float:
-    """What turns the term's index into its typical effect on the predictor, where dynamics are defined."""
-    return 1.0 if term.fixed is None else float(np.sqrt(np.mean(term.fixed**2)))
-
-
-def lag_coefficients(unit: Any, order: int) -> list[Any]:
-    """Stationary coefficients from partial autocorrelations given on (0, 1), by Durbin-Levinson."""
-    coefficients: list[Any] = []
-    for lag in range(order):
-        partial = 2 * unit[..., lag] - 1
-        coefficients = [a - partial * b for a, b in zip(coefficients, coefficients[::-1], strict=True)]
-        coefficients.append(partial)
-    return coefficients
-
-
-def shock_basis(ages: np.ndarray) -> np.ndarray:
-    """Overlapping bumps in age (bump, age), scaled so that a shock has one prior variance at all ages."""
-    bumps = np.exp(-0.5 * ((ages - np.arange(ages[0], ages[-1] + 10, 10)[:, None]) / 10) ** 2)
-    return bumps / np.linalg.norm(bumps, axis=0)
+    def __str__(self) -> str:
+        name = "VAR(1) on steps" if self.vector else f"ARIMA({self.ar},{self.differences},{self.ma})"
+        constant = (" with drift" if self.integrated else " with mean") if self.drift else ""
+        return ("correlated " if self.correlated else "") + name + constant
 
 
-def shock_calendar(design: Design) -> np.ndarray:
-    """Indicators (shock, year) of the named shock years that the data hold."""
-    return (np.intersect1d(design.model.shock_years, design.years)[:, None] == design.years).astype(float)
-
-
-def simulate(process: dict[str, Any], past: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """Continue `past` (path, row, time), driven by standard normal `shocks` (time, path, row)."""
-    drift = process["drift"]
-    deviations = list(np.moveaxis(past - drift[..., None], -1, 0))
-    errors = list(np.moveaxis(process["errors"], -1, 0))
-    for shock in shocks:
-        error = (process["factor"] @ shock[..., None])[..., 0]
-        value = error + sum(a * deviations[-k] for k, a in enumerate(process["ar"], 1))
-        value = value + sum(b * errors[-k] for k, b in enumerate(process["ma"], 1))
-        if "lag" in process:
-            value = value + (process["lag"] @ deviations[-1][..., None])[..., 0]
-        deviations.append(value)
-        errors.append(error)
-    return np.stack(deviations[past.shape[-1] :], axis=-1) + drift[..., None]
-
-
-def process_of(dynamics: Dynamics, values: dict[str, np.ndarray]) -> dict[str, Any]:
-    """The arrays that `simulate` needs, from the graph's variables with a leading path axis."""
-    sigma = values["sigma"]
-    identity = np.eye(sigma.shape[-1])
-    factor = sigma[..., None] * identity
-    if "correlation" in values:
-        rho = values["correlation"][..., None, None]
-        factor = factor @ np.linalg.cholesky(rho + (1 - rho) * identity)
-    if "coupling" in values:
-        factor = np.linalg.solve(identity - np.tril(values["coupling"], -1), factor)
-    process = {
-        "drift": values.get("drift", 0 * sigma),
-        "factor": factor,
-        "ar": lag_coefficients(values.get("ar"), dynamics.ar),
-        "ma": [-b for b in lag_coefficients(values.get("ma"), dynamics.ma)],
-        "errors": values.get("errors", np.zeros((*sigma.shape, dynamics.ma))),
-    }
-    if "lag" in values:
-        process["lag"] = values["lag"] * (1 - identity)
-    return process
+MEAN_REVERTING = Dynamics(ar=1, integrated=False, drift=False)

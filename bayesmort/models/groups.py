@@ -5,8 +5,10 @@ import numpy as np
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 
+Groups = int | dict[str, str | int] | None
 
-def group_labels(groups: int | dict[str, str | int] | None, data: MortalityData) -> list[str]:
+
+def group_labels(groups: Groups, data: MortalityData) -> list[str]:
     """The group of each population. Clusters are numbered from the lowest life expectancy up."""
     count = len(data.populations)
     if isinstance(groups, dict):

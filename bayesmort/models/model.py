@@ -1,148 +1,211 @@
-"""A model: an immutable description that holds no data."""
+"""`Model`: a specification, the shorthand for writing one, and the way to its PyMC graph."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack
 
-from pydantic import Field
-
+from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.models.departures import Smooth
-from bayesmort.models.priors import DEFAULTS, PERSISTENT_COHORTS, SMOOTH_DEFAULTS, Prior
-from bayesmort.models.terms import MEAN_REVERTING, Cohort, Description, Dynamics, Period
+from bayesmort.models.description import Description
+from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.groups import Groups
+from bayesmort.models.likelihoods import LIKELIHOODS
+from bayesmort.models.priors import Prior
+from bayesmort.models.specification import Specification
+from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Period, Shock, Term, Trend
+from bayesmort.models.terms.base import term_from
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayesmort.data import MortalityData
+Table = Mapping[str, object]
+Kind = TypeVar("Kind", bound=Term)
 
 
-class Model(Description):
-    """link(rate) = alpha(x) + period terms + cohort term, with a likelihood, dynamics and priors."""
+class _Fields(TypedDict, total=False):
+    name: str | None
+    terms: Sequence[Term | Table] | None
+    likelihood: str | None
+    link: str | None
+    quantile: float | None
+    dynamics: Dynamics | str | Table | None
+    improvement: bool | None
+    multipopulation: bool | None
+    groups: Groups
+    clip_cohorts: int | None
+    priors: Mapping[str, Prior | Table] | None
 
-    name: str = "custom"
-    level: bool = True
-    period: tuple[Period, ...] = Field(default=(Period(),), min_length=1)
+
+class Options(_Fields, total=False):
+    """The arguments of `Model`, which every named model takes too. None leaves an option as it is."""
+
+    level: bool | None
+    period: Sequence[Period | Table] | None
+    cohort: Cohort | Table | None
+    smooth: Smooth | Table | None
+    pool_ages: bool | None
+    shock_years: Sequence[int] | None
+    covariates: Sequence[str | Covariate | Table] | None
+
+
+class _Shorthand(Description):
+    """The options that stand for terms."""
+
+    level: bool | None = None
+    period: tuple[Period, ...] | None = None
     cohort: Cohort | None = None
-    likelihood: Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] = "negbin"
-    link: Literal["log", "logit"] = "log"
-    quantile: float = Field(default=0.5, gt=0, lt=1)
-    dynamics: Dynamics = Dynamics()
-    improvement: bool = False
-    multipopulation: bool = False
-    groups: int | dict[str, str | int] | None = None
-    pool_ages: bool = False
     smooth: Smooth | None = None
-    clip_cohorts: int = Field(default=0, ge=0)
-    shock_years: tuple[int, ...] = ()
-    priors: dict[str, Prior] = {}
+    pool_ages: bool | None = None
+    shock_years: tuple[int, ...] | None = None
+    covariates: tuple[str | Covariate, ...] | None = None
 
-    def __init__(self, **options: Any) -> None:
-        options = {key: value for key, value in options.items() if value is not None}
-        if options.get("likelihood") == "binomial":
-            options.setdefault("link", "logit")
-        if isinstance(options.get("dynamics"), str):
-            options["dynamics"] = Dynamics.parse(options["dynamics"])
-        super().__init__(**options)
-        if self.improvement and (self.likelihood, self.link, self.shock_years) != ("gaussian", "log", ()):
-            raise ModelError("Improvement-rate models are Gaussian, and take no link and no shock years.")
-        if self.quantile != 0.5 and self.likelihood != "quantile":
-            raise ModelError("A quantile level needs the quantile likelihood.")
-        if self.pool_ages and not (self.multipopulation and self.level):
-            raise ModelError("Pooling age profiles needs a multipopulation model with a level alpha(x).")
-        if self.smooth and (
-            self.multipopulation
-            or self.cohort
-            or not self.level
-            or self.period != (Period(),)
-            or self.dynamics != Dynamics()
-        ):
-            raise ModelError(
-                f"{self.name} is for one population and has its own terms and dynamics: for others choose lc."
+    def applied_to(self, terms: list[Term], multipopulation: bool) -> list[Term]:
+        """Each option that is given replaces the terms of its kind."""
+
+        def put(new: Iterable[Term], *kinds: type[Term]) -> None:
+            terms[:] = [*(term for term in terms if not isinstance(term, kinds)), *new]
+
+        if self.period is not None:
+            put(self.period, Period)
+        if self.smooth is not None:
+            level = Level(smooth=True, name="level", by="all" if multipopulation else "population")
+            trend = Trend(improvement=self.smooth.improvement)
+            put([level, trend, *self.smooth.departures], Level, Period, Trend, Departure)
+        if self.level is False:
+            put([], Level)
+        elif self.level and not any(isinstance(term, Level) for term in terms):
+            put([Level()])
+        if self.pool_ages is not None:
+            if self.pool_ages and not any(isinstance(term, Level) for term in terms):
+                raise ModelError("Pooling age profiles needs a multipopulation model with a level alpha(x).")
+            pooled = {"pooled": self.pool_ages}
+            put([term.model_copy(update=pooled) for term in terms if isinstance(term, Level)], Level)
+        if self.cohort is not None:
+            put([self.cohort], Cohort)
+        if self.shock_years is not None:
+            shared = any(isinstance(term, Level) and term.by == "all" for term in terms)
+            put(
+                [Shock(years=self.shock_years, by="all" if shared else "population")]
+                if self.shock_years
+                else [],
+                Shock,
             )
-        known = self.all_priors
-        for name, prior in self.priors.items():
-            if name not in known:
-                raise ModelError(f"{self.name} has no prior {name!r}: choose from {', '.join(known)}.")
-            if prior.support != DEFAULTS[name].support:
-                raise ModelError(f"The prior of {name} needs the same support as {DEFAULTS[name]}.")
+        if self.covariates is not None:
+            put([Covariate(one) if isinstance(one, str) else one for one in self.covariates], Covariate)
+        return sorted(terms, key=lambda term: term.order)
 
-    def replace(self, **options: Any) -> "Model":
+
+class Model(Specification):
+    """link(rate) = a sum of terms, with a likelihood and priors. It is immutable and holds no data.
+
+    Parameters
+    ----------
+    name : str
+    terms : sequence of Term
+        By default `Level()` and `Period()`: Lee-Carter.
+    likelihood : str
+        "negbin" (the default), "poisson", "binomial", "gaussian", "lognormal", "quantile", or your own.
+    link : {"log", "logit"}
+        Whether the predictor is log m or logit q.
+    quantile : float
+        The level of the quantile likelihood.
+    dynamics : Dynamics or str
+        Of the period indices that have none of their own.
+    improvement : bool
+        Describes improvement rates, not rates.
+    multipopulation : bool
+        Whether it fits several populations together.
+    groups : int or dict
+        The group of each region or population, or a number of clusters.
+    clip_cohorts : int
+        Leaves out this many of the oldest and of the youngest cohorts.
+    priors : dict
+        Overrides, by the names that `print(model)` shows.
+    level, period, cohort, smooth, pool_ages, shock_years, covariates
+        Shorthand: each replaces the terms of its kind.
+
+    Examples
+    --------
+    >>> Model(terms=[Level(), Period(), Cohort()]) == Model(cohort=Cohort())
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        level: bool | None = None,
+        period: Sequence[Period | Table] | None = None,
+        cohort: Cohort | Table | None = None,
+        smooth: Smooth | Table | None = None,
+        pool_ages: bool | None = None,
+        shock_years: Sequence[int] | None = None,
+        covariates: Sequence[str | Covariate | Table] | None = None,
+        **options: Unpack[_Fields],
+    ) -> None:
+        fields: dict[str, object] = {key: value for key, value in options.items() if value is not None}
+        values = (level, period, cohort, smooth, pool_ages, shock_years, covariates)
+        shorthand = _Shorthand(**dict(zip(_Shorthand.model_fields, values, strict=True)))  # type: ignore[arg-type]
+        given = options.get("terms")
+        terms = [Level(), Period()] if given is None else [term_from(term) for term in given]
+        fields["terms"] = shorthand.applied_to(terms, bool(fields.get("multipopulation")))
+        if family := LIKELIHOODS.get(str(fields.get("likelihood"))):
+            fields.setdefault("link", family.default_link)
+        if isinstance(dynamics := fields.get("dynamics"), str):
+            fields["dynamics"] = Dynamics.parse(dynamics)
+        super().__init__(**fields)
+
+    def replace(self, **options: Unpack[Options]) -> "Model":
         """A copy with other options; None keeps an option as it is."""
         changes = {key: value for key, value in options.items() if value is not None}
         fields = dict(self)
-        if "likelihood" in changes and self.likelihood != "binomial" and self.link == "log":
+        if "likelihood" in changes and self.link == "log" == self.family.default_link:
             del fields["link"]
         return Model(**{**fields, **changes})
 
+    def _terms_of(self, kind: type[Kind]) -> tuple[Kind, ...]:
+        return tuple(term for term in self.terms if isinstance(term, kind))
+
     @property
-    def observable(self) -> str:
-        """What the likelihood is a density of."""
-        if self.improvement:
-            return "improvement rates"
-        if self.likelihood in ("poisson", "negbin", "binomial"):
-            return "counts"
-        return "log rates" if self.link == "log" else "logit probabilities"
+    def level(self) -> bool:
+        """Whether it has an age profile."""
+        return bool(self._terms_of(Level))
+
+    @property
+    def pool_ages(self) -> bool:
+        """Whether the age profiles are pooled."""
+        return any(level.pooled for level in self._terms_of(Level))
+
+    @property
+    def period(self) -> tuple[Period, ...]:
+        """Its period terms."""
+        return self._terms_of(Period)
+
+    @property
+    def cohort(self) -> Cohort | None:
+        """Its cohort term."""
+        return next(iter(self._terms_of(Cohort)), None)
+
+    @property
+    def smooth(self) -> Smooth | None:
+        """Its trend with its departures."""
+        trends, departures = self._terms_of(Trend), self._terms_of(Departure)
+        return (
+            Smooth(improvement=trends[0].improvement, departures=departures)
+            if trends and departures
+            else None
+        )
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Its covariate terms."""
+        return self._terms_of(Covariate)
 
     def dynamics_of(self, term: Period | Cohort) -> Dynamics:
+        """The process that this term's index follows here."""
         return term.dynamics or self.dynamics
 
-    @property
-    def all_priors(self) -> dict[str, Prior]:
-        """Every prior of this model, by the name that overrides it."""
-        wanted = {
-            "alpha": self.level,
-            "beta": any(term and term.age == "free" for term in (*self.period, self.cohort)),
-            "kappa_correlation": self.multipopulation and any(t.index_by != "all" for t in self.period),
-            "kappa_coupling": self.dynamics.correlated and len(self.period) > 1,
-            "kappa_lag": self.dynamics.vector and len(self.period) > 1,
-            "pooling": self.pool_ages,
-            "departure_scale": bool(self.smooth),
-            "shock": bool(self.shock_years),
-            "dispersion": self.likelihood == "negbin",
-            "sigma": self.observable != "counts",
-        }
-        for index, terms in (("kappa", self.period), ("gamma", [self.cohort] if self.cohort else [])):
-            wanted[f"{index}_sigma"] = bool(terms)
-            for part in ("drift", "ar", "ma"):
-                wanted[f"{index}_{part}"] = any(getattr(self.dynamics_of(t), part) for t in terms)
-        if self.smooth:
-            wanted |= {name: False for name in wanted if name.startswith(("beta", "kappa"))}
-        defaults = SMOOTH_DEFAULTS if self.smooth else DEFAULTS
-        if self.cohort and self.cohort.dynamics == MEAN_REVERTING:
-            defaults = defaults | {"gamma_ar": PERSISTENT_COHORTS}
-        return {name: self.priors.get(name, prior) for name, prior in defaults.items() if wanted[name]}
+    def build(self, data: MortalityData) -> "pm.Model":
+        """The model on these data as an ordinary PyMC model."""
+        from bayesmort.inference.building import build_graph
 
-    def describe(self) -> str:
-        """The equation, dynamics and priors, as text."""
-        terms: dict[str, Period | Cohort] = {
-            f"kappa{number if len(self.period) > 1 else ''}(t)": term
-            for number, term in enumerate(self.period, 1)
-        }
-        if self.cohort:
-            terms["gamma(t-x)"] = self.cohort
-        parts = ["alpha(x)"] * self.level
-        for index, term in terms.items():
-            free = index.replace("kappa", "beta").replace("gamma", "beta_cohort").split("(")[0]
-            parts.append({"constant": "", "free": f"{free}(x) "}.get(term.age, f"{term.age}(x) ") + index)
-        if self.smooth:
-            departures = [
-                f"{d.name}(x, {'t' if d.axis == 'year' else 't-x'})" for d in self.smooth.departures
-            ]
-            parts, terms = ["alpha(x)", "improvement(x) t", *departures], {}
-        target = "z" if self.improvement else {"log": "log m", "logit": "logit q"}[self.link]
-        lines = [f"{self.name}: {target} = {' + '.join(parts)}", f"likelihood: {self.likelihood}"]
-        lines += [f"{index} ~ {self.dynamics_of(term)}" for index, term in terms.items()]
-        return "\n".join(lines + [f"{name} ~ {prior}" for name, prior in self.all_priors.items()])
-
-    __str__ = __repr__ = describe
-
-    def build(self, data: "MortalityData") -> "pm.Model":
-        """The model on these data as an ordinary PyMC model, with its start as initial values."""
-        from bayesmort.inference.point import estimate
-        from bayesmort.models.design import Design
-        from bayesmort.models.smooth_graph import graph_of
-
-        design = Design(self, data)
-        graph = graph_of(design, estimate(design, ridge=1.0))
-        for name, value in graph.start.items():
-            graph.model.set_initval(graph.model[name], value)
-        return graph.model
+        return build_graph(self, data).model

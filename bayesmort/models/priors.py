@@ -1,69 +1,95 @@
 """Priors, as printable values that can be overridden by name."""
 
-from typing import Any, Literal
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Literal
 
 from bayesmort.errors import ModelError
-from bayesmort.models.terms import Description
+from bayesmort.models.description import Description
 
-ARGUMENTS = {
-    "Normal": {"mu", "sigma"},
-    "StudentT": {"nu", "mu", "sigma"},
-    "LogNormal": {"mu", "sigma"},
-    "HalfNormal": {"sigma"},
-    "Exponential": {"lam"},
-    "Gamma": {"alpha", "beta"},
-    "Beta": {"alpha", "beta"},
+REAL, POSITIVE, UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
+# These are checked without PyMC, which takes seconds to import.
+COMMON = {
+    "Normal": ({"mu", "sigma"}, REAL),
+    "StudentT": ({"nu", "mu", "sigma"}, REAL),
+    "LogNormal": ({"mu", "sigma"}, POSITIVE),
+    "HalfNormal": ({"sigma"}, POSITIVE),
+    "Exponential": ({"lam"}, POSITIVE),
+    "Gamma": ({"alpha", "beta"}, POSITIVE),
+    "Beta": ({"alpha", "beta"}, UNIT),
 }
-Support = Literal["real", "positive", "unit"]
 
 
 class Prior(Description):
-    """A PyMC distribution and its arguments: `Prior("Normal", mu=0, sigma=1)`."""
+    """Any continuous, scalar PyMC distribution, by its name and arguments.
+
+    Examples
+    --------
+    >>> print(Prior("TruncatedNormal", mu=-0.02, sigma=0.01, upper=0))
+    TruncatedNormal(mu=-0.02, sigma=0.01, upper=0)
+    """
 
     family: str
     arguments: dict[str, float]
 
-    def __init__(self, family: str = "", arguments: Any = None, **values: float) -> None:
+    def __init__(
+        self, family: str = "", arguments: Mapping[str, float] | None = None, **values: float
+    ) -> None:
         super().__init__(family=family, arguments={**(arguments or {}), **values})
-        if family not in ARGUMENTS:
-            raise ModelError(f"Unknown prior family {family!r}: choose from {', '.join(ARGUMENTS)}.")
-        if set(self.arguments) != ARGUMENTS[family]:
-            raise ModelError(f"A {family} prior takes {', '.join(sorted(ARGUMENTS[family]))}.")
-        if any(value <= 0 for key, value in self.arguments.items() if key != "mu"):
-            raise ModelError(f"{self}: every argument but mu must be positive.")
+        _bounds(self.family, tuple(self.arguments.items()))
 
     @property
-    def support(self) -> Support:
-        if self.family in ("Normal", "StudentT"):
+    def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest value that it allows."""
+        return _bounds(self.family, tuple(self.arguments.items()))
+
+    @property
+    def support(self) -> Literal["real", "positive", "unit"]:
+        """The narrowest of the three usual ranges that holds its values."""
+        lower, upper = self.bounds
+        if lower < 0:
             return "real"
-        return "unit" if self.family == "Beta" else "positive"
+        return "unit" if upper <= 1 else "positive"
+
+    def can_replace(self, default: "Prior") -> bool:
+        """Whether all its values are ones that the default allows."""
+        return default.bounds[0] <= self.bounds[0] and self.bounds[1] <= default.bounds[1]
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{key}={value:g}' for key, value in self.arguments.items())})"
 
 
-# Index priors are on the predictor's scale: the age function has a root mean square of one.
-DEFAULTS = {
-    "alpha": Prior("Normal", mu=-4, sigma=4),
-    "beta": Prior("Normal", mu=0, sigma=0.7),
-    "kappa_drift": Prior("Normal", mu=0, sigma=0.05),
-    "kappa_sigma": Prior("LogNormal", mu=-3.7, sigma=0.8),
-    "kappa_ar": Prior("Beta", alpha=3, beta=3),
-    "kappa_ma": Prior("Beta", alpha=4, beta=4),
-    "kappa_correlation": Prior("Beta", alpha=2, beta=3),
-    "kappa_coupling": Prior("Normal", mu=0, sigma=1),
-    "kappa_lag": Prior("Normal", mu=0, sigma=0.25),
-    "gamma_drift": Prior("Normal", mu=0, sigma=0.02),
-    "gamma_sigma": Prior("LogNormal", mu=-3.7, sigma=0.8),
-    "gamma_ar": Prior("Beta", alpha=3, beta=3),
-    "gamma_ma": Prior("Beta", alpha=4, beta=4),
-    "pooling": Prior("LogNormal", mu=-2.3, sigma=0.7),
-    "departure_scale": Prior("LogNormal", mu=0, sigma=0.1),
-    "shock": Prior("Normal", mu=0, sigma=0.3),
-    "dispersion": Prior("LogNormal", mu=6, sigma=2),
-    "sigma": Prior("LogNormal", mu=-2.5, sigma=1.5),
-}
-# A smooth surface takes up most of what would otherwise be overdispersion.
-SMOOTH_DEFAULTS = DEFAULTS | {"dispersion": Prior("LogNormal", mu=9, sigma=1.2)}
-# For an AR(1) cohort effect: neighbouring cohorts are alike, so its autocorrelation is seldom negative.
-PERSISTENT_COHORTS = Prior("Beta", alpha=9, beta=3)
+@cache
+def _bounds(family: str, pairs: tuple[tuple[str, float], ...]) -> tuple[float, float]:
+    arguments = dict(pairs)
+    if family not in COMMON or set(arguments) != COMMON[family][0]:
+        return _bounds_from_pymc(family, arguments)
+    if any(value <= 0 for key, value in pairs if key != "mu"):
+        raise ModelError(f"Every argument of a {family} prior but mu must be positive.")
+    return COMMON[family][1]
+
+
+def _bounds_from_pymc(family: str, arguments: dict[str, float]) -> tuple[float, float]:
+    """The ends of the range onto which PyMC's own transform maps the real line."""
+    import numpy as np
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    distribution = getattr(pm, family, None)
+    if not (isinstance(distribution, type) and issubclass(distribution, pm.Continuous)):
+        raise ModelError(
+            f"Unknown prior family {family!r}: name a continuous PyMC distribution, such as "
+            f"{', '.join(COMMON)}."
+        )
+    try:
+        with pm.Model(model=None) as model, np.errstate(all="ignore"):
+            variable = distribution("x", **arguments)
+            transform, ends = model.rvs_to_transforms[variable], pt.as_tensor(np.array([-1e3, 0.0, 1e3]))
+            if transform is not None:
+                ends = transform.backward(ends, *variable.owner.inputs)
+            lower, _, upper = ends.eval(mode="FAST_COMPILE")
+            pm.logp(variable, ends[1]).eval(mode="FAST_COMPILE")  # runs PyMC's checks of the arguments
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"PyMC refuses a {family} prior with {arguments}: {error}") from error
+    return REAL if transform is None else (float(lower), float(upper))

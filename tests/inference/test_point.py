@@ -3,13 +3,12 @@ import pytest
 from scipy import stats
 
 import bayesmort as bm
-from bayesmort.inference.point import Problem
+from bayesmort.design.constraints import publish
+from bayesmort.design.design import Design
+from bayesmort.design.identification import mixings, period_factors, rank
+from bayesmort.inference.problem import Problem
 from bayesmort.inference.start import starting_values
 from bayesmort.models import Cohort, Model, Period
-from bayesmort.models.constraints import publish
-from bayesmort.models.design import Design
-from bayesmort.models.likelihoods import likelihood_of
-from bayesmort.models.parameters import surface
 
 STMOMO = {
     "lc": (119, -14814.1605), "cbd": (102, -17246.9117), "apc": (162, -12072.6181), "rh": (197, -10692.4722),
@@ -17,11 +16,16 @@ STMOMO = {
 }  # fmt: skip
 STRUCTURES = ("double", "common", "simple", "division", "one")
 MODELS = [
-    *(bm.models.named(name) for name in bm.models.NAMES if name != "adaptive"),
+    *(bm.models.named(name) for name in bm.models.NAMES if not bm.models.named(name).needs_priors),
     bm.models.lee_carter(3),
     bm.models.plat(3),
     bm.models.named("m-common", shared_profile=True),
     Model(period=[Period(), Period(age="linear")]),
+    Model(name="smooth-beta", period=[Period(age="smooth"), Period(age="linear")]),
+    Model(
+        name="basis", period=[Period(age=lambda x: np.column_stack([x / 70, np.sin(x), np.cos(x)])), Period()]
+    ),
+    Model(name="no-period", period=[], cohort=Cohort()),
     Model(name="free-cohort", cohort=Cohort(age="free")),
 ]
 
@@ -127,9 +131,7 @@ def test_quantile_fit_reaches_the_linear_programme(level):
     ],
 )
 def test_log_densities_are_scipys(name, extra, expected):
-    assert likelihood_of(Model(likelihood=name)).log_density(4.0, 100.0, -3.0, extra) == pytest.approx(
-        expected
-    )
+    assert Model(likelihood=name).family.log_density(4.0, 100.0, -3.0, extra) == pytest.approx(expected)
 
 
 def test_rates_alone_fit_but_not_as_counts(danish_males):
@@ -157,20 +159,18 @@ def test_masking_and_misuse_are_told(danish_males):
 def test_count_is_the_rank_and_constraints_keep_the_rates(model):
     design, rng = Design(model, populations(4 if model.multipopulation else 1)), np.random.default_rng(1)
     params = {name: rng.normal(0.5, 1, values.shape) for name, values in starting_values(design).items()}
-    theta = np.concatenate([values.ravel() for values in params.values()])
-    jacobian = np.zeros((design.used.sum(), len(theta)))
-    for columns, slopes in Problem(design, params).linearise(theta)[1]:
-        jacobian[np.arange(len(columns)), columns] = slopes
-    assert design.n_parameters == np.linalg.matrix_rank(jacobian)
-    draws = {name: values + rng.normal(0, 0.1, (3, *values.shape)) for name, values in params.items()}
-    mapped, cells = publish(design, draws, publish(design, params)), np.nonzero(design.used)
-    np.testing.assert_allclose(surface(design, mapped, *cells), surface(design, draws, *cells), atol=1e-8)
-    for term in design.terms:
+    problem = Problem(design, params)
+    theta = problem.vector(params)
+    assert rank(design) == np.linalg.matrix_rank(problem.jacobian(theta).toarray(), tol=1e-6)
+    draws = problem.values(theta + rng.normal(0, 0.1, (3, len(theta))))
+    mapped, cells = publish(design, draws, publish(design, problem.values(theta))), design.frame.cells()
+    np.testing.assert_allclose(design.predictor(mapped, cells), design.predictor(draws, cells), atol=1e-8)
+    for term in period_factors(design):
         if model.level:
             np.testing.assert_allclose(mapped[term.index_name].sum(axis=-1), 0, atol=1e-7)
-        if term.fixed is None and term.spec.scale == "sum":
+        if term.fixed is None and term.sums_to_one:
             np.testing.assert_allclose(mapped[term.age_name].sum(axis=-1).mean(axis=-1), 1)
-    if model.name in ("lc2", "p-double", "m-double", "p-common", "m-common") and design.mixable:
+    if model.name in ("lc2", "p-double", "m-double", "p-common", "m-common") and mixings(design):
         np.testing.assert_allclose((mapped["kappa1"] * mapped["kappa2"]).sum(axis=-1), 0, atol=1e-6)
     if model.name in ("lc2", "p-double", "m-double"):
         np.testing.assert_allclose((mapped["beta1"] * mapped["beta2"]).sum(axis=-1), 0, atol=1e-8)
@@ -186,9 +186,9 @@ def test_parameter_counts_at_the_size_of_danesi():
         "m-division": 1375,
         "m-one": 1283,
     }
-    assert {name: Design(bm.models.named(name), data).n_parameters for name in paper} == paper
+    assert {name: rank(Design(bm.models.named(name), data)) for name in paper} == paper
     # The paper's 1731 also subtracts two orthogonality conditions per population that restrict the fit.
-    assert Design(bm.models.named("m-common", shared_profile=True), data).n_parameters == 1731 + 2 * 18
+    assert rank(Design(bm.models.named("m-common", shared_profile=True), data)) == 1731 + 2 * 18
 
 
 @pytest.mark.parametrize("family", "pm")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.forecast.indices import project
+from bayesmort.models.frame import Future
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,9 @@ def test_paths_continue_by_gaussian_conditioning(fit):
     covariance = common.slow**2 * common.persistence**lags + common.noise**2 * np.eye(25)
     weights = np.linalg.solve(covariance[:24, :24], covariance[24, :24])
     spread = params["common_scale"][0] * np.sqrt(covariance[24, 24] - weights @ covariance[24, :24])
-    steps = np.diff(project(fit.design, params, 2022, 1, False)["common_path"][:, 0])
+    (component,) = (one for one in fit.design.components if "common_path" in [s.name for s in one.slots])
+    future = Future(fit.data.time.until(2022), steps=1, paths=20000, seed=1, source="")
+    steps = np.diff(component.project(params, future)["common_path"][:, 0, 0])
     assert steps[:, -1].mean() == pytest.approx(weights @ steps[0, :24], abs=spread / 30)
     assert steps[:, -1].std() == pytest.approx(spread, rel=0.02)
 

@@ -8,9 +8,9 @@ from scipy import signal, stats
 import bayesmort as bm
 from bayesmort.inference.tape.target import Target
 from bayesmort.models import Dynamics
-from bayesmort.models.dynamics import process_of, simulate
-from bayesmort.models.index_density import log_density, standardised_errors
-from bayesmort.models.index_transforms import Decoupled, StandardMean
+from bayesmort.models.series import process_of, simulate
+from bayesmort.models.series_graph import log_density, standardised_errors
+from bayesmort.models.series_transforms import Decoupled, StandardMean
 
 RNG = np.random.default_rng(0)
 
@@ -24,7 +24,7 @@ def density(dynamics, series, values):
 def test_correlated_steps_have_the_covariance_that_forecasts_use(link):
     values = {"sigma": np.array([0.5, 1.0, 2.0]), "drift": np.array([-1.0, 0.0, 0.3]), **link}
     steps = RNG.normal(size=(3, 7))
-    factor = process_of(Dynamics(), values)["factor"]
+    factor = process_of(Dynamics(), values).factor
     expected = stats.multivariate_normal(values["drift"], factor @ factor.T).logpdf(steps.T).sum()
     assert density(Dynamics(), steps, values) == pytest.approx(expected)
 

@@ -1,0 +1,153 @@
+"""A model bound to data: its cells, its terms' arithmetic, and the predictor that they add up to."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import MortalityData
+from bayesmort.data.grid import Flags, Floats, Integers
+from bayesmort.errors import DataError, ModelError
+from bayesmort.models.arrays import Draws
+from bayesmort.models.frame import SHARED, Cells, Frame
+from bayesmort.models.specification import Specification
+from bayesmort.models.terms.base import Component, Slot, total
+
+YOUNGEST_AGE_WITHOUT_PROFILE = 40
+
+
+class Design:
+    """Arrays are (population, age, period). Parameters have an axis of draws, then one of rows.
+
+    Parameters
+    ----------
+    classical : bool
+        Binds the model's baseline, for a point fit.
+
+    Attributes
+    ----------
+    components : list of Component
+        The terms' arithmetic. `slots` and `factors` gather what they declare.
+    level : Slot or None
+        Each population's own age profile, which can take up the mean of any index.
+    notices : tuple of str
+        What was masked, and what the data cannot support.
+    """
+
+    def __init__(self, model: Specification, data: MortalityData, classical: bool = False) -> None:
+        if not model.multipopulation:
+            data.require_one_population(f"The model {model.name}")
+        elif len(data.populations) < 2:
+            raise DataError(f"{model.name} needs two or more populations: select more regions or both sexes.")
+        if model.groups is not None and not any(term.uses_groups for term in model.terms):
+            raise ModelError(
+                f"{model.name} has no term by group: leave groups out, or choose a division model."
+            )
+        self.model, self.data = model.baseline if classical else model, data
+        self.likelihood = model.family
+        seen = self.likelihood.observe(data)
+        time = data.time.without_first(self.likelihood.lost_periods)
+        frame = Frame(data, time, seen.used, self.model.groups, model.shock_years, classical)
+        self.frame = replace(frame, used=_clipped(frame, model.clip_cohorts))
+        self.used, self.years = self.frame.used, time.years
+        self.response, self.exposure = (
+            np.where(self.used, seen.response, 0.0),
+            np.where(self.used, seen.exposure, 1.0),
+        )
+        if not self.used.any():
+            raise DataError(
+                f"No usable cell is left: select more data, or clip less. {' '.join(seen.notices)}"
+            )
+        bound = (term.bind(self.frame, place) for term, place in self.model.placed_terms())
+        self.components = [component for component in bound if component is not None]
+        self.slots = {slot.name: slot for component in self.components for slot in component.slots}
+        self.factors = [factor for component in self.components for factor in component.factors]
+        profiles = [component.profile for component in self.components if component.profile]
+        self.level = next((slot for slot in profiles if len(slot.rows) == len(self.used)), None)
+        self.borrows_ages = any(component.borrows_ages for component in self.components)
+        self._require_enough(model)
+        self.notices = (*seen.notices, *self._cautions())
+
+    def _require_enough(self, model: Specification) -> None:
+        name = model.name
+        names = [slot.name for component in self.components for slot in component.slots]
+        if twice := [one for one in names if names.count(one) > 1 or one == self.likelihood.extra]:
+            raise ModelError(f"Two parts of {name} have a parameter {twice[0]}: drop or rename one.")
+        if not names:
+            raise ModelError(f"{name} has nothing to estimate: add a term.")
+        periods = [factor for factor in self.factors if factor.axis == "year"]
+        if periods and (len(self.data.years) < 4 or len(self.data.ages) <= len(periods)):
+            raise DataError(f"{name} needs at least 4 years and {len(periods) + 1} ages: select more.")
+        for label, used in zip(self.data.populations, self.used, strict=True):
+            if used.any(axis=0).sum() < (3 if periods and self.model is model else 1):
+                raise DataError(f"{label} has usable cells in too few years: select more, or clip less.")
+        fixed = [f.fixed for f in periods if f.fixed is not None and len(f.index_rows) == len(self.used)]
+        if fixed and np.linalg.matrix_rank(np.array(fixed)) < len(fixed):
+            raise ModelError(f"The fixed age functions of {name} are redundant at these ages: drop a term.")
+
+    def _cautions(self) -> list[str]:
+        cautions, ages = [], self.data.ages
+        rigid = self.factors and not any("age" in slot.coords for slot in self.slots.values())
+        if rigid and not self.likelihood.lost_periods and ages[0] < YOUNGEST_AGE_WITHOUT_PROFILE:
+            cautions.append(
+                f"{self.model.name} is a model for older ages, and these start at {ages[0]}: select ages "
+                "from about 55."
+            )
+        for axis, name, labels in ((2, "ages", ages), (1, "years", self.years)):
+            known = self.used.any(axis=axis)
+            if len(empty := labels[~(known.any(axis=0) if self.borrows_ages else known.all(axis=0))]):
+                cautions.append(
+                    f"No usable cell in the {name} {', '.join(map(str, empty))}: their parameters are not "
+                    "estimated from data."
+                )
+        return cautions
+
+    def predictor(self, draws: Draws, cells: Cells, components: Sequence[Component] | None = None) -> Floats:
+        """The sum (draw, population, age, period) of all the terms, or of some."""
+        count = max(map(len, draws.values()))
+        chosen = self.components if components is None else components
+        parts = (part for component in chosen for part in component.predictor(draws, cells))
+        return np.broadcast_to(np.asarray(total(parts, cells, count)), (count, *cells.shape))
+
+    def extra(self, draws: Draws, population: Integers) -> Floats | None:
+        """The likelihood's own parameter (draw, ...) for an array of populations."""
+        return draws[self.likelihood.extra][:, population] if self.likelihood.extra else None
+
+    def cells(self, population: Integers, time: Integers) -> Cells:
+        """All ages of these populations and periods."""
+        return Cells(self.frame, population, np.arange(len(self.frame.ages)), time)
+
+    @property
+    def stored_slots(self) -> dict[str, Slot]:
+        """The predictor's parameters, and the likelihood's."""
+        extra = self.likelihood.extra
+        own = {extra: Slot(extra, extra, self.frame.rows("population"))} if extra else {}
+        return self.slots | own
+
+    def labelled(self, draws: Draws, chains: int = 1) -> xr.Dataset:
+        """The slots' draws as a dataset with the dims chain and draw."""
+        variables = {}
+        for name, slot in self.stored_slots.items():
+            values = draws[name].reshape(chains, -1, *slot.shape)
+            coords = {slot.rows.dim: slot.rows.labels, **slot.coords}
+            array = xr.DataArray(
+                values, coords, ("chain", "draw", *slot.dims), attrs={"long_name": slot.title}
+            )
+            variables[name] = array.squeeze(SHARED, drop=True) if slot.rows.dim == SHARED else array
+        return xr.Dataset(variables)
+
+    def unlabelled(self, dataset: xr.Dataset) -> Draws:
+        """Every variable as an array, chains joined on one axis and the slots' shared rows restored."""
+        leading = 2 if "chain" in dataset.dims else 0
+        arrays = {str(name): one.values.reshape(-1, *one.shape[leading:]) for name, one in dataset.items()}
+        for name, slot in self.slots.items():
+            if slot.rows.dim == SHARED:
+                arrays[name] = arrays[name][:, None]
+        return arrays
+
+
+def _clipped(frame: Frame, clip: int) -> Flags:
+    """The used cells, less those of the oldest and the youngest cohorts."""
+    born = frame.cells().youngest_cohorts
+    return frame.used & (born >= born.min() + clip) & (born <= born.max() - clip)

@@ -1,5 +1,0 @@
-"""Projection of a Fit."""
-
-from bayesmort.forecast.projection import Forecast
-
-__all__ = ["Forecast"]

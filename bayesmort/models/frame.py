@@ -1,0 +1,183 @@
+"""What a term may know of the data: its axes, who shares what, a block of cells, and the future."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayesmort.data import MortalityData
+from bayesmort.data.grid import Flags, Floats, Integers
+from bayesmort.data.time_axis import TimeAxis
+from bayesmort.models.arrays import NUMPY, Array, Ops
+from bayesmort.models.groups import Groups, group_labels
+from bayesmort.streams import stream
+
+Sharing = Literal["population", "region", "group", "all"]
+SHARED = "shared"
+"""The dim of the single row that all populations share. Datasets leave it out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of a parameter: `of` gives each population's."""
+
+    dim: str
+    labels: list[str]
+    of: Integers
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The axes that a model is fitted on.
+
+    Attributes
+    ----------
+    time : TimeAxis
+        The periods that the predictor describes.
+    used : ndarray
+        The cells (population, age, period) that are in the likelihood.
+    shock_years : tuple of int
+        Years that must stay out of any trend.
+    classical : bool
+        Whether this is a point fit, which has no priors.
+    """
+
+    data: MortalityData
+    time: TimeAxis
+    used: Flags
+    groups: Groups = None
+    shock_years: tuple[int, ...] = ()
+    classical: bool = False
+
+    @cached_property
+    def ages(self) -> Integers:
+        """The first age of each group."""
+        return self.data.ages
+
+    @cached_property
+    def widths(self) -> Integers:
+        """The single ages in each group. An open group counts as wide as the one before it."""
+        widths = self.data.age_widths
+        if np.isinf(widths[-1]):
+            widths[-1] = widths[-2] if len(widths) > 1 else 1
+        return widths.astype(int)
+
+    @cached_property
+    def cohort_shares(self) -> Floats:
+        """(age, k): the share of a cell that was born k years before its youngest cohort."""
+        return self.time.cohort_shares(self.widths)
+
+    @cached_property
+    def shocked(self) -> Flags:
+        """Which periods hold a shock year."""
+        return np.isin(np.arange(self.time.count), self.time.positions(self.shock_years))
+
+    @cached_property
+    def regions(self) -> list[str]:
+        """Each population's region."""
+        return [str(region) for region in self.data.observed.region.values]
+
+    @cached_property
+    def sexes(self) -> list[str]:
+        """Each population's sex."""
+        return [str(sex) for sex in self.data.observed.sex.values]
+
+    def rows(self, sharing: Sharing) -> Rows:
+        """A row for each population, region or group, or one for all."""
+        if sharing == "all":
+            return Rows(SHARED, ["all"], np.zeros(len(self.used), int))
+        if sharing == "population":
+            return Rows("population", self.data.populations, np.arange(len(self.used)))
+        # The plain name "region" is taken: it labels the populations.
+        dim, names = ("area", self.regions) if sharing == "region" else ("group", self._group_names)
+        labels, rows = np.unique(names, return_inverse=True)
+        return Rows(dim, labels.tolist(), rows)
+
+    @cached_property
+    def _group_names(self) -> list[str]:
+        return group_labels(self.groups, self.data)
+
+    def cells(self, ops: Ops = NUMPY) -> "Cells":
+        """All the fitted cells."""
+        population, age, time = map(np.arange, self.used.shape)
+        return Cells(self, population, age, time, ops)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A block of cells, by position. `time` may run on past the fitted periods."""
+
+    frame: Frame
+    population: Integers
+    age: Integers
+    time: Integers
+    ops: Ops = NUMPY
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of populations, ages and periods."""
+        return len(self.population), len(self.age), len(self.time)
+
+    @property
+    def years(self) -> Integers:
+        """The first year of each period."""
+        return self.frame.time.first + self.frame.time.step * self.time
+
+    @property
+    def youngest_cohorts(self) -> Integers:
+        """(age, period): the latest year of birth in each cell."""
+        return self.years + self.frame.time.step - 1 - self.frame.ages[self.age, None]
+
+    def of_rows(self, values: Array, rows: Rows) -> Array:
+        """Values (draw, row, ...) as (draw, population, ...). A single row is left to broadcast."""
+        return values[:, 0][:, None] if len(rows) == 1 else values[:, rows.of[self.population]]
+
+    def of_cohorts(self, values: Array, first: int, last: int | None, shares: Floats) -> Array:
+        """Values (..., birth year) as (..., age, period): the mean over each cell's cohorts.
+
+        Cohorts born before `first` or after `last` take the value of the nearest one.
+        """
+        born = [np.clip(self.youngest_cohorts - k, first, last) - first for k in range(shares.shape[1])]
+        parts = [values[..., at] * share[:, None] for at, share in zip(born, shares[self.age].T, strict=True)]
+        return sum(parts[1:], parts[0])
+
+
+@dataclass(frozen=True)
+class Future:
+    """What a term is told when it is carried forward.
+
+    Attributes
+    ----------
+    time : TimeAxis
+        The fitted periods, followed by the `steps` projected ones.
+    seed : int or None
+        None leaves out all innovations.
+    source : str
+        Names the model and the data, so that other fits with this seed get other random numbers.
+    shocks : bool
+        Whether shocks recur.
+    covariates : mapping
+        Each covariate's scenario (population, age, projected period), NaN where it gives none.
+    """
+
+    time: TimeAxis
+    steps: int
+    paths: int
+    seed: int | None
+    source: str
+    shocks: bool = True
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+
+    def generator(self, label: str) -> np.random.Generator | None:
+        """The random numbers of one process, or None if there are to be no innovations."""
+        return None if self.seed is None else stream(self.seed, self.source, label)
+
+    def innovations(self, label: str, steps: int, *shape: int) -> Floats:
+        """Standard normal values (step, path, ...). Time comes first, so a longer horizon continues them."""
+        rng, size = self.generator(label), (steps, self.paths, *shape)
+        return np.zeros(size) if rng is None else rng.standard_normal(size)

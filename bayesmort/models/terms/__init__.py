@@ -1,0 +1,27 @@
+"""The terms that a predictor is made of, one file each."""
+
+from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.terms.base import Term
+from bayesmort.models.terms.cohort import Cohort
+from bayesmort.models.terms.covariate import Covariate
+from bayesmort.models.terms.custom import CustomTerm, Parameter
+from bayesmort.models.terms.departure import Departure
+from bayesmort.models.terms.level import Level
+from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.shock import Shock
+from bayesmort.models.terms.trend import Trend
+
+__all__ = [
+    "MEAN_REVERTING",
+    "Cohort",
+    "Covariate",
+    "CustomTerm",
+    "Departure",
+    "Dynamics",
+    "Level",
+    "Parameter",
+    "Period",
+    "Shock",
+    "Term",
+    "Trend",
+]

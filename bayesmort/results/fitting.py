@@ -1,0 +1,204 @@
+"""From a model and data to a Fit."""
+
+import secrets
+import time
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import TypedDict
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import MortalityData
+from bayesmort.design.constraints import publish
+from bayesmort.design.design import Design
+from bayesmort.errors import ConvergenceWarning, ModelError, notify
+from bayesmort.inference.point import Estimate, estimate, rough_estimate
+from bayesmort.models import Model, named
+from bayesmort.models.arrays import Draws
+from bayesmort.models.frame import SHARED, Cells
+from bayesmort.progress import stage
+from bayesmort.results.fitted import calm_surface
+from bayesmort.results.result import Fit
+from bayesmort.streams import stream
+
+METHODS = ("nuts", "laplace", "point")
+CHECKED_SHAPE = (4, 14, 14)  # at most this many populations, ages and periods
+CHECKED_CELLS = 200
+LEAST = {"draws": 4, "tune": 1, "chains": 1, "cores": 1, "seed": 0}
+
+
+class _Run(TypedDict, total=False):
+    """The settings that only NUTS takes."""
+
+    tune: int | None
+    chains: int
+    target_accept: float | None
+
+
+def fit(
+    model: Model | str,
+    data: MortalityData,
+    *,
+    method: str = "nuts",
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+    match_deaths: bool = False,
+    target_accept: float | None = None,
+) -> Fit:
+    """Fit a model to data.
+
+    Parameters
+    ----------
+    model : Model or str
+        A model, its name or its TOML file. A name takes the gaussian likelihood if the data hold only rates.
+    data : MortalityData
+    method : {"nuts", "laplace", "point"}
+        The posterior, a quick approximation to it, or the classical point estimate.
+    draws, tune, chains : int, optional
+        Of each chain, and their number. With `draws` and `tune` left alone, NUTS goes on until it passes
+        its diagnostics, up to a limit.
+    seed : int, optional
+        The same seed gives the same result. Other data give independent draws with it.
+    cores : int, optional
+        By default all that the process may use.
+    progress : bool
+        Whether to show progress on standard error.
+    match_deaths : bool
+        Refits a point estimate's index to each year's total deaths.
+    target_accept : float, optional
+        Higher values take smaller steps, which removes divergences.
+
+    Examples
+    --------
+    >>> forecast = fit("lc", read("sample", sex="male"), seed=1).forecast(to=2050)  # doctest: +SKIP
+    """
+    model = model if isinstance(model, Model) else suited_to(named(model), data)
+    if method not in METHODS:
+        raise ModelError(f"Unknown method {method!r}: choose from {', '.join(METHODS)}.")
+    if match_deaths and method != "point":
+        raise ModelError("Matching total deaths is a second stage of a point fit: use the point method.")
+    if method == "laplace" and model.family.has_kink:
+        raise ModelError(
+            f"The {model.likelihood} likelihood is not smooth, so it has no Laplace approximation: use nuts."
+        )
+    for name, value in {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}.items():
+        if value is not None and value < LEAST[name]:
+            raise ModelError(f"{name} must be at least {LEAST[name]}, not {value}.")
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    classical = Design(model, data, classical=True)
+    design = classical if method == "point" else Design(model, data)
+    notices = (*data.notices, *map(notify, design.notices))
+    started = time.perf_counter()
+    with stage("Finding the point estimate", progress):
+        point = estimate(classical, match_deaths=match_deaths)
+    posterior = classical.labelled(point.values).assign_coords(chain=[0], draw=[0])
+    reported, seconds = posterior.isel(chain=0, draw=0, drop=True), {"point": time.perf_counter() - started}
+    result = Fit(model, data, method, seed, reported, posterior, seconds, notices, estimator=point.estimator)
+    if method == "point":
+        return replace(result, notices=(*notices, *map(notify, _point_notices(model, point))))
+    run: _Run = {"tune": tune, "chains": chains or 4, "target_accept": target_accept}
+    return _with_draws(result, design, classical, point.values, run, draws, cores, progress)
+
+
+def suited_to(model: Model, data: MortalityData) -> Model:
+    """The model, with the gaussian likelihood in place of one for counts if the data hold only rates."""
+    if data.has_counts or model.observable != "counts":
+        return model
+    notify(f"The data hold rates but no counts, so {model.name} takes the gaussian likelihood.")
+    return model.replace(likelihood="gaussian")
+
+
+def _point_notices(model: Model, point: Estimate) -> list[str]:
+    notices = []
+    if model.needs_priors:
+        notices.append(f"{model.name} needs its priors, so its point fit is plain Lee-Carter.")
+    if point.fault:
+        notices.append(
+            f"The maximum-likelihood estimate of {model.baseline.name} does not exist or is unstable here: "
+            f"{point.fault}. This is a regularised estimate, and its intervals are too narrow: fit by NUTS."
+        )
+    return notices
+
+
+def _with_draws(
+    baseline: Fit,
+    design: Design,
+    classical: Design,
+    point: Draws,
+    run: _Run,
+    draws: int | None,
+    cores: int | None,
+    progress: bool,
+) -> Fit:
+    began = time.perf_counter()
+    with stage("Building the model", progress):
+        # These import PyMC, which a point fit never needs.
+        from bayesmort.design.graph import graph_of
+        from bayesmort.inference.laplace import approximate_graph
+        from bayesmort.inference.nuts import sample_graph
+
+        rough = rough_estimate(classical)
+        graph = graph_of(design, rough)
+        guide = graph_of(design, rough, guide=True).model if design.likelihood.has_kink else None
+    built = time.perf_counter() - began
+    sample = partial(sample_graph, guide=guide, checked=partial(_with_predictor, design), **run)
+    samples = (approximate_graph if baseline.method == "laplace" else sample)(
+        graph.model,
+        start=graph.start,
+        scales=graph.scales,
+        shapes=graph.shapes,
+        blocks=graph.blocks,
+        independent_blocks=not any(component.ties_populations for component in design.components),
+        keep=graph.keep,
+        draws=draws,
+        seed=int(stream(baseline.seed, design.data.digest, "sampler").integers(2**31)),
+        cores=cores,
+        progress=progress,
+    )
+    sampled = _unshared(samples.posterior)
+    result = replace(
+        baseline,
+        posterior=_published(design, sampled, point),
+        sampled=sampled,
+        stats=samples.stats,
+        diagnostics=samples.diagnostics,
+        quality=samples.quality,
+        seconds={**baseline.seconds, **samples.seconds, "compile": built + samples.seconds["compile"]},
+        notices=(*baseline.notices, *samples.notices),
+    )
+    if result.advice:
+        warnings.warn(result.advice, ConvergenceWarning, stacklevel=3)
+    return result
+
+
+def _unshared(posterior: xr.Dataset) -> xr.Dataset:
+    return posterior.squeeze(SHARED, drop=True) if SHARED in posterior.dims else posterior
+
+
+def _with_predictor(design: Design, posterior: xr.Dataset) -> xr.Dataset:
+    """What is diagnosed: the parameters, and the predictor in cells spread over the grid."""
+    sampled = _unshared(posterior)
+    population, age, period = [
+        np.unique(np.linspace(0, n - 1, most).round().astype(int))
+        for n, most in zip(design.used.shape, CHECKED_SHAPE, strict=True)
+    ]
+    eta = design.predictor(design.unlabelled(sampled), Cells(design.frame, population, age, period))
+    eta = eta.reshape(sampled.sizes["chain"], sampled.sizes["draw"], -1)
+    spread = np.random.default_rng(0).permutation(eta.shape[-1])[:CHECKED_CELLS]
+    return sampled.assign(log_rate=(("chain", "draw", "cell"), eta[..., spread]))
+
+
+def _published(design: Design, sampled: xr.Dataset, point: Draws) -> xr.Dataset:
+    draws = design.unlabelled(sampled)
+    reference = None if design.model.needs_priors else point
+    posterior = sampled.assign(design.labelled(publish(design, draws, reference), sampled.sizes["chain"]))
+    calm = partial(calm_surface, design, draws, design.frame.time.count)
+    for component in design.components:
+        posterior = posterior.assign(component.reported(sampled, posterior, calm))
+    return posterior

@@ -1,0 +1,246 @@
+"""The Forecast: a fit's draws, carried into future years."""
+
+from copy import copy
+from functools import cached_property, partial
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data.grid import DIMS, Flags, Floats, Integers
+from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.lifetable.source import Attributes, Years
+from bayesmort.lifetable.surface import RateSurface
+from bayesmort.models.arrays import Draws
+from bayesmort.models.frame import Cells, Future
+from bayesmort.results.fitted import Fitted, calm_surface
+from bayesmort.results.scenario import Scenario, as_dataset, by_period
+from bayesmort.results.soundness import doubts_about
+from bayesmort.streams import stream
+
+POINT_PATHS = 2000
+LONGEST_HORIZON = 500
+CHECKED_PATHS, PATHS_IN_PARTS = 200, 500
+PART_TITLES = {"trend": "Trend", "shocks": "Shocks and passing effects"}
+FitT = TypeVar("FitT", bound=Fitted)
+
+
+class Forecast(RateSurface, Generic[FitT]):
+    """Simulated future central rates, made by `Fit.forecast`.
+
+    Parameters
+    ----------
+    fit : Fit
+    to : int
+        The last calendar year.
+    jump_off : {"fitted", "observed"}, optional
+        The rates that paths leave from; by default the fitted ones.
+    paths : int, optional
+        By default one for each posterior draw, or 2000 for a point fit.
+    noise : bool
+        False leaves out the innovations, and gives each draw's central projection.
+    shocks : bool
+        False leaves out future shocks, which otherwise recur as often as they did in the fitted years.
+    seed : int, optional
+        By default the fit's. Other data or another model give other random numbers with the same seed.
+    covariates : path, DataFrame, Dataset or dict, optional
+        The future values of the model's covariates.
+
+    Attributes
+    ----------
+    notices : tuple of str
+        Reasons to doubt it, which are also given as warnings.
+    """
+
+    def __init__(
+        self,
+        fit: FitT,
+        to: int,
+        *,
+        jump_off: str | None = None,
+        paths: int | None = None,
+        noise: bool = True,
+        shocks: bool = True,
+        seed: int | None = None,
+        covariates: Scenario | None = None,
+    ) -> None:
+        choices = fit.design.likelihood.jump_offs
+        self.jump_off = jump_off or choices[0]
+        if self.jump_off not in choices:
+            raise ModelError(
+                f"{fit.model.name} jumps off from {' or '.join(choices)} rates, not {jump_off!r}."
+            )
+        if paths is None:
+            paths = POINT_PATHS if fit.method == "point" and noise else fit.n_draws
+        if paths < 1 or (seed or 0) < 0:
+            raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
+        self.fit, self.data, self.noise, self.shocks = fit, fit.data, noise, shocks
+        self.seed, self.n_draws = fit.seed if seed is None else seed, paths
+        self._chosen = np.arange(paths) * fit.n_draws // paths
+        self._start = _repeated(fit.parameters(), self._chosen)
+        self._set_horizon(to)
+        names = [term.column for term in fit.model.covariates]
+        self.covariates = as_dataset(covariates, self.data, names, self.years)
+        self._project()
+        self._observed = self._last_observed() if self.jump_off == "observed" else None
+        cautions = [text for part in fit.design.components for text in part.cautions(self._start)]
+        some = self._parameters(slice(None, None, max(1, paths // CHECKED_PATHS)))
+        doubts = doubts_about(fit, partial(fit.rates_at, some), len(self.all_years))
+        self.notices = tuple(map(notify, [*doubts, *cautions]))
+
+    def _set_horizon(self, to: int) -> None:
+        last = self.data.time.last_year
+        if not last < to <= last + LONGEST_HORIZON:
+            raise ModelError(
+                f"The fit ends in {last}: forecast to {last + 1}-{last + LONGEST_HORIZON}, not {to}."
+            )
+        self.all_years = self.data.time.until(to).years
+        self.years = self.all_years[len(self.fit.years) :]
+
+    def _project(self) -> None:
+        design = self.fit.design
+        future = Future(
+            time=design.frame.time.until(int(self.years[-1])),
+            steps=len(self.years),
+            paths=self.n_draws,
+            seed=self.seed if self.noise else None,
+            source=f"{self.fit.model.name} {self.data.digest}",
+            shocks=self.shocks,
+            covariates=by_period(self.covariates, self.data, self.years),
+        )
+        self._paths = dict(self._start)
+        for component in design.components:
+            self._paths |= component.project(self._start, future)
+
+    def _parameters(self, draws: slice) -> Draws:
+        return {name: values[draws] for name, values in self._paths.items()}
+
+    def _last_observed(self) -> Floats:
+        """The last observed rates, with NaN where they cannot start a path."""
+        observed = self.data.central_rates().values[..., -1:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            usable = np.isfinite(self.fit.design.likelihood.to_predictor(observed))
+        if unusable := int((~usable).sum()):
+            notify(f"{unusable} cells of the last year have no usable rate and jump off from the fitted one.")
+        return np.where(usable, observed, np.nan)
+
+    def central_rates(
+        self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
+    ) -> xr.DataArray:
+        """Paths of the central death rates m (draw, population, age, year), in future or fitted years."""
+        rows, columns = self.fit.positions(population, self._years(years), self.all_years)
+        return self.fit.block(self._rates(self._parameters(draws), rows, columns), rows, columns)
+
+    def _rates(self, params: Draws, rows: Integers, columns: Integers) -> Floats:
+        design, last = self.fit.design, len(self.fit.years) - 1
+        extra = design.extra(params, rows[:, None, None])
+
+        def predictor(cells: Cells) -> Floats:
+            eta = design.predictor(params, cells)
+            if self._observed is None:
+                return eta
+            start = design.likelihood.to_predictor(self._observed[rows], extra)
+            shift = start - design.predictor(params, design.cells(rows, np.array([last])))
+            return eta + np.nan_to_num(shift) * (cells.time > last)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            rates = design.likelihood.rates(predictor, design.cells(rows, columns), extra)
+        if not np.isfinite(rates.max(initial=0)):
+            raise ModelError(
+                f"The projected rates of {self.fit.model.name} are not finite: the data do not determine its "
+                "terms. Fit by NUTS, with fewer terms or more data, or forecast less far."
+            )
+        return rates
+
+    def informed_ages(self, population: str) -> Flags:
+        """Those of the fit."""
+        return self.fit.informed_ages(population)
+
+    def extended(self, to: int) -> Self:
+        """The same paths, up to a later year."""
+        if to < self.years[-1] + self.data.time.step:
+            return self
+        longer = copy(self)
+        vars(longer).pop("indices", None)
+        longer._set_horizon(to)
+        longer._project()
+        return longer
+
+    @cached_property
+    def indices(self) -> xr.Dataset:
+        """The fitted and projected indices, on the scale of the fit's reported ones."""
+        design = self.fit.design
+        published = _repeated(design.unlabelled(self.fit.posterior), self._chosen)
+        calm = partial(calm_surface, design, self._paths, len(self.all_years))
+        found = [component.indices(self._paths, published, calm) for component in design.components]
+        return xr.Dataset({name: index for indices in found for name, index in indices.items()})
+
+    def parts(self, population: str | None = None) -> dict[str, xr.DataArray]:
+        """The model's own parts, for one population (by default the first) and some of the paths.
+
+        Returns
+        -------
+        dict
+            "trend" and "shocks" (draw, year) and "cohort" (draw, cohort): their effects on the log rate,
+            averaged over ages. Models of period and cohort indices have `indices` instead.
+        """
+        design, params = (
+            self.fit.design,
+            self._parameters(slice(None, None, -(-self.n_draws // PATHS_IN_PARTS))),
+        )
+        rows, columns = self.fit.positions(
+            population or self.data.populations[0], self.all_years, self.all_years
+        )
+        found = {}
+        for part, title in PART_TITLES.items():
+            if chosen := [component for component in design.components if component.part == part]:
+                effect = design.predictor(params, design.cells(rows, columns), chosen)[:, 0].mean(axis=1)
+                if part == "trend":
+                    effect = effect - effect[:, [len(self.fit.years) - 1]]
+                found[part] = xr.DataArray(
+                    effect, {"year": self.all_years}, ("draw", "year"), attrs={"long_name": title}
+                )
+        cohorts = [
+            one
+            for component in design.components
+            if (one := component.cohort_effect(params, rows[0])) is not None
+        ]
+        if cohorts:
+            found["cohort"] = sum(cohorts[1:], cohorts[0]).assign_attrs(long_name="Cohort effect")
+        return found
+
+    def deaths(self, exposure: xr.DataArray, seed: int | np.random.Generator | None = None) -> xr.DataArray:
+        """Predictive death counts for central exposures with the dims population, age and year."""
+        if set(exposure.dims) != set(DIMS) or (exposure < 0).any():
+            raise DataError("Exposures need the dims population, age and year, and cannot be negative.")
+        labels, years = exposure.population.values, self._years(exposure.year.values)
+        if not (np.isin(labels, self.data.populations).all() and np.isin(exposure.age, self.data.ages).all()):
+            raise DataError("The exposures hold a population or an age that was not fitted.")
+        found = [self.fit.positions(label, years, self.all_years) for label in labels]
+        rows, columns = np.concatenate([row for row, _ in found]), found[0][1]
+        rates = self.fit.block(self._rates(self._paths, rows, columns), rows, columns).sel(
+            age=exposure.age.values
+        )
+        given, extra = exposure.transpose(*DIMS).values, self.fit.extra(self._paths, rows[:, None, None])
+        own = stream(self.seed, self.data.digest, "deaths", str(rows), str(columns))
+        rng = own if seed is None else np.random.default_rng(seed)
+        deaths = self.fit.design.likelihood.deaths(rng, np.nan_to_num(given), rates.values, extra)
+        return rates.copy(data=np.where(np.isnan(given), np.nan, deaths)).rename("deaths")
+
+    def _provenance(self) -> Attributes:
+        return {"model": self.fit.model.model_dump_json(), "seed": self.seed, "jump_off": self.jump_off}
+
+    def __repr__(self) -> str:
+        span = f"{self.years[0]}-{self.years[-1] + self.data.time.step - 1}"
+        lines = [f"Forecast for {span}: {self.n_draws} paths from {self.jump_off} rates", *self.notices]
+        return "\n".join([*lines, repr(self.fit)])
+
+
+def _repeated(draws: Draws, chosen: Integers) -> Draws:
+    """The chosen draws, with no copy where they are all of them or one alone."""
+    count = max(map(len, draws.values()))
+    if count == 1:
+        return {
+            name: np.broadcast_to(values, (len(chosen), *values.shape[1:])) for name, values in draws.items()
+        }
+    return draws if count == len(chosen) else {name: values[chosen] for name, values in draws.items()}

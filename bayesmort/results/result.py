@@ -1,0 +1,132 @@
+"""The Fit: parameter draws, and what is derived from them on demand."""
+
+import os
+from dataclasses import asdict
+
+import xarray as xr
+
+from bayesmort.results import storage
+from bayesmort.results.arviz_groups import to_arviz
+from bayesmort.results.assessed import Assessed
+from bayesmort.results.forecast import Forecast
+from bayesmort.results.scenario import Scenario
+
+SUMMARY_FIGURES = ("n_cells", "n_parameters", "log_likelihood", "aic", "aicc", "bic")
+SUMMARY_DIAGNOSTICS = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "converged", "advice")
+
+
+class Fit(Assessed):
+    """A model fitted to data, made by `bayesmort.fit` or `bayesmort.load`.
+
+    Attributes
+    ----------
+    model : Model
+    data : MortalityData
+    method : {"nuts", "laplace", "point"}
+    posterior : xarray.Dataset
+        Draws under the published constraints. A point fit holds one.
+    sampled : xarray.Dataset or None
+        The same draws in the sampler's coordinates, in which the dynamics are defined.
+    point : xarray.Dataset
+        The point estimate of the model's baseline, by the `estimator` named.
+    diagnostics : Diagnostics or None
+        Of NUTS, whose record of each draw is `stats`.
+    quality : Quality or None
+        Of the Laplace approximation.
+    notices : tuple of str
+        What was masked, assumed or regularised.
+    """
+
+    @property
+    def advice(self) -> str:
+        """Why the draws cannot be trusted and what to try; empty if they passed their checks."""
+        check = self.diagnostics or self.quality
+        return check.advice if check else ""
+
+    def summary(self) -> dict[str, object]:
+        """The model, its information criteria, errors, timings and checks, as plain values."""
+        summary: dict[str, object] = {"model": self.model.name, "likelihood": self.model.likelihood}
+        summary |= {"method": self.method, "approximate": self.quality is not None, "seed": self.seed}
+        summary |= {name: getattr(self, name) for name in SUMMARY_FIGURES} | {
+            "figures_of": self.criteria_label
+        }
+        summary |= {"measures": self.measures(), "seconds": self.seconds, "notices": list(self.notices)}
+        if self.diagnostics:
+            summary["diagnostics"] = {name: getattr(self.diagnostics, name) for name in SUMMARY_DIAGNOSTICS}
+        if self.quality:
+            summary["quality"] = asdict(self.quality) | {"good": self.quality.good, "advice": self.advice}
+        return summary
+
+    def forecast(
+        self,
+        to: int,
+        *,
+        jump_off: str | None = None,
+        paths: int | None = None,
+        noise: bool = True,
+        shocks: bool = True,
+        seed: int | None = None,
+        covariates: Scenario | None = None,
+    ) -> "Forecast[Fit]":
+        """Project the rates to the year `to`; see `Forecast` for the options."""
+        return Forecast(
+            self,
+            to,
+            jump_off=jump_off,
+            paths=paths,
+            noise=noise,
+            shocks=shocks,
+            seed=seed,
+            covariates=covariates,
+        )
+
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        *,
+        observed_data: bool = False,
+        posterior_predictive: bool = False,
+        prior_predictive: bool = False,
+        published: bool = True,
+    ) -> xr.DataTree:
+        """The draws in the container that the installed ArviZ works on: InferenceData before ArviZ 1.
+
+        The posterior also holds every free variable of `model.build(data)`, so PyMC's functions work on it.
+
+        Parameters
+        ----------
+        log_likelihood, observed_data, posterior_predictive, prior_predictive : bool
+            Add these groups. Their variable `observed` runs over labelled cells.
+        published : bool
+            False gives the sampler's coordinates, in which drifts and volatilities are on the predictor's
+            scale as in the graph. Use it to have PyMC simulate an index anew.
+        """
+        return to_arviz(
+            self, log_likelihood, observed_data, posterior_predictive, prior_predictive, published
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained netCDF file, atomically."""
+        storage.save(self, path)
+
+    def __repr__(self) -> str:
+        populations, ages, time = self.data.populations, self.data.ages, self.data.time
+        who = ", ".join(populations) if len(populations) < 4 else f"{len(populations)} populations"
+        text = f"Fit of {self.model.name} ({self.model.likelihood}, {self.method}) to {who}, "
+        text += f"ages {ages[0]}-{ages[-1]}, {time.first}-{time.last_year}"
+        if check := self.diagnostics:
+            text += f"\n{self.n_draws} draws, {'converged' if check.converged else 'NOT CONVERGED'}: R-hat "
+            text += f"{check.max_rhat:.3f}, ESS {check.min_ess_bulk:.0f}, {check.divergences} divergences"
+        if self.quality:
+            text += (
+                f"\n{self.n_draws} approximate draws, of {'good' if self.quality.good else 'POOR'} quality"
+            )
+        return f"{text}\nLog-likelihood {self.log_likelihood:.1f}: {self.criteria_label}"
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or `bayesmort fit` wrote, in this or an earlier release.
+
+    A model with a user's own term or likelihood opens once the code that defines it has run.
+    """
+    return storage.load(path, Fit)

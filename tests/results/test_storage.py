@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayesmort as bm
+
+FORMAT_1 = Path(__file__).parent / "format_1.nc"
+
+
+@pytest.mark.parametrize("which", ["point_fit", "nuts_fit"])
+def test_a_saved_fit_comes_back_whole(which, request, tmp_path):
+    fit = request.getfixturevalue(which)
+    fit.save(tmp_path / "fit.nc")
+    loaded = bm.load(tmp_path / "fit.nc")
+    assert loaded.model == fit.model
+    assert loaded.summary() == fit.summary()
+    xr.testing.assert_equal(loaded.posterior, fit.posterior)
+    xr.testing.assert_equal(loaded.forecast(2015).central_rates(), fit.forecast(2015).central_rates())
+
+
+def test_format_1_still_opens():
+    fit = bm.load(FORMAT_1)
+    original = bm.read("sample", sex="female", ages=(70, 79), years=(2001, 2012))
+    np.testing.assert_array_equal(fit.data.deaths, original.deaths)
+    np.testing.assert_allclose(fit.fitted_rates(), original.central_rates(), rtol=0.2)
+    assert fit.forecast(2020).central_rates().shape == (100, 1, 10, 8)
+
+
+def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_bytes(FORMAT_1.read_bytes()[:5000])
+    with pytest.raises(bm.FitFileError, match="damaged"):
+        bm.load(path)
+    xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(bm.FitFileError, match="not a bayesmort fit"):
+        bm.load(path)
+    path.write_bytes(FORMAT_1.read_bytes())
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = 3
+    with pytest.raises(bm.FitFileError, match="upgrade"):
+        bm.load(path)
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(point_fit, tmp_path, monkeypatch):
+    def interrupted(self, path, **_):
+        Path(path).write_text("half")
+        raise KeyboardInterrupt
+
+    path = tmp_path / "fit.nc"
+    path.write_text("earlier")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        point_fit.save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
