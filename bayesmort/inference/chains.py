@@ -36,10 +36,10 @@ class Chains:
     points: list[NDArray[np.float64]]
     stats: xr.Dataset
 
-    def released(self) -> Iterator[Vector]:
-        """Every point in turn, letting go of each chain once it is read."""
+    def released(self) -> Iterator[NDArray[np.float64]]:
+        """Each chain in turn, letting go of it once it is read."""
         while self.points:
-            yield from self.points.pop(0)
+            yield self.points.pop(0)
 
 
 def on_tape(tape: Tape, size: int, run: Run, launch: Launch) -> Chains:

@@ -71,8 +71,12 @@ class CompiledTarget(Coordinates):
         evaluate = self._compile(graph_replace(graphs, self._pieces, strict=False))
         size, forward = len(self.start), _function(transport, len(self.start))
 
-        def variables(whitened: Vector) -> Vector:
-            return np.concatenate([np.ravel(value) for value in evaluate(forward(whitened)[:size])])
+        def flat(point: Vector) -> Vector:
+            return np.concatenate([np.ravel(value) for value in evaluate(point)])
+
+        def variables(whitened: NDArray[np.float64]) -> NDArray[np.float64]:
+            with self._lock:
+                return np.apply_along_axis(flat, -1, forward(whitened)[..., :size])
 
         return variables, [np.shape(value) for value in evaluate(self.start)]
 

@@ -20,6 +20,7 @@ __all__ = ["Quality", "approximate_graph"]
 
 MOST_DRAWS, FEWEST_DRAWS = 2000, 500
 DEFAULT_VALUES = 10_000_000  # draws times parameters, between those limits
+BATCH = 100
 FEWEST_PAIRS, MOST_PAIRS = 32, 512  # of opposite draws, in each round of the correction
 MOST_ROUNDS, FEWEST_ROUNDS = 10, 3
 LARGEST_ERROR = 3.0  # that counts in the misfit, so that one draw in a steep tail cannot decide it
@@ -55,9 +56,9 @@ def approximate_graph(
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
         with stage("Drawing from the approximation", progress):
             mean, spread, quality = _corrected(whitened, rng)
-            posterior = whitened.dataset(
-                (mean + spread * rng.standard_normal(size) for _ in range(draws)), 1, draws
-            )
+            batches = (min(BATCH, draws - first) for first in range(0, draws, BATCH))
+            points = (mean + spread * rng.standard_normal((count, size)) for count in batches)
+            posterior = whitened.dataset(points, 1, draws)
     if not all(np.isfinite(values).all() for values in posterior.values()):
         raise ModelError("The Laplace approximation gives values that are not finite: use the nuts method.")
     seconds = {"compile": prepared.seconds, "sample": time.perf_counter() - began}

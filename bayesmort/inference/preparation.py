@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pymc as pm
@@ -22,8 +21,6 @@ from bayesmort.inference.tape.builder import Transport
 from bayesmort.inference.tape.machine import Density, Function, Tape, Vector
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening import whiten
-
-BATCH = 100  # points that the threads share out at a time
 
 Start = Mapping[str, NDArray[np.float64]]
 Blocks = Mapping[str, NDArray[np.integer]]
@@ -48,15 +45,16 @@ class Samples:
 class Whitened:
     """A model in `size` coordinates, in which its posterior is close to a standard normal.
 
-    `tape` is that of the `density`, or None if the model was compiled in the ordinary way. `variables` has
-    a function for each thread, which gives those that `shapes` names, end to end.
+    `tape` is that of the `density`, or None if the model was compiled in the ordinary way. `variables` gives
+    those that `shapes` names, end to end, and that many `threads` may call it at once.
     """
 
     model: pm.Model
     size: int
     density: Density
     tape: Tape | None
-    variables: list[Function]
+    variables: Function
+    threads: int
     shapes: dict[str, tuple[int, ...]]
 
     def gradient_errors(
@@ -73,21 +71,19 @@ class Whitened:
                 error += spread * gradient
         return errors
 
-    def dataset(self, points: Iterable[Vector], chains: int, draws: int) -> xr.Dataset:
-        """The kept variables at whitened points, which come chain after chain."""
+    def dataset(self, points: Iterable[Matrix], chains: int, draws: int) -> xr.Dataset:
+        """The kept variables at whitened points, which come as the rows of matrices, chain after chain."""
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
-        table = np.empty((chains * draws, ends[-1]))
+        table, first = np.empty((chains * draws, ends[-1])), 0
 
-        def fill(function: Function, rows: Matrix, batch: list[Vector]) -> None:
-            for row, point in zip(rows, batch, strict=True):
-                row[:] = function(point)
+        def fill(rows: Matrix, batch: Matrix) -> None:
+            rows[:] = self.variables(batch)
 
-        threads, points = len(self.variables), iter(points)
-        with ThreadPoolExecutor(threads) as pool:
-            for first in range(0, len(table), BATCH):
-                rows, batch = table[first : first + BATCH], list(islice(points, BATCH))
-                shares = [(rows[n::threads], batch[n::threads]) for n in range(threads)]
-                list(pool.map(fill, self.variables, *zip(*shares, strict=True)))
+        with ThreadPoolExecutor(self.threads) as pool:
+            for batch in points:
+                rows = table[first : (first := first + len(batch))]
+                pieces = min(self.threads * (len(batch) // 200 + 1), len(batch))
+                list(pool.map(fill, np.array_split(rows, pieces), np.array_split(batch, pieces)))
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
         for (name, shape), values in zip(self.shapes.items(), np.split(table, ends[:-1], 1), strict=True):
             given = self.model.named_vars_to_dims.get(name) or [None] * len(shape)
@@ -144,14 +140,15 @@ class Prepared:
             transport = self._transport(scales, shapes, blocks, independent_blocks)
         if isinstance(self.target, CompiledTarget):
             tape, density = None, self.target.transported(transport)
-            function, sizes = self.target.variables(self.names, transport)
-            variables = [function]
+            variables, sizes = self.target.variables(self.names, transport)
         else:
             tape = self.target.density(transport)
             outputs, sizes = self.target.variables(self.names, transport)
-            density, variables = tape.density(), [outputs.function() for _ in range(self.threads)]
+            density, variables = tape.density(), outputs.function(self.threads)
         kept = dict(zip(self.names, sizes, strict=True))
-        return Whitened(self.target.model, len(self.target.start), density, tape, variables, kept)
+        return Whitened(
+            self.target.model, len(self.target.start), density, tape, variables, self.threads, kept
+        )
 
     def _transport(
         self, scales: Sequence[str], shapes: Sequence[str], blocks: Blocks, independent_blocks: bool

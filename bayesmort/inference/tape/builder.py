@@ -205,8 +205,9 @@ class Builder:
         memory = np.zeros(self._size)
         for start, values in self._constants.items():
             memory[start : start + len(values)] = values
+        results = np.ascontiguousarray([] if outputs is None else outputs.ravel(), np.int64)
         program = encode(kept, self._constants, self._size, density=outputs is None)
-        return Tape(*program, np.concatenate(self._factors), memory, offset, outputs)
+        return Tape(*program, np.concatenate(self._factors), memory, offset, self.inputs.at.size, results)
 
     def _absorb(self, step: Instruction, weights: Vector) -> bool:
         weight = weights[step.out : step.out + step.size]

@@ -430,28 +430,36 @@ def _claim(locks: Integers, caller: int) -> int:
     types.int64(types.uint64, _doubles, _doubles, _doubles, types.voidptr), cache=True, error_model="numpy"
 )
 def run(size: int, point: Doubles, gradient: Doubles, total: Doubles, machine: int) -> int:
-    """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header."""
-    header = carray(machine, 11, np.int64)
+    """nutpie's C signature of a log density, so that chains need no GIL. `Machine` lays out the header.
+
+    The tape of a function takes many points end to end, and leaves their results in place of the gradient.
+    """
+    header = carray(machine, 13, np.int64)
     code = carray(_pointer(header[0]), (UNBOUNDED, 8), np.int64)
-    schedule = carray(_pointer(header[9]), (header[1], 3), np.int64)
-    runs = carray(_pointer(header[2]), UNBOUNDED, np.int64)
-    factors = carray(_pointer(header[3]), UNBOUNDED, np.float32)
-    locks = carray(_pointer(header[4]), (header[5], LOCK_WIDTH), np.int64)
+    runs = carray(_pointer(header[1]), UNBOUNDED, np.int64)
+    factors = carray(_pointer(header[2]), UNBOUNDED, np.float32)
+    schedule = carray(_pointer(header[3]), (header[4], 3), np.int64)
+    outputs = carray(_pointer(header[5]), header[6], np.int64)
+    locks = carray(_pointer(header[7]), (header[8], LOCK_WIDTH), np.int64)
+    memory, inputs, gemm = header[10], header[11], header[12]
     slot = _claim(locks, _address(total))
-    values = carray(_pointer(header[6] + 16 * slot * header[7]), 2 * header[7], np.float64)
-    adjoints = values[header[7] :]
-    for i in range(size):
-        values[i] = point[i]
+    values = carray(_pointer(header[9] + 16 * slot * memory), 2 * memory, np.float64)
+    adjoints = values[memory:]
     total[0] = 0.0
-    for i in range(len(schedule)):
-        segment = code[schedule[i, 0] : schedule[i, 1]]
-        if schedule[i, 2]:
-            _reverse(segment, runs, factors, header[10], values, adjoints)
-        else:
-            total[0] += _forward(segment, runs, factors, header[10], values)
+    for row in range(size // inputs):
+        for i in range(inputs):
+            values[i] = point[row * inputs + i]
+        for i in range(len(schedule)):
+            segment = code[schedule[i, 0] : schedule[i, 1]]
+            if schedule[i, 2]:
+                _reverse(segment, runs, factors, gemm, values, adjoints)
+            else:
+                total[0] += _forward(segment, runs, factors, gemm, values)
+        for i in range(len(outputs)):
+            gradient[row * len(outputs) + i] = values[outputs[i]]
     finite = math.isfinite(total[0])
-    if header[8]:
-        for i in range(size):
+    if schedule[-1, 2]:  # a density
+        for i in range(inputs):
             gradient[i], adjoints[i] = adjoints[i], 0.0
             finite &= math.isfinite(gradient[i])
     _exchange(locks[slot:].ctypes.data, 0)

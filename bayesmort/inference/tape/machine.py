@@ -12,7 +12,7 @@ from bayesmort.inference.tape import kernel
 
 GEMM = get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 Vector = NDArray[np.float64]
-Function = Callable[[Vector], Vector]
+Function = Callable[[NDArray[np.float64]], NDArray[np.float64]]  # of a point, or of each row of points
 Density = Callable[[Vector], tuple[float, Vector]]  # a log density, or -inf, and its gradient
 
 
@@ -26,7 +26,8 @@ class Tape:
     factors: NDArray[np.float32]
     memory: Vector
     offset: float
-    outputs: NDArray[np.intp] | None
+    inputs: int
+    outputs: NDArray[np.int64]
 
     def density(self, threads: int = 1) -> Density:
         """The value, or -inf where it or the gradient is not finite, and the gradient.
@@ -36,20 +37,18 @@ class Tape:
         machine = Machine(self, threads)
 
         def value_and_gradient(point: Vector) -> tuple[float, Vector]:
-            total, gradient = machine.run(point)
+            total, gradient = machine.run(point, self.inputs)
             return total + self.offset, gradient
 
         return value_and_gradient
 
-    def function(self) -> Function:
-        """The results, end to end."""
-        assert self.outputs is not None
-        outputs = self.outputs
-        machine = Machine(self, 1)
+    def function(self, threads: int = 1) -> Function:
+        """The results, end to end. That many threads may call it at once."""
+        machine = Machine(self, threads)
 
-        def evaluate(point: Vector) -> Vector:
-            machine.run(point)
-            return machine.workspaces[0, 0].take(outputs)
+        def evaluate(points: NDArray[np.float64]) -> NDArray[np.float64]:
+            _, results = machine.run(points, points.size // self.inputs * len(self.outputs))
+            return results.reshape(*points.shape[:-1], len(self.outputs))
 
         return evaluate
 
@@ -61,19 +60,20 @@ class Machine:
         self.tape, self.workspaces = tape, np.zeros((threads, 2, len(tape.memory)))
         self.workspaces[:, 0] = tape.memory
         self.locks = np.zeros((threads, kernel.LOCK_WIDTH), np.int64)
-        program = [tape.code.ctypes.data, len(tape.schedule), tape.runs.ctypes.data, tape.factors.ctypes.data]
+        program = [part.ctypes.data for part in (tape.code, tape.runs, tape.factors, tape.schedule)]
+        program += [len(tape.schedule), tape.outputs.ctypes.data, len(tape.outputs)]
         memory = [self.locks.ctypes.data, threads, self.workspaces.ctypes.data, len(tape.memory)]
-        self.header = np.array(
-            [*program, *memory, tape.outputs is None, tape.schedule.ctypes.data, GEMM], np.int64
-        )
+        self.header = np.array([*program, *memory, tape.inputs, GEMM], np.int64)
+        self._address = self.header.ctypes.data
 
-    def run(self, point: Vector) -> tuple[float, Vector]:
-        """Run the tape at a point: its total, or -inf, and for a density the gradient."""
-        size = len(point)
-        buffer = np.concatenate([point, np.zeros(size + 1)])
+    def run(self, points: NDArray[np.float64], results: int) -> tuple[float, Vector]:
+        """Run the tape: its total, or -inf, and a density's gradient or a function's results."""
+        if points.shape[-1] != self.tape.inputs:
+            raise ValueError(f"The tape takes {self.tape.inputs} inputs, not {points.shape[-1]}.")
+        points, buffer = np.ascontiguousarray(points, float), np.empty(results + 1)
         at = buffer.ctypes.data
-        failed = _run(size, at, at + 8 * size, at + 16 * size, self.header.ctypes.data)
-        return -np.inf if failed else buffer[-1], buffer[size:-1]
+        failed = _run(points.size, points.ctypes.data, at, at + 8 * results, self._address)
+        return -np.inf if failed else buffer[-1], buffer[:-1]
 
 
 _run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(kernel.run.address)
