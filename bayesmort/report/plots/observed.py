@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
-from bayesmort.report.plots.style import PAGE_WIDTH, colour, plain
+from bayesmort.report.plots.style import colour, plain
 
 _MOST_POPULATIONS = 4
 _LINES = 5
@@ -22,7 +22,7 @@ def observed_rates(data: MortalityData) -> Figure:
     shown = data.populations[:_MOST_POPULATIONS]
     rates = data.central_rates().values[: len(shown)]
     figure, grid = plt.subplots(
-        len(shown), 2, figsize=(PAGE_WIDTH, 0.4 + 3.2 * len(shown)), layout="constrained", squeeze=False
+        len(shown), 2, figsize=(11, 0.4 + 3.2 * len(shown)), layout="constrained", squeeze=False
     )
     years = [_label(year, data.time.step) for year in data.years]
     ages = [_label(age, width) for age, width in zip(data.ages, data.age_widths, strict=True)]
