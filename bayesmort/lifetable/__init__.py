@@ -2,6 +2,7 @@
 
 from bayesmort.lifetable.closure import CLOSURES
 from bayesmort.lifetable.conversion import m_to_q, q_to_m
+from bayesmort.lifetable.long_term import LongTermRate
 from bayesmort.lifetable.overview import Overview
 from bayesmort.lifetable.pensions import notional_capital
 from bayesmort.lifetable.summaries import summarise
@@ -12,6 +13,7 @@ __all__ = [
     "CLOSURES",
     "ArraySurface",
     "LifeTable",
+    "LongTermRate",
     "Overview",
     "RateSurface",
     "TotalSurface",

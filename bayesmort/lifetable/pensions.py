@@ -66,9 +66,6 @@ def annuity(
     spouse : ndarray, optional
         The survival of an independent life, who gets the share `reversion` after the annuitant's death.
     """
-    rates = np.atleast_1d(np.asarray(interest, float))
-    if not rates.size or not (np.abs(rates) < 1).all():
-        raise ModelError("Interest is a fraction between -1 and 1: write 0.02 for 2%.")
     if not 0 <= reversion <= 1:
         raise ModelError(f"A reversion is a share from 0 to 1, not {reversion}.")
     paid = survival
@@ -79,17 +76,29 @@ def annuity(
     times = payment_times(paid.shape[-1] - 1, due, deferral, term, frequency)
     # The log of the discount is linear between whole years: a constant forward rate.
     whole = np.arange(paid.shape[-1])
-    log_discount = -whole * np.log1p(rates[np.clip(whole - 1, 0, len(rates) - 1)])
-    values = np.exp(np.interp(times, whole, log_discount)) / frequency
+    values = np.exp(np.interp(times, whole, log_discounts(interest, len(whole) - 1))) / frequency
     # A payment between two whole years rests on the survival to both.
     shares = np.maximum(1 - np.abs(times[:, None] - whole), 0)
     return paid @ (values @ shares)
 
 
-def payment_times(until: float, due: bool, deferral: float, term: float | None, frequency: int) -> Floats:
-    """The years from now at which the instalments of `annuity` fall, up to `until`."""
+def log_discounts(interest: Interest, years: int) -> Floats:
+    """The log of today's value of 1 that is due in 0, 1, ..., `years` years."""
+    rates, whole = np.atleast_1d(np.asarray(interest, float)), np.arange(years + 1)
+    if not rates.size or not (np.abs(rates) < 1).all():
+        raise ModelError("Interest is a fraction between -1 and 1: write 0.02 for 2%.")
+    return -whole * np.log1p(rates[np.clip(whole - 1, 0, len(rates) - 1)])
+
+
+def require_frequency(frequency: int) -> None:
+    """Refuse what is no number of instalments in a year."""
     if frequency not in range(1, 366):
         raise ModelError(f"The frequency is the payments in a year, such as 1, 4 or 12, not {frequency}.")
+
+
+def payment_times(until: float, due: bool, deferral: float, term: float | None, frequency: int) -> Floats:
+    """The years from now at which the instalments of `annuity` fall, up to `until`."""
+    require_frequency(frequency)
     if not deferral >= 0 or (term is not None and not term > 0):
         raise ModelError("An annuity needs a deferral of 0 or more, and a term above 0.")
     if term is not None and not np.isclose(term * frequency, np.round(term * frequency)):

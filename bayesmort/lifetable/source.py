@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -9,11 +10,15 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.lifetable.table import Integers
+from bayesmort.lifetable.long_term import LongTermRate, LongTermView
+from bayesmort.lifetable.summaries import quantile
+from bayesmort.lifetable.table import Floats, Integers
 
 Years = int | Sequence[int] | Integers | None
 """Calendar years; for periods of several years, their first years. None stands for the surface's own."""
 Attributes = Mapping[str, str | int | float | list[str]]
+BLOCK_VALUES = 2_000_000
+"""The rates that are asked of a surface at once."""
 
 
 class RateSource:
@@ -29,12 +34,15 @@ class RateSource:
         The years that results cover by default.
     all_years : ndarray
         The years that have rates, fitted ones included.
+    long_term_rate : LongTermRate or None
+        What the rates converge to. Life tables carry it on above the data's ages.
     """
 
     data: MortalityData
     n_draws: int
     years: Integers
     all_years: Integers
+    long_term_rate: LongTermRate | None = None
 
     def central_rates(
         self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
@@ -48,6 +56,42 @@ class RateSource:
         if to > last:
             raise DataError(f"This needs rates up to {to}, and these end in {last}: forecast first.")
         return self
+
+    def varied(self, **options: bool | LongTermView) -> Self:
+        """The same draws under other options of a forecast: `noise`, `shocks` or `long_term_rate`.
+
+        Ready-made draws have no such options, and stay as they are.
+        """
+        return self
+
+    def deaths(self, exposure: xr.DataArray, seed: int | np.random.Generator | None = None) -> xr.DataArray:
+        """Death counts for central exposures (population, age, year): Poisson, unless a model knows more."""
+        rates = self.central_rates(exposure.year.values)
+        rates = rates.sel(population=exposure.population.values, age=exposure.age.values)
+        expected = rates.values * exposure.transpose(*rates.dims[1:]).values
+        counts = np.random.default_rng(seed).poisson(np.nan_to_num(expected))
+        return rates.copy(data=np.where(np.isnan(expected), np.nan, counts)).rename("deaths")
+
+    def periods_ahead(self, years: Integers) -> Integers:
+        """How many periods after the data's last each year lies: 0 for a fitted year."""
+        return np.maximum(self.data.time.positions(years) - (self.data.time.count - 1), 0)
+
+    def median_log_rates(self, population: str) -> Floats:
+        """The median of log m (age, period), from the data's last period on. It is computed once."""
+        if population not in self._medians:
+            years = self.all_years[self.all_years >= self.data.years[-1]]
+            size = max(1, BLOCK_VALUES // (self.n_draws * len(self.data.ages)))
+            blocks = (
+                self.central_rates(years[first : first + size], population=population).values[:, 0]
+                for first in range(0, len(years), size)
+            )
+            medians = np.concatenate([quantile(block, 0.5) for block in blocks], axis=1)
+            self._medians[population] = np.log(np.where(medians > 0, medians, np.nan))
+        return self._medians[population]
+
+    @cached_property
+    def _medians(self) -> dict[str, Floats]:
+        return {}
 
     def informed_ages(self, population: str) -> NDArray[np.bool_]:
         """Which age groups' rates rest on data: by default, those observed in some year.

@@ -19,14 +19,29 @@ def require_level(level: float) -> None:
 def statistics(draws: NDArray[np.floating], level: float) -> Floats:
     """The `STATISTICS` on the first axis, in place of the draws. One NaN among them makes all four NaN."""
     require_level(level)
+    values = _sorted(draws)
+    with np.errstate(invalid="ignore"):
+        mean = values.mean(axis=-1, dtype=float)
+    return np.array([mean, *(_at(values, share) for share in (0.5, 0.5 - level / 200, 0.5 + level / 200))])
+
+
+def quantile(draws: NDArray[np.floating], probability: float) -> Floats:
+    """As `np.quantile` over the first axis, and several times as fast."""
+    return _at(_sorted(draws), probability)
+
+
+def _sorted(draws: NDArray[np.floating]) -> NDArray[np.floating]:
     values = np.array(np.moveaxis(draws, 0, -1), order="C")
     values.sort()
+    return values
+
+
+def _at(values: NDArray[np.floating], probability: float) -> Floats:
+    """A quantile of sorted values, among which a NaN comes last."""
+    place = np.float64(probability * (values.shape[-1] - 1))
+    low, high = values[..., int(place)], values[..., int(np.ceil(place))]
     with np.errstate(invalid="ignore"):
-        found = [values.mean(axis=-1, dtype=float)]
-        for place in np.array([0.5, 0.5 - level / 200, 0.5 + level / 200]) * (len(draws) - 1):
-            low, high = values[..., int(place)], values[..., int(np.ceil(place))]
-            found.append(np.where(np.isnan(found[0]), np.nan, low + (high - low) * (place % 1)))
-    return np.array(found)
+        return np.where(np.isnan(values[..., -1]), np.nan, low + (high - low) * (place % 1))
 
 
 def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, notify
+from bayesmort.lifetable.source import BLOCK_VALUES
 from bayesmort.lifetable.summaries import STATISTICS, require_level, statistics
 from bayesmort.lifetable.table import Floats, Integers
-from bayesmort.lifetable.tables import BLOCK_VALUES, Kernel, Tables
+from bayesmort.lifetable.tables import Kernel, Tables
 from bayesmort.lifetable.threads import in_threads
 from bayesmort.lifetable.totals import Grouping
 

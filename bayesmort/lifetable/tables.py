@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable.closure import CLOSURES, Closure
-from bayesmort.lifetable.source import RateSource
+from bayesmort.lifetable.long_term import middle_ages
+from bayesmort.lifetable.source import BLOCK_VALUES, RateSource
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable, life_table
 from bayesmort.lifetable.tail import SEX_CORRELATION
 from bayesmort.lifetable.threads import in_threads
 from bayesmort.streams import stream
 
-BLOCK_VALUES = 2_000_000
-"""The rates that are asked of a surface at once."""
 CHUNK_VALUES = 100_000
 """The rates that become life tables at once: few enough to stay in the processor's cache."""
 
@@ -99,9 +98,22 @@ class Tables:
                 "closed from that age."
             )
         size = max(1, CHUNK_VALUES // (len(years) * (m.shape[1] + max(LAST_AGE - closure.age, 0))))
+        steered = self._steered_tail(row, years)
         for start in range(0, len(m), size):
             chunk = slice(start, start + size)
-            yield closure.close(np.ascontiguousarray(m[chunk].swapaxes(1, 2), float), errors[chunk])
+            rates, ages = closure.close(np.ascontiguousarray(m[chunk].swapaxes(1, 2), float), errors[chunk])
+            yield rates if steered is None else rates * steered, ages
+
+    def _steered_tail(self, row: int, years: Integers) -> Floats | None:
+        """Factors (year, age) by which the ages above the data's also converge to a long-term rate."""
+        source, closure = self.source, self.closures[row]
+        rate, ahead = source.long_term_rate, source.periods_ahead(years)
+        if rate is None or not ahead.any() or closure.method == "constant-force":
+            return None
+        m, ages = closure.close(np.exp(source.median_log_rates(self.labels[row]).T))
+        middles = middle_ages(ages, np.append(np.diff(ages), 1.0))
+        shift = rate.shift(np.log(m.T), middles, source.data.time.step)[:, ahead].T
+        return np.exp(shift * (ages >= closure.age))
 
     def table(self, row: int, m: Floats, ages: Integers) -> LifeTable:
         """The life table of closed rates."""

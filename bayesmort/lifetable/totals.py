@@ -120,6 +120,7 @@ class Totals(RateSource):
         self.source, self.grouping, self.data = source, grouping, grouping.data
         self.n_draws, self.years, self.all_years = source.n_draws, source.years, source.all_years
         self.seed = getattr(source, "seed", None)
+        self.long_term_rate = source.long_term_rate
 
     def central_rates(
         self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
