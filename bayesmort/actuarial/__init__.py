@@ -1,0 +1,18 @@
+"""From a forecast to an actuary's tables, a valuation and longevity capital."""
+
+from bayesmort.actuarial.base_tables import BaseTable, read_base_tables
+from bayesmort.actuarial.members import Members, read_members, sample_members
+from bayesmort.actuarial.tables import ProjectedTables, projected_tables
+from bayesmort.actuarial.valuation import Valuation, value
+
+__all__ = [
+    "BaseTable",
+    "Members",
+    "ProjectedTables",
+    "Valuation",
+    "projected_tables",
+    "read_base_tables",
+    "read_members",
+    "sample_members",
+    "value",
+]
