@@ -1,0 +1,49 @@
+"""`bayesmort tables`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from bayesmort.cli.basis_options import BasisOptions, FitFile, load_fit
+from bayesmort.cli.options import Figures, OutFolder, Seed, To
+from bayesmort.cli.output import command_line, say
+from bayesmort.progress import stage
+
+
+def command(
+    file: FitFile,
+    to: To,
+    out: OutFolder,
+    basis: BasisOptions,
+    first: Annotated[
+        int | None,
+        Option("--from", metavar="YEAR", help="[default: the first after the data, or the base table's]"),
+    ] = None,
+    quantile: Annotated[
+        float, Option(metavar="P", help="Of each q over the paths: 0.005 gives light mortality.")
+    ] = 0.5,
+    paths: Annotated[
+        int | None, Option(min=1, metavar="N", help="[default: one a draw; 2000 for a point fit]")
+    ] = None,
+    seed: Seed = None,
+    figures: Figures = None,
+) -> None:
+    """Write an actuary's tables to age 120.
+
+    Writes q.csv, improvement.csv, life_tables.csv, tables.xlsx, two XTbML files for each population, and
+    report.html.
+    """
+    from bayesmort.actuarial import projected_tables
+    from bayesmort.report import write_tables
+    from bayesmort.report.page import recorded_notices
+
+    with recorded_notices() as notices:
+        base, fit = basis.base_tables(), load_fit(file)
+        with stage("Computing the tables"):
+            forecast = basis.project(fit, to, paths, seed)
+            tables = projected_tables(
+                forecast, first=first, last=to, quantile=quantile, base=base, closure=basis.closure
+            )
+    with stage("Writing the tables"):
+        write_tables(tables, out, figures=figures, notices=notices, command=command_line())
+    say(f"Wrote {out / 'tables.xlsx'}, and the CSV and XTbML files and the report beside it")
