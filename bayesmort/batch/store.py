@@ -21,7 +21,7 @@ from bayesmort.batch.executors import Arguments, Outcome
 from bayesmort.batch.identity import digest, identity, installation
 from bayesmort.errors import BayesmortError, notify
 from bayesmort.files import atomic_path
-from bayesmort.inference import Fit, load
+from bayesmort.results import Fit, load
 
 # A plain value, or a list of a kind and its content.
 Tree: TypeAlias = "bool | int | float | str | list[Tree] | None"

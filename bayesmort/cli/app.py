@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import gc
 import inspect
 import io
 import os
@@ -98,8 +99,10 @@ def _restart_in_utf8() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    if arguments is None and sys.getfilesystemencoding() == "ascii":
-        _restart_in_utf8()
+    if arguments is None:  # the process is ours alone
+        if sys.getfilesystemencoding() == "ascii":
+            _restart_in_utf8()
+        gc.set_threshold(100_000, 20, 50)  # frequent collections slow the import of PyMC by a fifth
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")

@@ -22,8 +22,8 @@ def command(
     require_report(out, figures)
 
     from bayesmort.evaluation import predictive_checks
-    from bayesmort.inference import load
     from bayesmort.report.comparison import write_checks
+    from bayesmort.results import load
 
     fit = load(file)
     with stage("Simulating data from the fit"):

@@ -24,6 +24,7 @@ BY_AIC = [
     "delta_bic",
     "rank_bic",
     "weight",
+    "figures_of",
 ]
 
 
@@ -51,9 +52,9 @@ def command(
         raise BayesmortError("A fit is named twice: give each file once, under its own name.")
 
     from bayesmort.evaluation.comparison import compare_with_cells
-    from bayesmort.inference import load
     from bayesmort.report.comparison import write_comparison
     from bayesmort.report.page import recorded_notices
+    from bayesmort.results import load
 
     fits = {name: load(file) for name, file in zip(names, files, strict=True)}
     with recorded_notices() as notices, stage("Comparing the fits"):

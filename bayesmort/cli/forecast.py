@@ -18,9 +18,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayesmort.data import MortalityData
-    from bayesmort.forecast import Forecast
-    from bayesmort.inference import Fit
     from bayesmort.report.annuity import AnnuityArguments
+    from bayesmort.results import Fit, Forecast
 
 DEFAULT_INTEREST = 0.02
 OLDEST_AGE = 120
@@ -43,6 +42,9 @@ class ForecastOptions:
         Option(help="The rates that paths leave from. [default: fitted]"),
     ] = None
     future_shocks: Annotated[bool, Option(help="Let shocks recur in the forecast.")] = True
+    covariates: Annotated[
+        Path | None, Option(metavar="F.csv", help="The future of the model's covariates, by year.")
+    ] = None
     paths: Annotated[
         int | None,
         Option(
@@ -105,8 +107,11 @@ class ForecastOptions:
         bool, Option("--all-draws", help="Keep every path in draws.nc. [default: as many as fit in 20 MB]")
     ] = False
 
-    def check(self, data: "MortalityData") -> None:
-        """Refuse what can be seen to fail before any long work."""
+    def check(self, data: "MortalityData", covariates: list[str] | None = None) -> None:
+        """Refuse what can be seen to fail before any long work.
+
+        `covariates` are those of the model; by default all of the data's.
+        """
         if self.to <= data.time.last_year:
             raise BayesmortError(
                 f"--to {self.to}: the data ends in {data.time.last_year}, so give a later year."
@@ -133,10 +138,26 @@ class ForecastOptions:
         if terms := self._annuity():
             annuity(np.ones(1), terms["interest"])
         self._capital()
+        self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
             split_last(data, self.check_last)
+
+    def _check_scenario(self, data: "MortalityData", names: list[str]) -> None:
+        import numpy as np
+
+        from bayesmort.results.scenario import as_dataset, by_period
+
+        years = data.time.until(self.to).years[len(data.years) :]
+        given = by_period(as_dataset(self.covariates, data, names, years), data, years)
+        for name in names:
+            moves = np.nan_to_num(np.diff(data.covariates[name].values)).any()
+            if moves and (name not in given or np.isnan(given[name]).all(axis=(0, 1)).any()):
+                raise BayesmortError(
+                    f"This forecast needs the future of the covariate {name}, for {years[0]}-{self.to}: give "
+                    f"a table with the columns year and {name}, by --covariates FILE.csv."
+                )
 
     def _ages(self, kind: str) -> list[int]:
         return parse_integers(getattr(self, f"{kind}_ages"), f"--{kind}-ages") or []
@@ -202,7 +223,12 @@ class ForecastOptions:
         say(f"Forecasting to {self.to} ...")
         with recorded_notices() as notices, stage("Forecasting"):
             forecast = fit.forecast(
-                self.to, jump_off=self.jump_off, paths=self._paths(fit), shocks=self.future_shocks, seed=seed
+                self.to,
+                jump_off=self.jump_off,
+                paths=self._paths(fit),
+                shocks=self.future_shocks,
+                seed=seed,
+                covariates=self.covariates,
             )
             more = self._life_expectancies(forecast)
         record = None
@@ -241,14 +267,14 @@ def command(
     Writes rates.csv, indicators.csv, draws.nc and report.html; with --annuity-age, also annuity.csv;
     for several populations, also contrasts.csv, totals.csv and ranks.csv.
     """
-    from bayesmort.inference import load
+    from bayesmort.results import load
 
     fit = load(file)
     if file.resolve() == (out / "draws.nc").resolve():
         raise BayesmortError(f"{file} would be overwritten by the forecast's draws: choose another --out.")
-    forecasting.check(fit.data)
-    if fit.diagnostics and not fit.diagnostics.converged:
-        say(f"Warning: {file}: {fit.diagnostics.advice}")
+    forecasting.check(fit.data, [term.column for term in fit.model.covariates])
+    if fit.advice:
+        say(f"Warning: {file}: {fit.advice}")
     forecasting.write(fit, out, seed)
     if (out / "fit.nc").is_file() and not filecmp.cmp(file, out / "fit.nc"):
         say(f"Notice: {out / 'fit.nc'} is another fit than {file}, from which this forecast was made.")

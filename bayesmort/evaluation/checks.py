@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesmort.evaluation.elpd import chunks
-from bayesmort.inference import Fit
+from bayesmort.results import Fit
 from bayesmort.streams import stream
 
 REPLICATES = 400

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel, logsumexp, softmax
 
 from bayesmort.errors import ModelError
-from bayesmort.inference import Fit
+from bayesmort.results import Fit
 
 CHUNK_VALUES = 2_000_000
 FEWEST_DRAWS = 25

@@ -11,11 +11,10 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import BayesmortError, DataError, Notice, notify
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.forecast import Forecast
-from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import ArraySurface, summarise
 from bayesmort.models import lee_carter
 from bayesmort.progress import stage
+from bayesmort.results import Fit, Forecast, fit
 
 CLASSICAL = "classical Lee-Carter"
 FEWEST_PERIODS = 5
@@ -108,7 +107,7 @@ def track_record(
     Parameters
     ----------
     fitted : Fit
-        Gives the data, the model, the method and the seed.
+        Gives the data, the model, the method and the seed. Its covariates' later values count as known.
     years : int
         How many years to leave out.
     level : float
@@ -127,9 +126,10 @@ def track_record(
     }
     refit = fit(fitted.model, past, **settings)  # type: ignore[arg-type]
     to = int(future.years[-1])
+    known = {term.column: future.covariates[term.column] for term in fitted.model.covariates}
     paths = int(np.clip(SIMULATED_CELLS // np.prod(future.shape), FEWEST_PATHS, MOST_PATHS))
     with stage("Checking the last years", progress):
-        forecast = refit.forecast(to, paths=paths, jump_off=jump_off, shocks=shocks)
+        forecast = refit.forecast(to, paths=paths, jump_off=jump_off, shocks=shocks, covariates=known or None)
         tables = [_compared(forecast, future, observed, level).assign(model=fitted.model.name)]
         classical, refused = lee_carter(likelihood="poisson" if past.has_counts else "gaussian"), []
         for label in past.populations:
@@ -146,7 +146,7 @@ def track_record(
 
 
 def _compared(
-    forecast: Forecast, future: MortalityData, observed: dict[int, xr.DataArray], level: float
+    forecast: Forecast[Fit], future: MortalityData, observed: dict[int, xr.DataArray], level: float
 ) -> pd.DataFrame:
     """The forecast's life expectancies as they would be observed, beside those that were."""
     years = int(future.years[0]), future.time.last_year

@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.evaluation.results import Backtest
-from bayesmort.forecast import Forecast
-from bayesmort.inference import Fit, fit
+from bayesmort.lifetable.source import Years
 from bayesmort.lifetable.surface import RateSurface
+from bayesmort.results import Fit, Forecast, fit
 from bayesmort.streams import stream
 
 PATHS = 4000
@@ -89,17 +88,20 @@ class Ensemble:
 class Mixture(RateSurface):
     """The paths of several forecasts, interleaved so that any run of them keeps the weights."""
 
-    def __init__(self, members: Sequence[Forecast]) -> None:
+    def __init__(self, members: Sequence[Forecast[Fit]]) -> None:
         self.members = list(members)
         shortest = min(members, key=lambda member: len(member.all_years))
         self.data, self.years, self.all_years = shortest.data, shortest.years, shortest.all_years
+        self.notices = tuple(dict.fromkeys(text for member in members for text in member.notices))
         counts = [member.n_draws for member in members]
         self.n_draws = sum(counts)
         order = np.argsort(np.concatenate([(np.arange(n) + 0.5) / n for n in counts]), kind="stable")
         self._member = np.repeat(np.arange(len(counts)), counts)[order]
         self._path = np.concatenate([np.arange(count) for count in counts])[order]
 
-    def _gather(self, values_of: Callable[[Forecast, slice], xr.DataArray], draws: slice) -> xr.DataArray:
+    def _gather(
+        self, values_of: Callable[[Forecast[Fit], slice], xr.DataArray], draws: slice
+    ) -> xr.DataArray:
         member, path = self._member[draws], self._path[draws]
         parts = []
         for number in np.unique(member):
@@ -109,7 +111,7 @@ class Mixture(RateSurface):
         return xr.concat(parts, "draw").isel(draw=np.argsort(np.argsort(member, kind="stable")))
 
     def central_rates(
-        self, years: ArrayLike | None = None, *, draws: slice = slice(None), population: str | None = None
+        self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
     ) -> xr.DataArray:
         """Draws of the central death rates m, in future years or in fitted ones."""
         return self._gather(

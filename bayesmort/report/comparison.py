@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmort.evaluation import PredictiveChecks, predictive_checks
-from bayesmort.inference import Fit
 from bayesmort.report.fit import add_failure, add_verdict
 from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
@@ -14,6 +13,7 @@ from bayesmort.report.plots.evaluation import comparison_gaps, pareto_k_map, pit
 from bayesmort.report.plots.parameters import AXES
 from bayesmort.report.plots.residuals import residuals_by
 from bayesmort.report.plots.style import panel, rows_height, same_scale
+from bayesmort.results import Fit
 
 
 def write_comparison(
@@ -34,7 +34,8 @@ def write_comparison(
         f"{table.index[0]} fits best by {'PSIS-LOO' if cells else 'AIC'}. "
         "This judges the fit to the past: use a backtest to judge forecasts.",
     )
-    page.notices(notices)
+    approximate = [name for name, fit in fits.items() if fit.quality]
+    page.notices([*(f"{name} is fitted by an approximation (Laplace)." for name in approximate), *notices])
     page.heading("Ranking")
     page.figure(
         comparison_gaps(table, ax=panel(0.6 + rows_height(len(table)), 6.0)),
@@ -44,7 +45,10 @@ def write_comparison(
         page.table(table.filter(regex="loo|weight|pareto"), "PSIS-LOO, with stacking weights")
         page.table(table.filter(regex="waic"), "WAIC")
     criteria = table.filter(regex=r"^n_par.*rs$|^log_|(^|_)(aicc?|bic)$" + ("" if cells else "|weight"))
-    page.table(criteria, "Information criteria at the point estimate")
+    whose = "; ".join(f"for {name}, {fits[name].criteria_label}" for name in table.index)
+    page.table(
+        criteria.filter(regex="^(?!rank)"), f"Information criteria: {whose}.", numbers=criteria.reset_index()
+    )
     for name in table.index:
         page.heading(name)
         _add_checks(page, fits[name], predictive_checks(fits[name]))

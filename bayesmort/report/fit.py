@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data.selection import listing
-from bayesmort.inference import Fit
 from bayesmort.report.labels import parameter_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.parameters import AXES, MOST_FANS, curve_names, parameter_curve
 from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
 from bayesmort.report.plots.style import MOST_NAMED, panel, rows_height, same_scale
+from bayesmort.results import Fit
 
 LONGEST_TABLED_VECTOR = 20
 POINT_FIT = "A point fit: its intervals leave out the uncertainty of the parameters."
@@ -29,23 +29,28 @@ def method_cautions(fit: Fit) -> list[str]:
     return {"point": [POINT_FIT], "laplace": [APPROXIMATE]}.get(fit.method, [])
 
 
-def _sampler_figures(fit: Fit) -> str:
-    check = fit.diagnostics
-    assert check is not None
-    return (
-        f"largest R-hat {check.max_rhat:.3f}, smallest bulk ESS {check.min_ess_bulk:.0f}, "
-        f"{check.divergences} divergences in {fit.n_draws} draws."
-    )
+def _check_figures(fit: Fit) -> str:
+    if check := fit.diagnostics:
+        return (
+            f"largest R-hat {check.max_rhat:.3f}, smallest bulk ESS {check.min_ess_bulk:.0f}, "
+            f"{check.divergences} divergences in {fit.n_draws} draws."
+        )
+    assert fit.quality is not None
+    return f"misfit {fit.quality.misfit:.2f} and shift {fit.quality.shift:.2f}, in standard deviations."
 
 
 def add_failure(page: Page, fit: Fit) -> bool:
     """A red box if the fit failed its checks, and whether it did."""
-    if fit.diagnostics is None or fit.diagnostics.converged:
+    check = fit.diagnostics
+    if check and not check.converged:
+        fault = "NOT CONVERGED"
+    elif fit.quality and not fit.quality.good:
+        fault = "POOR APPROXIMATION"
+    else:
         return False
     page.verdict(
         False,
-        f"NOT CONVERGED, so do not rely on these results of {fit.model.name}: {_sampler_figures(fit)} "
-        f"{fit.diagnostics.advice}",
+        f"{fault}, so do not rely on these results of {fit.model.name}: {_check_figures(fit)} {fit.advice}",
     )
     return True
 
@@ -55,9 +60,11 @@ def add_verdict(page: Page, fit: Fit) -> None:
     if add_failure(page, fit):
         return
     if fit.diagnostics:
-        page.verdict(True, f"The sampler converged: {_sampler_figures(fit)}")
+        page.verdict(True, f"The sampler converged: {_check_figures(fit)}")
+    elif fit.quality:
+        page.verdict(None, f"{APPROXIMATE} It passed its own check: {_check_figures(fit)}")
     else:
-        page.verdict(None, " ".join(method_cautions(fit)))
+        page.verdict(None, POINT_FIT)
 
 
 def add_data(page: Page, fit: Fit) -> None:
@@ -82,7 +89,9 @@ def add_model(page: Page, fit: Fit, level: float, shown: Sequence[str], member: 
     page.code(fit.model.describe())
     criteria = {"Log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
     page.table(
-        pd.DataFrame([{"Parameters": fit.n_parameters, **criteria}]), "At the point estimate.", digits=6
+        pd.DataFrame([{"Parameters": fit.n_parameters, **criteria}]),
+        f"The figures of {fit.criteria_label}.",
+        digits=6,
     )
     page.heading("Parameters", 3 if member else 2)
     _add_parameters(page, fit, level)

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayesmort.forecast import Forecast
 from bayesmort.report.findings import Findings
 from bayesmort.report.labels import in_plain_words, indicator_label
 from bayesmort.report.page import Page
@@ -20,6 +19,7 @@ from bayesmort.report.plots.forecasts import (
 )
 from bayesmort.report.plots.parameters import curve_names, projected_curve
 from bayesmort.report.plots.style import panel, same_scale
+from bayesmort.results import Fit, Forecast
 
 PLOTTED_ELSEWHERE = ("annuity", "transformation_coefficient")
 
@@ -108,12 +108,22 @@ def add_rates(page: Page, found: Findings) -> None:
     )
 
 
-def add_parts(page: Page, forecast: Forecast, level: float) -> None:
-    """The model's own parts, or else its indices, fitted and projected."""
-    curves = forecast.indices
-    if names := curve_names(curves):
-        page.heading("What drives the forecast")
-        page.figure(
-            [projected_curve(curves, name, forecast.years[0], None, level, panel(3.0)) for name in names],
-            f"The parts of the model, fitted and projected. {bands(level)}",
+def add_parts(page: Page, forecast: Forecast[Fit], population: str, level: float) -> None:
+    """The model's own parts for one population, or else its indices, fitted and projected."""
+    parts, first = forecast.parts(population), forecast.years[0]
+    if parts:
+        grid = []
+        for part in parts.values():
+            percent = xr.Dataset({"effect": part.copy(data=100 * np.expm1(part.values))})
+            grid.append(projected_curve(percent, "effect", first, None, level, panel(3.0)))
+            grid[-1].set_ylabel("Effect on death rates, %")
+        caption = (
+            f"Each part's effect on the death rates of {population}, averaged over ages. The trend is "
+            "measured from the last fitted year."
         )
+    else:
+        curves, caption = forecast.indices, "The model's indices, fitted and projected."
+        grid = [projected_curve(curves, name, first, None, level, panel(3.0)) for name in curve_names(curves)]
+    if grid:
+        page.heading("What drives the forecast")
+        page.figure(grid, f"{caption} {bands(level)}")

@@ -47,8 +47,8 @@ def record_worries(record: TrackRecord) -> list[str]:
                 f"In the track record, the {record.level:g}% intervals of "
                 f"{lower_first(indicator_label(name).title)} held only {row.held:.0%} of the observed values."
             )
-    if record.refit.diagnostics and not record.refit.diagnostics.converged:
-        found.append("The refit behind the track record did not converge.")
+    if record.refit.advice:
+        found.append("The refit behind the track record failed its checks.")
     return found
 
 

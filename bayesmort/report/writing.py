@@ -10,8 +10,6 @@ import xarray as xr
 
 from bayesmort.evaluation.last_years import TrackRecord
 from bayesmort.evaluation.stacking import Mixture
-from bayesmort.forecast import Forecast
-from bayesmort.inference import Fit
 from bayesmort.progress import stage
 from bayesmort.report import fit as about_fit
 from bayesmort.report import forecast as about_forecast
@@ -23,6 +21,7 @@ from bayesmort.report.labels import in_plain_words, period_label
 from bayesmort.report.page import Page, recorded_notices
 from bayesmort.report.summary import add_answer, worries
 from bayesmort.report.track_record import add_track_record, record_answer, record_worries
+from bayesmort.results import Fit, Forecast
 
 MINOR_OMISSION = re.compile(r"Left out: ((e0|infant_mortality|modal_age|gini|iqr)(, )?)+\. ")
 
@@ -54,7 +53,7 @@ def write_fit(
 
 
 def write_forecast(
-    forecast: Forecast | Mixture,
+    forecast: Forecast[Fit] | Mixture,
     folder: str | os.PathLike[str],
     *,
     level: float = 90,
@@ -117,7 +116,7 @@ def write_forecast(
         tables["track_record.csv"] = track_record.table
 
     with stage("Drawing the report", progress):
-        flagged = [notice for member in members for notice in getattr(member, "notices", ())]
+        flagged = forecast.notices
         for fit in fits:
             about_fit.add_failure(page, fit)
         page.notices(flagged, "Before you read on")
@@ -125,6 +124,10 @@ def write_forecast(
         # That ages from 60 give no infant mortality, say, is no reason for doubt.
         minor = [text for text in noticed if found.lives and MINOR_OMISSION.match(text)]
         urgent = [text for text in noticed if text not in minor]
+        if given := list(members[0].covariates):
+            page.answer(
+                f"The forecast takes the future of {', '.join(map(str, given))} as given, and certain."
+            )
         doubts = [*(text for fit in fits for text in about_fit.method_cautions(fit)), *worries(found)]
         if priced:
             page.answer(annuity_answer(found, priced, tables["annuity.csv"]))
@@ -165,11 +168,11 @@ def _page(title: str, fits: Sequence[Fit], figures: str | None) -> Page:
     )
 
 
-def _add_workings(page: Page, found: Findings, members: Sequence[Forecast], command: str) -> None:
+def _add_workings(page: Page, found: Findings, members: Sequence[Forecast[Fit]], command: str) -> None:
     """The sections for a referee: the model's parts, the data, the fits and how to repeat them."""
     first, alone = members[0], len(members) == 1
     if alone:
-        about_forecast.add_parts(page, first, found.level)
+        about_forecast.add_parts(page, first, found.shown[0], found.level)
     about_fit.add_data(page, first.fit)
     for member in members:
         page.text(
@@ -182,7 +185,7 @@ def _add_workings(page: Page, found: Findings, members: Sequence[Forecast], comm
     page.reproduce("\n\n".join(filter(None, (command, python))), first.fit.versions)
 
 
-def _python_for(fit: Fit, forecast: Forecast | None = None) -> str:
+def _python_for(fit: Fit, forecast: Forecast[Fit] | None = None) -> str:
     lines = [
         "# In Python, from the saved fit, which holds its data, model and seed:",
         'fit = bm.load("fit.nc")',
@@ -191,6 +194,8 @@ def _python_for(fit: Fit, forecast: Forecast | None = None) -> str:
         options = ", ".join(
             f"{name}={getattr(forecast, name)!r}" for name in ("jump_off", "noise", "shocks", "seed")
         )
+        if forecast.covariates:
+            options += ", covariates=scenario"
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
     lines += [
         "# Add any draws, tune, chains or match_deaths that the fit was given.",

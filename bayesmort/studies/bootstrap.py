@@ -12,9 +12,9 @@ from scipy.special import expit, logit
 from bayesmort.batch import run_batch
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, Notice
-from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import ArraySurface
 from bayesmort.models import Model
+from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
 from bayesmort.studies.resampled import with_rates
 

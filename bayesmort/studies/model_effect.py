@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.inference import Fit, fit
 from bayesmort.lifetable import summarise
 from bayesmort.models import lee_carter
+from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
 from bayesmort.studies.anova import functional_anova, without_outliers
 from bayesmort.studies.bootstrap import block_bootstrap

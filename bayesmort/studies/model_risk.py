@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.inference import fit
 from bayesmort.lifetable import LifeTable, summarise
 from bayesmort.models import Model
+from bayesmort.results import fit
 
 
 def model_risk(

@@ -93,3 +93,20 @@ def test_a_check_that_cannot_be_made_is_refused_before_fitting(tmp_path, refusal
     flags = "sample --sex male --ages 20-50 --to 2020 --check-last 5"
     assert "no life expectancy" in refusal("project", *flags.split(), "--out", tmp_path)
     assert not (tmp_path / "fit.nc").exists()
+
+
+def test_a_covariate_needs_its_future_before_the_fit_and_has_it_in_the_check(danish_males, tmp_path, refusal):
+    table = danish_males.select(ages=(65, 90)).to_frame()
+    table.assign(smoking=table.age * np.sin(table.year)).to_csv(tmp_path / "data.csv", index=False)
+    pd.DataFrame({"year": [2013, 2014], "smoking": 0.0}).to_csv(tmp_path / "future.csv", index=False)
+    job = ["project", str(tmp_path / "data.csv"), "--out", str(tmp_path / "out")]
+    job += ["--model", "lc", "--method", "point", "--covariate", "smoking", "--paths", "10"]
+    scenario = ["--covariates", str(tmp_path / "future.csv")]
+    assert "--covariates" in refusal(*job, "--to", 2014)
+    assert "2013-2015" in refusal(*job, *scenario, "--to", 2015)
+    assert not (tmp_path / "out").exists()
+    assert main([*job, *scenario, "--to", "2014", "--check-last", "3"]) == 0
+    assert "takes the future of smoking as given" in (tmp_path / "out/report.html").read_text(
+        encoding="utf-8"
+    )
+    assert set(pd.read_csv(tmp_path / "out/track_record.csv").year) == {2010, 2011, 2012}

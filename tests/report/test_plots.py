@@ -78,3 +78,19 @@ def test_ranked_intervals_order_and_colour_populations_against_the_whole():
     assert [to_hex(shade) for shade in bars.get_colors()] == [COLOURS[0], GREY, COLOURS[1]]
     gaps = bm.plots.gaps_over_time(draws)
     assert gaps.lines[0].get_ydata() == pytest.approx(80 - np.mean([70, 80, 75.2]))
+
+
+def test_the_priors_plots_show_a_tight_prior_and_not_the_data(danish_males):
+    data = danish_males.select(ages=(60, 99), years=(2008, 2012))
+    priors = {
+        "alpha": bm.Prior("Normal", mu=np.log(0.5), sigma=1e-6),
+        "kappa_drift": bm.Prior("Normal", mu=0, sigma=1e-6),
+        "kappa_sigma": bm.Prior("LogNormal", mu=-14, sigma=0.1),
+    }
+    model = bm.models.lee_carter(priors=priors)
+    observed, median = bm.plots.prior_rate_fan(model, data).lines
+    assert median.get_ydata() == pytest.approx(0.5, rel=1e-3)
+    assert np.array(observed.get_ydata()) == pytest.approx(data.central_rates().values[0, :, -1])
+    # Under a constant force of mortality, life expectancy is its reciprocal.
+    median, observed = bm.plots.prior_life_expectancy_fan(bm.prior_rates(model, data, draws=5), data).lines
+    assert median.get_ydata() == pytest.approx(2, rel=1e-3) and min(np.array(observed.get_ydata())) > 19

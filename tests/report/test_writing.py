@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
+from bayesmort.inference.diagnostics import Quality
 from bayesmort.lifetable import ArraySurface
 from bayesmort.report.findings import Findings
 from bayesmort.report.summary import worries
@@ -161,3 +162,26 @@ def test_a_point_fit_of_many_populations_claims_no_difference(tmp_path):
     totals = pd.read_csv(tmp_path / "totals.csv").query("year == 2011")["median"].item()
     each = pd.read_csv(tmp_path / "indicators.csv").query("year == 2011 and indicator == 'e65'")["median"]
     assert each.iloc[3] < totals < each.iloc[2]
+
+
+def test_a_poor_approximation_and_a_flagged_forecast_come_before_the_answer(point_fit, tmp_path):
+    forecast = point_fit.forecast(2013, paths=5)
+    forecast.fit = replace(point_fit, method="laplace", quality=Quality(misfit=9.0, shift=0.0))
+    forecast.notices = ("The first year jumps.",)
+    bm.report.write_forecast(forecast, tmp_path)
+    text = opening(tmp_path)
+    marks = [
+        "approximate posterior",
+        "POOR APPROXIMATION",
+        "The first year jumps.",
+        "stands at",
+        "Approximate:",
+    ]
+    assert sorted(marks, key=text.index) == marks
+
+
+def test_the_default_model_is_shown_by_its_own_parts(shared_data, tmp_path):
+    fit = bm.load(shared_data.parent / "released/73cab2d/adaptive.nc")
+    bm.report.write_forecast(fit.forecast(2030, paths=20), tmp_path)
+    drivers = prose(tmp_path / "report.html").split("What drives the forecast</h2>")[1].split("<h2")[0]
+    assert re.findall(r'alt="(\w+)', drivers) == ["Trend", "Shocks", "Cohort"]

@@ -30,6 +30,7 @@ from bayesmort.report.plots.gender_gap import (
 from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
 from bayesmort.report.plots.parameters import index_fan, parameter_curve
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
+from bayesmort.report.plots.priors import prior_life_expectancy_fan, prior_rate_fan
 from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
 
 __all__ = [
@@ -55,6 +56,8 @@ __all__ = [
     "parameter_curve",
     "pareto_k_map",
     "pit_histogram",
+    "prior_life_expectancy_fan",
+    "prior_rate_fan",
     "ranked_intervals",
     "rate_fan",
     "residual_contour",

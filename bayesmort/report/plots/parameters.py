@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import ModelError
-from bayesmort.forecast import Forecast
-from bayesmort.inference import Fit
 from bayesmort.report.labels import parameter_label
 from bayesmort.report.plots.style import INK, axes, colour, fan, legend, mark_jump_off, threads, title
+from bayesmort.results import Fit, Forecast
 
 Axis = Literal["age", "year", "cohort"]
 AXES: tuple[Axis, ...] = ("age", "year", "cohort")
@@ -89,7 +88,7 @@ def parameter_curve(
 
 
 def index_fan(
-    forecast: Forecast,
+    forecast: Forecast[Fit],
     name: str,
     *,
     population: str | None = None,

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from bayesmort.errors import ModelError
-from bayesmort.inference import Fit
 from bayesmort.report.plots.parameters import AXIS_LABELS
 from bayesmort.report.plots.style import COLOURS, INK, axes, one_population, short, title
+from bayesmort.results import Fit
 
 STRONGEST_COLOUR = 4.0
 MOST_DOTS = 20_000

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmort.errors import Notice
-from bayesmort.inference import Fit, fit
+from bayesmort.results import Fit, fit
 from bayesmort.studies.gender_gap.point import moment_estimates
 from bayesmort.studies.resampled import with_rates
 

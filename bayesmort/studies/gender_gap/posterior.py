@@ -74,7 +74,9 @@ def sample_coordinates(
     model = build_graph(errors, ages, pooled)
     keep = [*COORDINATES, *(f"{name}_spread" for name in COORDINATES if pooled)]
     samples = sample_graph(model, keep=keep, progress=False, **settings)  # type: ignore[arg-type]
-    if not (diagnostics := samples.diagnostics).converged:
+    diagnostics = samples.diagnostics
+    assert diagnostics is not None  # NUTS always gives them
+    if not diagnostics.converged:
         warnings.warn(f"CIR process: {diagnostics.advice}", ConvergenceWarning, stacklevel=2)
     draws = [samples.posterior[name].values.reshape(-1, len(ages)) for name in COORDINATES]
     return np.stack(draws, axis=1), diagnostics

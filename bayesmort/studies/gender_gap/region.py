@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError, Notice, notify
-from bayesmort.inference import fit
 from bayesmort.lifetable import summarise
 from bayesmort.models import Model
+from bayesmort.results import fit
 from bayesmort.studies.gender_gap.cir import simulate_cir, stationary_sd
 from bayesmort.studies.gender_gap.noise import noise_band
 from bayesmort.studies.gender_gap.point import maximum_likelihood, published_estimate
@@ -66,28 +65,14 @@ class RegionGap:
         return f"Gender gap of {self.region}, CIR at ages {ages[0]}-{ages[-1]}, {years[0]}-{years[-1]}"
 
 
-class RegionFields(TypedDict):
-    """The fields of a `RegionGap` as plain values, which a batch can store."""
-
-    region: str
-    observed: xr.DataArray
-    fitted: xr.DataArray
-    draws: xr.Dataset
-    parameters: pd.DataFrame
-    forecast: pd.DataFrame
-    diagnostics: dict[str, dict[str, float]]
-    notices: tuple[str, ...]
-
-
-def study_region(region: str, data: MortalityData, settings: Settings, seed: int) -> RegionFields:
-    """Study one region, keeping its notices under its name."""
+def study_region(region: str, data: MortalityData, settings: Settings, seed: int) -> dict[str, object]:
+    """The fields of one region's `RegionGap`, as plain values that a batch can store."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
         warnings.simplefilter("always", ConvergenceWarning)
-        fields = _study(region, data, settings, seed)
+        gap = _study(region, data, settings, seed)
     ours = [str(w.message) for w in caught if issubclass(w.category, Notice | ConvergenceWarning)]
-    fields["notices"] = tuple(dict.fromkeys(f"{region}: {text}" for text in ours))
-    return fields
+    return vars(gap) | {"notices": tuple(dict.fromkeys(f"{region}: {text}" for text in ours))}
 
 
 def _fitted_apart(data: MortalityData, model: Model) -> dict[str, MortalityData]:
@@ -98,7 +83,7 @@ def _fitted_apart(data: MortalityData, model: Model) -> dict[str, MortalityData]
     return {"both sexes": data.select(population=[one.populations[0] for one in sexes.values()])}
 
 
-def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> RegionFields:
+def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> RegionGap:
     seeds = iter(np.random.default_rng(seed).integers(2**31, size=5).tolist())
     bayesian, sampler = settings.method != "point", settings.sampler
     parts = _fitted_apart(data, settings.model)
@@ -142,16 +127,7 @@ def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> R
         ignore_index=True,
     )
     checks = {part: {name: getattr(check, name) for name in CHECKS} for part, check in diagnostics.items()}
-    return RegionFields(
-        region=region,
-        observed=observed,
-        fitted=fitted.astype("float32"),
-        draws=draws,
-        parameters=table,
-        forecast=forecast,
-        diagnostics=checks,
-        notices=(),
-    )
+    return RegionGap(region, observed, fitted.astype("float32"), draws, table, forecast, checks, notices=())
 
 
 def _ratio(*rates: xr.DataArray) -> xr.DataArray:

@@ -183,7 +183,7 @@ def gender_gap(
         raise DataError(
             "The study failed. " + " ".join(f"{region}: {why}" for region, why in failures.items())
         )
-    regions = {region: RegionGap(**fields) for region, fields in batch.results.items()}
+    regions = {region: RegionGap(**fields) for region, fields in batch.results.items()}  # type: ignore[arg-type]
     notices += [notify(text) for result in regions.values() for text in result.notices]
     if doubtful := [
         r for r, result in regions.items() if not all(d["converged"] for d in result.diagnostics.values())
