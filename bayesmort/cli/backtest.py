@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
-from bayesmort.cli.model_options import MODEL_NAMES, ModelOptions, SamplerOptions
+from bayesmort.cli.model_options import MODEL_NAMES, ModelOptions, ReferenceFile, SamplerOptions
 from bayesmort.cli.options import Figures, Json, Level, OutFolder, Scheduler, Workers
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_integers, parse_list, parse_pairs, parse_range
@@ -39,6 +39,11 @@ def command(
     stack_to: Annotated[
         int | None, Option(metavar="YEAR", help="Also forecast to this year with the stacked models.")
     ] = None,
+    by: Annotated[
+        Literal["region"] | None,
+        Option(help="Fit each region's populations together, and the regions apart."),
+    ] = None,
+    reference: ReferenceFile = None,
     level: Level = 90,
     figures: Figures = None,
     workers: Workers = None,
@@ -58,6 +63,7 @@ def command(
     from bayesmort.evaluation.candidates import candidates_of
     from bayesmort.report.backtest import write_backtest
     from bayesmort.report.page import recorded_notices
+    from bayesmort.results import load
 
     candidates = candidates_of(model, sampler.method, options.build)
     settings = {name: value for name, value in sampler.settings.items() if name != "method"}
@@ -74,7 +80,7 @@ def command(
         result = backtest(
             candidates, data, years, horizon=horizon, window=window, bands=age_bands, periods=periods,
             jump_off=jump_off, paths=paths, workers=workers, scheduler=scheduler, store=out / "finished",
-            **settings,
+            by=by, reference=load(reference) if reference else None, **settings,
         )  # fmt: skip
         forecast = None
         if stack_to is not None:

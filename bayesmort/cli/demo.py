@@ -17,7 +17,7 @@ def command(
     fitting: FitOptions,
     options: ModelOptions,
     sampler: SamplerOptions,
-    sex: Annotated[str, Option(metavar="S", help="male, female, or female,male.")] = "male",
+    sex: Annotated[str, Option(metavar="S", help="male, female, or female,male.")] = "female,male",
     to: To = 2050,
     as_json: Json = False,
 ) -> None:

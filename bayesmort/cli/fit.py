@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
-from bayesmort.cli.model_options import ModelName, ModelOptions, SamplerOptions
+from bayesmort.cli.model_options import ModelName, ModelOptions, ReferenceFile, SamplerOptions
 from bayesmort.cli.options import Json, OutFile
 from bayesmort.cli.output import print_json, say
 from bayesmort.errors import BayesmortError, ModelError
@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
     from bayesmort.results import Fit
 
-DEFAULT_MODEL = "adaptive"
-
 
 @dataclass(frozen=True)
 class FitOptions:
     """The flags of commands that make one fit."""
 
     model: ModelName = None
+    reference: ReferenceFile = None
     match_deaths: Annotated[
         bool, Option("--match-deaths", help="Refit a point estimate's index to each year's total deaths.")
     ] = False
@@ -44,19 +43,21 @@ class FitOptions:
     def fit(self, data: "MortalityData", options: ModelOptions, sampler: SamplerOptions) -> "Fit":
         """Fit the chosen model, or the default one for these data."""
         from bayesmort.data.selection import listing
+        from bayesmort.results import load
         from bayesmort.results.fitting import fit, suited_to
 
-        model = options.build(self.model or DEFAULT_MODEL)
+        reference = load(self.reference) if self.reference else None
+        default = "joint" if len(data.populations) > 1 else "adaptive"
+        model = options.build(self.model or ("relative" if reference else default))
         if options.likelihood is None and not (self.model or "").endswith(".toml"):
             model = suited_to(model, data)
-        if len(data.populations) > 1 and not model.multipopulation:
+        if len(data.populations) > 1 and not (model.multipopulation or reference):
             raise ModelError(
                 f"{model.name} fits one population, and the data holds {listing(data.populations, 8)}. "
-                "Choose one with --region and --sex, or fit them together with --model li-lee "
-                "(or a p- or m- model)."
+                "Choose one with --region and --sex, or fit them together with --model joint."
             )
         say(f"Fitting {model.name} ({model.likelihood}, {sampler.method}) ...")
-        return fit(model, data, **sampler.settings, **self.settings)  # type: ignore[arg-type]
+        return fit(model, data, reference=reference, **sampler.settings, **self.settings)  # type: ignore[arg-type]
 
 
 def show(fit: "Fit", as_json: bool) -> None:
@@ -78,11 +79,13 @@ def command(
 ) -> None:
     """Fit a model to data, and save the fit.
 
-    The default model is adaptive, for one population.
+    The default model is adaptive for one population, and joint for several.
     """
     if out is None and not as_json:
         raise BayesmortError("Give --out FILE.nc to save the fit, or --json for its summary alone.")
     source.refuse_overwriting(out)
+    if out and fitting.reference and out.resolve() == fitting.reference.resolve():
+        raise BayesmortError(f"--out {out} is the reference itself: choose another name.")
     fit = fitting.fit(fitting.read(source, options), options, sampler)
     if out is not None:
         fit.save(out)

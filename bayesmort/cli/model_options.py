@@ -1,6 +1,8 @@
 """The options that describe a model, and how to fit it."""
 
+import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
@@ -13,14 +15,23 @@ if TYPE_CHECKING:
     from bayesmort.models import Model
 
 MODEL_NAMES = (
-    "adaptive, lc, lc2, cbd, apc, rh, m6, m7, m8, plat; for several populations li-lee, or p- or m- before "
-    "double, common, simple, division or one; or a TOML file."
+    "adaptive, lc, lc2, cbd, apc, rh, m6, m7, m8, plat, lee-miller, hyndman-ullah; for several populations "
+    "joint, li-lee, product-ratio, or p- or m- before double, common, simple, division or one; with "
+    "--reference, relative; or a TOML file."
 )
 
 
 Method = Annotated[
     Literal["nuts", "laplace", "point"],
     Option(help="The posterior, a quick approximation to it, or maximum likelihood."),
+]
+ReferenceFile = Annotated[
+    Path | None,
+    Option(
+        "--reference",
+        metavar="FIT.nc",
+        help="Fit the data relative to this saved fit of a larger population.",
+    ),
 ]
 ModelName = Annotated[str | None, Option("--model", metavar="NAME|FILE.toml", help=MODEL_NAMES)]
 ModelNames = Annotated[
@@ -55,7 +66,8 @@ class ModelOptions:
     groups: Annotated[
         str | None,
         Option(
-            metavar="N|A=G,...", help="For division models: a number of clusters, or each region's group."
+            metavar="N|A=G,...|FILE",
+            help="Groups of regions, for joint and division models: a number of clusters, each region's group, or a CSV file of regions and groups (FILE.csv:COLUMN).",
         ),
     ] = None
     prior: Annotated[
@@ -78,6 +90,11 @@ class ModelOptions:
     def _groups(self) -> int | dict[str, str] | None:
         if self.groups is None or self.groups.isdecimal():
             return None if self.groups is None else int(self.groups)
+        if ".csv" in self.groups.lower() and "=" not in self.groups:
+            from bayesmort.models.groups import read_groups
+
+            file, column = re.split(r"(?<=\.csv):?", self.groups, maxsplit=1, flags=re.IGNORECASE)
+            return read_groups(file, column or None)
         return parse_pairs(self.groups.split(","), "--groups", "ITA=south,SWE=north")
 
     def _covariates(self) -> list[dict[str, str]]:

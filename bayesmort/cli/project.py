@@ -5,6 +5,7 @@ from bayesmort.cli.fit import FitOptions, show
 from bayesmort.cli.forecast import ForecastOptions
 from bayesmort.cli.model_options import ModelOptions, SamplerOptions
 from bayesmort.cli.options import Json, OutFolder
+from bayesmort.errors import BayesmortError
 
 
 def command(
@@ -20,6 +21,8 @@ def command(
 
     Writes fit.nc, and all that forecast writes.
     """
+    if fitting.reference and (out / "fit.nc").resolve() == fitting.reference.resolve():
+        raise BayesmortError(f"The reference {fitting.reference} would be overwritten: choose another --out.")
     data = fitting.read(source, options)
     forecasting.check(data)
     fit = fitting.fit(data, options, sampler)

@@ -31,6 +31,8 @@ class Design:
         The terms' arithmetic. `slots` and `factors` gather what they declare.
     level : Slot or None
         Each population's own age profile, which can take up the mean of any index.
+    informed_ages : ndarray
+        The ages (population, age) whose rates rest on data, their own or borrowed.
     notices : tuple of str
         What was masked, and what the data cannot support.
     """
@@ -65,7 +67,9 @@ class Design:
         self.factors = [factor for component in self.components for factor in component.factors]
         profiles = [component.profile for component in self.components if component.profile]
         self.level = next((slot for slot in profiles if len(slot.rows) == len(self.used)), None)
-        self.borrows_ages = any(component.borrows_ages for component in self.components)
+        self.informed_ages = np.logical_or.reduce(self.used, axis=2)
+        for component in self.components:
+            self.informed_ages = component.informed_ages(self.informed_ages)
         self._require_enough(model)
         self.notices = (*seen.notices, *self._cautions())
 
@@ -94,9 +98,11 @@ class Design:
                 f"{self.model.name} is a model for older ages, and these start at {ages[0]}: select ages "
                 "from about 55."
             )
-        for axis, name, labels in ((2, "ages", ages), (1, "years", self.years)):
-            known = self.used.any(axis=axis)
-            if len(empty := labels[~(known.any(axis=0) if self.borrows_ages else known.all(axis=0))]):
+        by_year = np.logical_or.reduce(self.used, axis=1)
+        own_years = any("year" in slot.coords and len(slot.rows) > 1 for slot in self.slots.values())
+        years = by_year.all(axis=0) if own_years else by_year.any(axis=0)
+        for name, empty in (("ages", ages[~self.informed_ages.all(axis=0)]), ("years", self.years[~years])):
+            if len(empty):
                 cautions.append(
                     f"No usable cell in the {name} {', '.join(map(str, empty))}: their parameters are not "
                     "estimated from data."

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.batch import run_batch
 from bayesmort.data import MortalityData
@@ -16,7 +17,8 @@ from bayesmort.errors import ConvergenceWarning, DataError, ModelError, notify
 from bayesmort.evaluation.candidates import Candidate, Entries, candidates_of
 from bayesmort.evaluation.results import Backtest
 from bayesmort.evaluation.scoring import Band, score_forecast
-from bayesmort.results import fit
+from bayesmort.results import Fit, fit
+from bayesmort.results.relating import with_older_ages
 
 DEFAULT_BANDS = ((0, 50), (51, 200), (50, 89))
 FEWEST_YEARS, FEWEST_PATHS = 5, 20
@@ -42,38 +44,71 @@ def backtest(
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    by: str | None = None,
+    reference: Fit | None = None,
 ) -> Backtest:
     """Fit each model to the years up to each origin, and score its forecast of the later years.
 
-    `window` keeps that many years up to the origin, and `horizon` that many after it; by default, all.
-    Multipopulation models are fitted jointly, others to each population. `periods` limits regions to
-    their own (first, last) years. Finished fits' scores are kept in the folder `store`.
+    Parameters
+    ----------
+    models : str, Model or Candidate, or a list or dict of them
+        Multipopulation models are fitted jointly, others to each population.
+    data : MortalityData
+    origins : int or iterable of int
+        The last fitted years.
+    horizon, window : int, optional
+        How many years to score after each origin, and to fit up to it; by default, all.
+    bands : sequence of (int, int), optional
+        The age bands in which rates are scored.
+    periods : dict, optional
+        Limits regions to their own (first, last) years.
+    method, draws, tune, chains, seed
+        As for `fit`.
+    jump_off, paths
+        As for `Fit.forecast`.
+    workers, scheduler, store, progress
+        As for `run_batch`. Finished fits' scores are kept in the folder `store`.
+    by : {"region"}, optional
+        Fits each region's populations together, and the regions apart.
+    reference : Fit, optional
+        For the model `relative`. It should end no later than the first origin.
     """
     candidates = candidates_of(models, method)
     limits = {"horizon": (horizon, 1), "window": (window, FEWEST_YEARS), "paths": (paths, FEWEST_PATHS)}
     for name, (value, least) in (limits | {"seed": (seed, 0)}).items():
         if value is not None and value < least:
             raise ModelError(f"The {name} must be at least {least}, not {value}.")
+    if by not in (None, "region"):
+        raise ModelError(f"Populations can be fitted apart by region, not by {by!r}.")
+    if reference is not None:
+        data = with_older_ages(data, reference)
     data, bands = _within_periods(data, periods or {}), _bands_within(data.ages, bands)
     origins = sorted({int(year) for year in (origins if isinstance(origins, Iterable) else [origins])})
     spans = _spans(data, origins, window, horizon)
+    if reference is not None and reference.data.time.last_year > origins[0]:
+        notify(
+            f"The reference has seen the years after {origins[0]}, which flatters the forecasts that use it."
+        )
+    regions = dict(zip(data.populations, data.observed.region.values, strict=True))
 
     @cache
     def split(origin: int, group: tuple[str, ...]) -> tuple[MortalityData, list[MortalityData]]:
         span = spans[origin]
         past = data.select(population=group, years=(min(span[label][0] for label in group), origin))
-        return past, [data.select(population=label, years=(origin + 1, span[label][1])) for label in group]
+        first = past.time.last_year + 1
+        return past, [data.select(population=label, years=(first, span[label][1])) for label in group]
 
     tasks = {}
     for origin, span in spans.items():
         for name, candidate in candidates.items():
-            for group in [tuple(span)] if candidate.model.multipopulation else [(label,) for label in span]:
+            for group in _groups(list(span), candidate.model.multipopulation, regions if by else None):
                 past, futures = split(origin, group)
                 # A fit's seed depends on nothing else in the batch, which can therefore grow and resume.
                 own_seed = zlib.crc32(repr((seed or 0, origin, group)).encode()) // 2
-                sampler = (
-                    {"draws": draws, "tune": tune, "chains": chains} if candidate.method == "nuts" else {}
+                sampler: dict[str, object] = (
+                    {} if candidate.method == "point" else {"draws": draws, "tune": tune, "chains": chains}
                 )
+                sampler |= {"reference": reference} if candidate.model.needs_reference else {}
                 settings = (sampler | {"seed": own_seed}, {"paths": paths, "jump_off": jump_off})
                 tasks[name, origin, group] = (_known_at(candidate, origin), past, futures, bands, *settings)
     batch = run_batch(
@@ -94,26 +129,41 @@ def backtest(
     return result
 
 
+def _groups(labels: list[str], together: bool, regions: Mapping[str, str] | None) -> list[tuple[str, ...]]:
+    """The sets of populations that are fitted at once."""
+    groups: dict[str, list[str]] = {}
+    for label in labels:
+        groups.setdefault((regions[label] if regions else "") if together else label, []).append(label)
+    return [tuple(group) for group in groups.values()]
+
+
 def _fit_and_score(
     candidate: Candidate,
     past: MortalityData,
     futures: list[MortalityData],
     bands: list[Band],
-    sampler: dict[str, Any],
+    sampler: dict[str, object],
     projection: dict[str, Any],
 ) -> dict[str, Any]:
     started = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # counted by the backtest instead
-        fitted = fit(candidate.model, past, method=candidate.method, cores=1, progress=False, **sampler)
+        fitted = fit(candidate.model, past, method=candidate.method, cores=1, progress=False, **sampler)  # type: ignore[arg-type]
     facts: dict[str, Any] = {"seconds": time.perf_counter() - started, "status": "ok"}
     if check := fitted.diagnostics:
         facts |= {name: getattr(check, name) for name in ("max_rhat", "min_ess_bulk", "divergences")}
-        facts["status"] = "ok" if check.converged else "not converged"
+    if fitted.advice:
+        facts["status"] = "not converged"
     to = int(max(future.years[-1] for future in futures))
+    if fitted.model.covariates:  # the scenario is what happened
+        happened = [
+            xr.Dataset({term.column: one.covariates[term.column] for term in fitted.model.covariates})
+            for one in futures
+        ]
+        projection = projection | {"covariates": xr.concat(happened, "population", join="outer")}
     forecast = central = fitted.forecast(to, **projection)
     if candidate.method == "point":
-        central = fitted.forecast(to, noise=False, jump_off=projection["jump_off"])
+        central = fitted.forecast(to, noise=False, **projection | {"paths": None})
     scored = {future.populations[0]: score_forecast(forecast, central, future, bands) for future in futures}
     return {"facts": facts, "scored": scored}
 
@@ -151,13 +201,13 @@ def _spans(
     skipped, short = [], []
     for label, present in zip(data.populations, data.observed.any("age").values, strict=True):
         for origin in origins:
-            ahead = data.years - origin
+            ahead = data.years + data.time.step - 1 - origin  # of each period's last year
             past = data.years[present & (ahead <= 0) & (ahead > -(window or np.inf))]
             future = data.years[present & (ahead > 0) & (ahead <= (horizon or np.inf))]
             if len(past) < FEWEST_YEARS or not len(future):
                 skipped.append(f"{label} at {origin}")
                 continue
-            spans.setdefault(origin, {})[label] = (int(past[0]), int(future[-1]))
+            spans.setdefault(origin, {})[label] = (int(past[0]), int(future[-1]) + data.time.step - 1)
             if window and origin - past[0] + 1 < window:
                 short.append(f"{label} at {origin}")
     need = f"An origin needs {FEWEST_YEARS} years of data up to it and one after it"

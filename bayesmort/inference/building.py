@@ -11,6 +11,7 @@ from bayesmort.models.specification import Specification
 
 def build_graph(model: Specification, data: MortalityData) -> Builder:
     """The graph that a fit of this model to these data samples."""
+    model = model.for_data(data)
     design = Design(model, data)
     for notice in design.notices:
         notify(notice)

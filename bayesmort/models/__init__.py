@@ -17,6 +17,7 @@ from bayesmort.models.catalogue import (
 )
 from bayesmort.models.departures import Smooth
 from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
 from bayesmort.models.model import Model
 from bayesmort.models.priors import Prior
@@ -55,6 +56,7 @@ __all__ = [
     "adaptive",
     "apc",
     "cbd",
+    "joint",
     "lee_carter",
     "li_lee",
     "m6",
@@ -62,5 +64,6 @@ __all__ = [
     "m8",
     "named",
     "plat",
+    "relative",
     "renshaw_haberman",
 ]

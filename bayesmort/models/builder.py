@@ -87,9 +87,11 @@ class Builder:
         self.start[name] = start
         for dim, length in zip(dims, start.shape, strict=False):
             self.add_dim(dim, length)
-        if rows is not None and len(rows) >= self.block_of.max() + 1 > 1:
-            block_of_row = np.zeros(len(rows), int)
-            block_of_row[rows.of] = self.block_of
+        if rows is None or not self.block_of.any():
+            return
+        block_of_row = np.zeros(len(rows), int)
+        block_of_row[rows.of] = self.block_of
+        if (block_of_row[rows.of] == self.block_of).all():  # a row that spans blocks is shared
             self.blocks[name] = block_of_row[np.indices(start.shape)[0]]
 
     def add_dim(self, dim: str, length: int) -> None:

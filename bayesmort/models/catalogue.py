@@ -11,6 +11,7 @@ from bayesmort.errors import ModelError
 from bayesmort.files import read_toml
 from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Cohort, Level, Period
 
@@ -101,6 +102,7 @@ FACTORIES: dict[str, Callable[..., Model]] = {
     **{f"{f}-{s}": partial(_subpopulations, f"{f}-{s}") for f in "pm" for s in STRUCTURES},
     "li-lee": li_lee,
     "adaptive": adaptive,
+    "joint": joint,
 }
 NAMES = tuple(FACTORIES)
 
@@ -116,6 +118,8 @@ def named(source: str | os.PathLike[str], /, **options: object) -> Model:
         The arguments of the model's factory, which override the file's.
     """
     options = {key: value for key, value in options.items() if value is not None}
+    if source == "relative":  # not among NAMES, as it fits no data without a reference
+        return relative(**options)  # type: ignore[arg-type]
     if source in FACTORIES:
         return FACTORIES[str(source)](**options)
     if Path(source).suffix != ".toml":

@@ -14,7 +14,7 @@ from bayesmort.models.arrays import NUMPY, Array, Ops
 from bayesmort.models.groups import Groups, group_labels
 from bayesmort.streams import stream
 
-Sharing = Literal["population", "region", "group", "all"]
+Sharing = Literal["population", "region", "sex", "group", "all"]
 SHARED = "shared"
 """The dim of the single row that all populations share. Datasets leave it out."""
 
@@ -29,6 +29,12 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def sums(self, values: Floats) -> Floats:
+        """Values (population, ...) added up within each row."""
+        sums = np.zeros((len(self), *values.shape[1:]))
+        np.add.at(sums, self.of, values)
+        return sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +94,15 @@ class Frame:
         return [str(sex) for sex in self.data.observed.sex.values]
 
     def rows(self, sharing: Sharing) -> Rows:
-        """A row for each population, region or group, or one for all."""
+        """A row for each population, region, sex or group, or one for all."""
         if sharing == "all":
             return Rows(SHARED, ["all"], np.zeros(len(self.used), int))
         if sharing == "population":
             return Rows("population", self.data.populations, np.arange(len(self.used)))
-        # The plain name "region" is taken: it labels the populations.
-        dim, names = ("area", self.regions) if sharing == "region" else ("group", self._group_names)
+        if sharing == "group":
+            dim, names = "group", self._group_names
+        else:  # the plain names are taken: they label the populations
+            dim, names = f"by_{sharing}", self.regions if sharing == "region" else self.sexes
         labels, rows = np.unique(names, return_inverse=True)
         return Rows(dim, labels.tolist(), rows)
 
@@ -163,6 +171,8 @@ class Future:
         Whether shocks recur.
     covariates : mapping
         Each covariate's scenario (population, age, projected period), NaN where it gives none.
+    reference : ndarray or None
+        The log rates (path, population, age, period) of the fit that this one is relative to.
     """
 
     time: TimeAxis
@@ -172,6 +182,7 @@ class Future:
     source: str
     shocks: bool = True
     covariates: Mapping[str, Floats] = field(default_factory=dict)
+    reference: Floats | None = None
 
     def generator(self, label: str) -> np.random.Generator | None:
         """The random numbers of one process, or None if there are to be no innovations."""

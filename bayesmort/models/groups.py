@@ -1,11 +1,40 @@
 """Groups of populations, given by the user or found by clustering on life expectancy."""
 
+import csv
+import os
+
 import numpy as np
+import pandas as pd
 
 from bayesmort.data import MortalityData
+from bayesmort.data.selection import listing
 from bayesmort.errors import ModelError
 
 Groups = int | dict[str, str | int] | None
+
+
+def read_groups(path: str | os.PathLike[str], column: str | None = None) -> dict[str, str]:
+    """Each region's group, from a CSV file whose first column names the regions.
+
+    The groups are in `column`, which a file of two columns need not name.
+    """
+    try:
+        table = pd.read_csv(
+            path, sep=None, engine="python", dtype=str, keep_default_na=False, encoding="utf-8-sig"
+        )
+    except (OSError, ValueError, csv.Error) as error:
+        raise ModelError(
+            f"Cannot read the groups in {path}, which must be a CSV file in UTF-8: {error}"
+        ) from error
+    table = table.rename(columns=str.strip).map(str.strip)
+    others = list(table.columns[1:])
+    if (chosen := column or (others[0] if len(others) == 1 else None)) not in others:
+        raise ModelError(f"Name the column of groups, as in {path}:COLUMN, from: {', '.join(others)}.")
+    pairs = table[[table.columns[0], chosen]].drop_duplicates()
+    pairs = pairs[(pairs != "").all(axis=1)]
+    if len(twice := pairs.iloc[:, 0][pairs.iloc[:, 0].duplicated()]):
+        raise ModelError(f"{path} puts {twice.iloc[0]} in two groups.")
+    return dict(pairs.itertuples(index=False))
 
 
 def group_labels(groups: Groups, data: MortalityData) -> list[str]:
@@ -13,14 +42,14 @@ def group_labels(groups: Groups, data: MortalityData) -> list[str]:
     count = len(data.populations)
     if isinstance(groups, dict):
         regions = [str(region) for region in data.observed.region.values]
-        if unknown := sorted(set(groups) - {*data.populations, *regions}):
-            raise ModelError(f"groups names {', '.join(unknown)}: choose from {', '.join(data.populations)}.")
         found = {
             label: groups.get(label, groups.get(r))
             for label, r in zip(data.populations, regions, strict=True)
         }
         if missing := [label for label, group in found.items() if group is None]:
-            raise ModelError(f"groups gives no group for {', '.join(missing)}.")
+            unknown = sorted(set(groups) - {*data.populations, *regions})
+            hint = f" It names {listing(unknown, 8)}, which the data do not hold." if unknown else ""
+            raise ModelError(f"groups gives no group for {listing(missing, 8)}.{hint}")
         return [str(group) for group in found.values()]
     groups = min(5, max(2, count // 3)) if groups is None else groups
     if not 1 <= groups <= count:

@@ -83,7 +83,7 @@ class _Shorthand(Description):
         if self.cohort is not None:
             put([self.cohort], Cohort)
         if self.shock_years is not None:
-            shared = any(isinstance(term, Level) and term.by == "all" for term in terms)
+            shared = any(isinstance(term, Level) and term.by != "population" for term in terms)
             put(
                 [Shock(years=self.shock_years, by="all" if shared else "population")]
                 if self.shock_years

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
+from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.models.description import Description
 from bayesmort.models.dynamics import Dynamics
@@ -74,13 +75,23 @@ class Specification(Description):
         return any(term.needs_priors for term in self.terms)
 
     @property
+    def needs_reference(self) -> bool:
+        """Whether its rates are relative to those of another fit."""
+        return any(term.is_reference for term in self.terms)
+
+    @property
     def baseline(self) -> Self:
         """The model that a point fit estimates: itself, or Lee-Carter with one beta and kappa for all."""
         if not self.needs_priors:
             return self
         period = Period(age_by="all", index_by="all") if self.multipopulation else Period()
-        terms = (Level(), period, *(term for term in self.terms if term.in_baseline))
-        return self.model_copy(update={"name": "lc", "terms": terms, "priors": {}, "groups": None})
+        kept = tuple(term for term in self.terms if term.in_baseline)
+        name, terms = ("ratio", kept) if self.needs_reference else ("lc", (Level(), period, *kept))
+        return self.model_copy(update={"name": name, "terms": terms, "priors": {}, "groups": None})
+
+    def for_data(self, data: MortalityData) -> Self:
+        """The model as it is fitted to these data, with every choice that its terms leave to them made."""
+        return self.model_copy(update={"terms": tuple(term.for_data(data) for term in self.terms)})
 
     def placed_terms(self) -> Iterator[tuple[Term, Context]]:
         """Each term, with its place among the others."""

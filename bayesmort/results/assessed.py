@@ -114,7 +114,11 @@ class Assessed(Fitted):
         """Whose figures `log_likelihood`, `n_parameters`, `aic`, `aicc` and `bic` are, and where taken."""
         if self.design.model.needs_priors:
             return f"{self.model.name} at its posterior mean, with effective parameters"
-        whose = f"the lc baseline of {self.model.name}" if self.model.needs_priors else self.model.name
+        whose = (
+            f"the {self.model.baseline.name} baseline of {self.model.name}"
+            if self.model.needs_priors
+            else self.model.name
+        )
         return f"{whose} at its {self.estimator} estimate"
 
     @cached_property

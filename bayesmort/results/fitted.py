@@ -58,6 +58,7 @@ class Fitted(RateSurface):
     versions: dict[str, str] = field(default_factory=_versions)
     quality: Quality | None = None
     estimator: str = "maximum likelihood"
+    reference: "Fitted | None" = None
 
     @cached_property
     def design(self) -> Design:
@@ -78,6 +79,12 @@ class Fitted(RateSurface):
     def all_years(self) -> Integers:  # type: ignore[override]
         """The same as `years`."""
         return self.data.years
+
+    @property
+    def advice(self) -> str:
+        """Why the draws cannot be trusted and what to try; empty if they passed their checks."""
+        check = self.diagnostics or self.quality
+        return check.advice if check else ""
 
     @cached_property
     def _draws(self) -> Draws:
@@ -114,13 +121,8 @@ class Fitted(RateSurface):
         return m.copy(data=m_to_q(m.values, "ax", width=widths[:, None])).rename("q")
 
     def informed_ages(self, population: str) -> Flags:
-        """The ages with cells in the likelihood: of this population or, if the model borrows, of any."""
-        return self._informed[self._row_of[population]]
-
-    @cached_property
-    def _informed(self) -> Flags:
-        own = np.logical_or.reduce(self.design.used, axis=2)
-        return np.broadcast_to(own.any(axis=0), own.shape) if self.design.borrows_ages else own
+        """The ages with cells in the likelihood, and those that the model borrows from others."""
+        return self.design.informed_ages[self._row_of[population]]
 
     @cached_property
     def _row_of(self) -> dict[str, int]:

@@ -20,6 +20,7 @@ from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells
 from bayesmort.progress import stage
 from bayesmort.results.fitted import calm_surface
+from bayesmort.results.relating import relative_to
 from bayesmort.results.result import Fit
 from bayesmort.streams import stream
 
@@ -50,6 +51,7 @@ def fit(
     progress: bool = True,
     match_deaths: bool = False,
     target_accept: float | None = None,
+    reference: Fit | None = None,
 ) -> Fit:
     """Fit a model to data.
 
@@ -73,12 +75,17 @@ def fit(
         Refits a point estimate's index to each year's total deaths.
     target_accept : float, optional
         Higher values take smaller steps, which removes divergences.
+    reference : Fit, optional
+        A fit of a larger population, for the model `relative`. The result holds a copy of it.
 
     Examples
     --------
     >>> forecast = fit("lc", read("sample", sex="male"), seed=1).forecast(to=2050)  # doctest: +SKIP
     """
     model = model if isinstance(model, Model) else suited_to(named(model), data)
+    if reference is not None:
+        model, data = relative_to(reference, model, data)
+    model = model.for_data(data)
     if method not in METHODS:
         raise ModelError(f"Unknown method {method!r}: choose from {', '.join(METHODS)}.")
     if match_deaths and method != "point":
@@ -99,7 +106,18 @@ def fit(
         point = estimate(classical, match_deaths=match_deaths)
     posterior = classical.labelled(point.values).assign_coords(chain=[0], draw=[0])
     reported, seconds = posterior.isel(chain=0, draw=0, drop=True), {"point": time.perf_counter() - started}
-    result = Fit(model, data, method, seed, reported, posterior, seconds, notices, estimator=point.estimator)
+    result = Fit(
+        model,
+        data,
+        method,
+        seed,
+        reported,
+        posterior,
+        seconds,
+        notices,
+        estimator=point.estimator,
+        reference=reference,
+    )
     if method == "point":
         return replace(result, notices=(*notices, *map(notify, _point_notices(model, point))))
     run: _Run = {"tune": tune, "chains": chains or 4, "target_accept": target_accept}
@@ -117,7 +135,8 @@ def suited_to(model: Model, data: MortalityData) -> Model:
 def _point_notices(model: Model, point: Estimate) -> list[str]:
     notices = []
     if model.needs_priors:
-        notices.append(f"{model.name} needs its priors, so its point fit is plain Lee-Carter.")
+        baseline = {"lc": "plain Lee-Carter", "ratio": "one ratio to the reference"}[model.baseline.name]
+        notices.append(f"{model.name} needs its priors, so its point fit is {baseline}.")
     if point.fault:
         notices.append(
             f"The maximum-likelihood estimate of {model.baseline.name} does not exist or is unstable here: "

@@ -14,6 +14,7 @@ from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
 from bayesmort.results.fitted import Fitted, calm_surface
+from bayesmort.results.reference import ReferenceSurface
 from bayesmort.results.scenario import Scenario, as_dataset, by_period
 from bayesmort.results.soundness import doubts_about
 from bayesmort.streams import stream
@@ -50,6 +51,8 @@ class Forecast(RateSurface, Generic[FitT]):
     ----------
     notices : tuple of str
         Reasons to doubt it, which are also given as warnings.
+    reference : RateSurface or None
+        For a fit relative to a larger population, that population's rates on the same ages, path by path.
     """
 
     def __init__(
@@ -71,7 +74,7 @@ class Forecast(RateSurface, Generic[FitT]):
                 f"{fit.model.name} jumps off from {' or '.join(choices)} rates, not {jump_off!r}."
             )
         if paths is None:
-            paths = POINT_PATHS if fit.method == "point" and noise else fit.n_draws
+            paths = POINT_PATHS if fit.method == "point" and (noise or fit.reference) else fit.n_draws
         if paths < 1 or (seed or 0) < 0:
             raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
         self.fit, self.data, self.noise, self.shocks = fit, fit.data, noise, shocks
@@ -99,6 +102,7 @@ class Forecast(RateSurface, Generic[FitT]):
 
     def _project(self) -> None:
         design = self.fit.design
+        self.reference = self._reference_paths()
         future = Future(
             time=design.frame.time.until(int(self.years[-1])),
             steps=len(self.years),
@@ -107,10 +111,20 @@ class Forecast(RateSurface, Generic[FitT]):
             source=f"{self.fit.model.name} {self.data.digest}",
             shocks=self.shocks,
             covariates=by_period(self.covariates, self.data, self.years),
+            reference=None
+            if self.reference is None
+            else np.log(self.reference.central_rates(self.all_years).values),
         )
         self._paths = dict(self._start)
         for component in design.components:
             self._paths |= component.project(self._start, future)
+
+    def _reference_paths(self) -> ReferenceSurface | None:
+        if (larger := self.fit.reference) is None:
+            return None
+        to = max(int(self.years[-1]), larger.data.time.last_year + 1)
+        paths = Forecast(larger, to, paths=self.n_draws, noise=self.noise, shocks=self.shocks, seed=self.seed)
+        return ReferenceSurface(self.data, paths, self.years)
 
     def _parameters(self, draws: slice) -> Draws:
         return {name: values[draws] for name, values in self._paths.items()}

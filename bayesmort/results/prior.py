@@ -55,6 +55,6 @@ def prior_rates(
     """
     if draws < 2:
         raise ModelError(f"Draw at least 2 sets of rates from the priors, not {draws}.")
-    model = model if isinstance(model, Model) else named(model)
+    model = (model if isinstance(model, Model) else named(model)).for_data(data)
     prior, _ = prior_draws(Design(model, data), draws, seed)
     return Fitted(model, data, "prior", seed or 0, xr.Dataset(), prior, {}, ()).central_rates()

@@ -3,12 +3,14 @@
 import os
 from dataclasses import asdict
 
+import pandas as pd
 import xarray as xr
 
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.assessed import Assessed
 from bayesmort.results.forecast import Forecast
+from bayesmort.results.relating import actual_to_expected
 from bayesmort.results.scenario import Scenario
 
 SUMMARY_FIGURES = ("n_cells", "n_parameters", "log_likelihood", "aic", "aicc", "bic")
@@ -33,15 +35,25 @@ class Fit(Assessed):
         Of NUTS, whose record of each draw is `stats`.
     quality : Quality or None
         Of the Laplace approximation.
+    reference : Fit or None
+        The fit of a larger population that this one is relative to.
     notices : tuple of str
         What was masked, assumed or regularised.
     """
 
-    @property
-    def advice(self) -> str:
-        """Why the draws cannot be trusted and what to try; empty if they passed their checks."""
-        check = self.diagnostics or self.quality
-        return check.advice if check else ""
+    reference: "Fit | None"
+
+    def actual_to_expected(self, by: str | None = None, level: float = 90) -> pd.DataFrame:
+        """Deaths against those expected at the reference's rates, with exact Poisson intervals of the ratio.
+
+        Parameters
+        ----------
+        by : {"age", "year"}, optional
+            By default one row for each population.
+        level : float
+            In percent.
+        """
+        return actual_to_expected(self, by, level)
 
     def summary(self) -> dict[str, object]:
         """The model, its information criteria, errors, timings and checks, as plain values."""

@@ -53,9 +53,12 @@ def _groups(fit: Fitted, root: str) -> dict[str, xr.Dataset]:
         groups["sampled"] = fit.sampled[changed]
     if fit.stats is not None:
         groups["sample_stats"] = fit.stats
-    return {root.rstrip("/") or "/": xr.Dataset(attrs=attrs)} | {
-        root + name: group for name, group in groups.items()
-    }
+    nested = _groups(fit.reference, f"{root}reference/") if fit.reference else {}
+    return (
+        nested
+        | {root.rstrip("/") or "/": xr.Dataset(attrs=attrs)}
+        | {root + name: group for name, group in groups.items()}
+    )
 
 
 def load(path: str | os.PathLike[str], kind: type[FitT]) -> FitT:
@@ -92,6 +95,8 @@ def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
         quality=record.get("quality") and Quality(**record["quality"]),
         **{name: record[name] for name in RECORDED if name in record} | {"notices": tuple(record["notices"])},
     )
+    if "reference" in tree.children:
+        fit.reference = _from_tree(tree.children["reference"], kind)
     if fit.method != "point":
         fit.sampled = fit.posterior.assign(groups["sampled"])
     if tree.attrs["format_version"] == 1:

@@ -8,6 +8,7 @@ from bayesmort.models.terms.custom import CustomTerm, Parameter
 from bayesmort.models.terms.departure import Departure
 from bayesmort.models.terms.level import Level
 from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.reference import Reference
 from bayesmort.models.terms.shock import Shock
 from bayesmort.models.terms.trend import Trend
 
@@ -21,6 +22,7 @@ __all__ = [
     "Level",
     "Parameter",
     "Period",
+    "Reference",
     "Shock",
     "Term",
     "Trend",

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from pydantic import computed_field
 
-from bayesmort.data.grid import Floats
+from bayesmort.data import MortalityData
+from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import ModelError
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.description import Description
@@ -114,8 +115,6 @@ class Component:
         Its sets of populations, if they are independent of each other given the shared parameters.
     ties_populations : bool
         Whether its prior links different populations' own parameters.
-    borrows_ages : bool
-        Whether it lets a population's unobserved ages be informed by other populations.
     """
 
     slots: Sequence[Slot] = ()
@@ -125,7 +124,6 @@ class Component:
     passing: bool = False
     separable: Rows | None = None
     ties_populations: bool = False
-    borrows_ages: bool = False
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         """Its parts of the predictor. Values have a leading axis of draws, then their slot's dims."""
@@ -154,6 +152,10 @@ class Component:
     def cohort_effect(self, paths: Draws, population: int) -> xr.DataArray | None:
         """Its effect (draw, cohort) on the predictor at a typical age, if it runs over birth years."""
         return None
+
+    def informed_ages(self, informed: Flags) -> Flags:
+        """The ages (population, age) that rest on data, once this term has lent what it can."""
+        return informed
 
     def cautions(self, draws: Draws) -> list[str]:
         """What the reader of a forecast from these draws must be told."""
@@ -193,6 +195,8 @@ class Term(Description):
     """Whether it has no maximum-likelihood estimate, so that Lee-Carter stands in as the model's baseline."""
     in_baseline: ClassVar[bool] = False
     """Whether it is added to that stand-in."""
+    is_reference: ClassVar[bool] = False
+    """Whether it takes the level and trend from another fit, so that the baseline needs no Lee-Carter terms."""
 
     def __init__(self, **fields: object) -> None:
         if fields.pop("kind", self.kind) != self.kind:  # a dumped term names its own kind
@@ -223,6 +227,10 @@ class Term(Description):
     def uses_groups(self) -> bool:
         """Whether it reads the model's `groups`."""
         return False
+
+    def for_data(self, data: MortalityData) -> "Term":
+        """The term as it is fitted to these data and saved: itself, unless it leaves a choice to the data."""
+        return self
 
     def priors(self, context: Context) -> dict[str, Prior]:
         """Its default priors, by the names that override them."""

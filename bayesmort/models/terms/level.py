@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from bayesmort.data.grid import Floats
+from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import ModelError
 from bayesmort.models.ages import level_prior
 from bayesmort.models.arrays import Array, Draws, Values
@@ -21,8 +21,8 @@ class Level(Term, kind="level"):
 
     Parameters
     ----------
-    by : {"population", "all"}
-        Whether each population has its own profile.
+    by : {"population", "sex", "all"}
+        Who has their own profile.
     smooth : bool
         Gives the profile's curvature a prior, so that neighbouring ages inform each other.
     pooled : bool
@@ -32,13 +32,13 @@ class Level(Term, kind="level"):
     """
 
     order = 0
-    by: Literal["population", "all"] = "population"
+    by: Literal["population", "sex", "all"] = "population"
     smooth: bool = False
     pooled: bool = False
     name: str = "alpha"
 
     def priors(self, context: Context) -> dict[str, Prior]:
-        if self.pooled and (self.smooth or self.by == "all" or not context.multipopulation):
+        if self.pooled and (self.smooth or self.by != "population" or not context.multipopulation):
             raise ModelError("Pooling age profiles needs a multipopulation model with a free level alpha(x).")
         pooling = {"pooling": Prior("LogNormal", mu=-2.3, sigma=0.7)} if self.pooled else {}
         return {"alpha": Prior("Normal", mu=-4, sigma=4), **pooling}
@@ -56,7 +56,10 @@ class _Profile(Component):
         self.slot = Slot(term.name, "Level by age", frame.rows(term.by), {"age": frame.ages})
         self.slots = [self.slot]
         self.profile = self.slot
-        self.ties_populations, self.borrows_ages = term.pooled, term.by == "all"
+        self.ties_populations = term.pooled
+
+    def informed_ages(self, informed: Flags) -> Flags:
+        return self.slot.rows.sums(informed.astype(float))[self.slot.rows.of] > 0
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         profile = cells.of_rows(values[self.name], self.slot.rows)[..., cells.age]
@@ -67,7 +70,8 @@ class _Profile(Component):
         start = graph.estimate.get(self.name, graph.estimate.get("alpha"))
         assert start is not None
         if len(start) > len(self.slot.rows):
-            start = np.average(start, axis=0, weights=self.frame.used.sum(axis=2) + 1e-9)[None]
+            weights = self.frame.used.sum(axis=2) + 1e-9
+            start = self.slot.rows.sums(start * weights) / self.slot.rows.sums(weights)
         if self.term.smooth:
             profile = self._smooth(graph, start)
         elif self.term.pooled:

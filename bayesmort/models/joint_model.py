@@ -1,0 +1,75 @@
+"""`joint`, the default for several populations, and `relative`, for a small one beside a reference.
+
+`benchmarks/joint_priors.py` derives the constants of the difference between the sexes. Those of regions
+only set shapes and starting sizes, as each fit learns its scales.
+"""
+
+from typing import Unpack
+
+from bayesmort.models.adaptive_model import adaptive
+from bayesmort.models.ages import by_knot
+from bayesmort.models.model import Model, Options
+from bayesmort.models.terms import Departure, Level, Reference
+
+# Places differ most in the mortality of young adults, and converge at the oldest ages.
+BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4)
+
+
+def _difference(name: str, by: str, **shape: object) -> Departure:
+    """A difference between populations. It is stationary, so it stays bounded."""
+    return Departure(**{"name": name, "by": by, "integrated": False, "size": BY_PLACE, **shape})  # type: ignore[arg-type]
+
+
+BY_SEX = by_knot(0.274, 1.81, 1, 0.58, 0.211)
+SEXES = (
+    _difference(
+        "sex_trend",
+        "sex",
+        size=BY_SEX,
+        length=23.1,
+        rank=5,
+        wave=0.365,
+        slow=0.0536,
+        noise=0.00381,
+        persistence=0.975,
+    ),
+    _difference(
+        "sex_generation", "sex", axis="cohort", size=(1,) * 12, wave=0.0503, noise=0.002, persistence=0.91
+    ),
+)
+REGIONS = (
+    _difference("region_level", "region", axis="age", noise=0.08),
+    _difference("region_shape", "region", axis="age", length=25, nugget=0.1, rank=7, noise=0.06),
+    _difference(
+        "region_trend", "region", length=40, rank=2, slow=0.06, wave=0.03, noise=0.004, persistence=0.98
+    ),
+    _difference("region_sex_shape", "region-sex", axis="age", length=30, rank=3, noise=0.06),
+    _difference("region_sex_trend", "region-sex", slow=0.04, noise=0.004, persistence=0.98),
+)
+DISTRICTS = (
+    _difference("group_shape", "group", axis="age", length=30, rank=5, noise=0.06),
+    _difference(
+        "group_trend", "group", length=40, rank=2, slow=0.04, wave=0.02, noise=0.004, persistence=0.98
+    ),
+)
+BOOK = (
+    _difference("book_shape", "population", axis="age", length=40, rank=3, noise=0.05),
+    _difference("book_trend", "population", slow=0.06, noise=0.002, persistence=0.99),
+)
+
+
+def joint(**options: Unpack[Options]) -> Model:
+    """`adaptive` for several populations: its surface for all, and bounded differences between them.
+
+    Terms that the data give nothing to tell apart are left out. `groups` nests regions in districts.
+    """
+    shared = adaptive()
+    surface = [term for term in shared.terms if not isinstance(term, Level)]
+    terms = [Level(by="sex", smooth=True, name="level"), *surface, *SEXES, *DISTRICTS, *REGIONS]
+    model = Model(name="joint", terms=terms, multipopulation=True, shock_years=shared.shock_years)
+    return model.replace(**options)
+
+
+def relative(**options: Unpack[Options]) -> Model:
+    """A reference's rates times a ratio that is smooth in age and wanders slowly: see `fit(reference=)`."""
+    return Model(name="relative", terms=[Reference(), *BOOK]).replace(**options)

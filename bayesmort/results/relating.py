@@ -1,0 +1,82 @@
+"""Preparing a small population's data and model for a fit relative to a larger one."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.models import Model
+from bayesmort.models.terms.reference import REFERENCE_RATE
+from bayesmort.results.fitted import Fitted
+from bayesmort.results.forecast import Forecast
+from bayesmort.results.reference import ReferenceSurface, age_members, matched_populations
+
+TYPICAL_PATHS = 1000
+
+
+def relative_to(reference: Fitted, model: Model, data: MortalityData) -> tuple[Model, MortalityData]:
+    """The model for this many populations, and the data with the reference's older ages and its rates."""
+    if not isinstance(reference, Fitted):
+        raise ModelError("The reference is a Fit: open a saved one with bayesmort.load.")
+    if not model.needs_reference or model.link != "log":
+        raise ModelError(
+            f"{model.name} cannot take a reference: choose the model relative, with the log link."
+        )
+    ours, theirs = data.time, reference.data.time
+    if ours.step != theirs.step or ours.first < theirs.first or (ours.first - theirs.first) % ours.step:
+        raise DataError(
+            f"The data ({data.describe()}) must lie on the periods of the reference, from {theirs.first} in "
+            f"steps of {theirs.step}: select later years, or fit the reference to more."
+        )
+    if reference.advice:
+        notify(f"The reference failed its own checks. {reference.advice}")
+    data = with_older_ages(data, reference)
+    last = max(ours.last_year, theirs.last_year + 1)
+    paths = Forecast(reference, last, paths=min(reference.n_draws, TYPICAL_PATHS), noise=False, shocks=False)
+    rates = ReferenceSurface(data, paths, data.years).central_rates()
+    typical = np.exp(np.log(rates.values).mean(axis=0))
+    return model.replace(multipopulation=len(data.populations) > 1), data.with_covariate(
+        REFERENCE_RATE, typical
+    )
+
+
+def with_older_ages(data: MortalityData, reference: Fitted) -> MortalityData:
+    """The data, with empty cells at the older ages that the reference informs."""
+    larger, matched = reference.data, matched_populations(data, reference.data)
+    known = np.logical_and.reduce([reference.informed_ages(label) for label in matched.values()])
+    if (unknown := age_members(data, larger) @ ~known > 0).any():
+        raise DataError(f"The reference has no data at age {data.ages[unknown][0]}: select other ages.")
+    older = larger.ages >= data.ages[-1] + data.age_widths[-1]
+    older[older] = np.logical_and.accumulate(known[older])
+    if not older.any():
+        return data
+    dataset = data.to_dataset().reindex(age=np.append(data.ages, larger.ages[older]), fill_value={"keep": 1})
+    dataset["age_width"] = "age", np.append(data.age_widths, larger.age_widths[older])
+    remark = f"From age {larger.ages[older][0]} there are no data: rates there follow the reference."
+    remarks = [*json.loads(dataset.attrs["remarks"]), notify(remark)]
+    return MortalityData.from_dataset(dataset.assign_attrs(remarks=json.dumps(remarks)))
+
+
+def actual_to_expected(fit: Fitted, by: str | None, level: float) -> pd.DataFrame:
+    """See `Fit.actual_to_expected`."""
+    from scipy.stats import gamma
+
+    if fit.reference is None:
+        raise ModelError("Expected deaths are those at a reference's rates: fit with a reference.")
+    if by not in (None, "age", "year"):
+        raise ModelError(f"Deaths are compared by age, by year or in all, not by {by!r}.")
+    data = fit.data
+    counts = xr.Dataset(
+        {"actual": data.deaths, "expected": data.central_exposure * data.covariates[REFERENCE_RATE]}
+    )
+    summed = counts.where(data.observed).sum([dim for dim in ("age", "year") if dim != by])
+    table = summed.to_dataframe().reset_index().query("expected > 0")
+    tail = 0.5 - level / 200
+    lower, upper = np.nan_to_num(gamma.ppf(tail, table.actual)), gamma.ppf(1 - tail, table.actual + 1)
+    table = table.assign(
+        ratio=table.actual / table.expected, lower=lower / table.expected, upper=upper / table.expected
+    )
+    return table[["region", "sex", *filter(None, [by]), "actual", "expected", "ratio", "lower", "upper"]]
