@@ -26,12 +26,15 @@ _HOMES = {
     "backtest": "evaluation",
     "compare": "evaluation",
     "stack": "evaluation",
+    "projected_tables": "actuarial",
+    "value": "actuarial",
     "block_bootstrap": "studies.bootstrap",
     "gender_gap": "studies.gender_gap",
     "model_effect": "studies.model_effect",
     "model_risk": "studies.model_risk",
 }
 _SUBPACKAGES = {
+    "actuarial": "actuarial",
     "evaluation": "evaluation",
     "lifetable": "lifetable",
     "models": "models",
@@ -52,6 +55,7 @@ __all__ = [
     "MortalityData",
     "Notice",
     "Prior",
+    "actuarial",
     "backtest",
     "block_bootstrap",
     "compare",
@@ -65,14 +69,17 @@ __all__ = [
     "models",
     "plots",
     "prior_rates",
+    "projected_tables",
     "read",
     "report",
     "stack",
     "studies",
+    "value",
 ]
 
 if TYPE_CHECKING:
-    from bayesmort import evaluation, lifetable, models, report, studies
+    from bayesmort import actuarial, evaluation, lifetable, models, report, studies
+    from bayesmort.actuarial import projected_tables, value
     from bayesmort.data import MortalityData, read
     from bayesmort.errors import (
         BayesmortError,

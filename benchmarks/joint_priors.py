@@ -60,7 +60,7 @@ def covariance(c):
 
 
 def log_ratios(folder, region):
-    """Standardised within each group to the mean age structure of both sexes, with their counting variance."""
+    """Standardised within each group to both sexes' mean age structure, with their counting variance."""
     data = bm.read(folder, region=region, sex="female,male", ages=(0, 94), years=(TIME.first, TIME.last_year))
     standard = data.exposure.mean(("population", "year")).values[:, None]
     rates = np.nan_to_num(data.central_rates().values)

@@ -67,7 +67,8 @@ class ModelOptions:
         str | None,
         Option(
             metavar="N|A=G,...|FILE",
-            help="Groups of regions, for joint and division models: a number of clusters, each region's group, or a CSV file of regions and groups (FILE.csv:COLUMN).",
+            help="Groups of regions, for joint and division models: a number of clusters, each region's "
+            "group, or a CSV file of regions and groups (FILE.csv:COLUMN).",
         ),
     ] = None
     prior: Annotated[

@@ -44,7 +44,7 @@ def candidates_of(
             raise ModelError(f"Unknown method {candidate.method!r}: choose from {', '.join(METHODS)}.")
         if (name := name or candidate.model.name) in candidates:
             raise ModelError(f"Two models are called {name}: give each once, under its own name.")
-        candidates[name] = candidate
+        candidates[name] = candidate._replace(method=candidate.model.method_for(candidate.method))
     if not candidates:
         raise ModelError("Name at least one model, as in --model lc --model cbd.")
     return _with_groups_where_used(candidates)

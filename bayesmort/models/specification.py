@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bayesmort.data import MortalityData
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, notify
 from bayesmort.models.description import Description
 from bayesmort.models.dynamics import Dynamics
 from bayesmort.models.groups import Groups
@@ -88,6 +88,13 @@ class Specification(Description):
         kept = tuple(term for term in self.terms if term.in_baseline)
         name, terms = ("ratio", kept) if self.needs_reference else ("lc", (Level(), period, *kept))
         return self.model_copy(update={"name": name, "terms": terms, "priors": {}, "groups": None})
+
+    def method_for(self, asked: str) -> str:
+        """The method by which it is fitted: the one asked for, or "point" if it has no posterior."""
+        if asked == "point" or all(term.has_posterior for term in self.terms):
+            return asked
+        notify(f"{self.name} has no posterior, so it gets a point fit, with its published intervals.")
+        return "point"
 
     def for_data(self, data: MortalityData) -> Self:
         """The model as it is fitted to these data, with every choice that its terms leave to them made."""

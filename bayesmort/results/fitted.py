@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 
 import numpy as np
@@ -22,6 +22,7 @@ from bayesmort.models.arrays import Draws
 CHUNK_VALUES = 2_000_000
 
 
+@cache
 def _versions() -> dict[str, str]:
     return {name: version(name) for name in ("bayesmort", "pymc", "nutpie", "arviz", "numpy", "xarray")}
 
@@ -55,7 +56,7 @@ class Fitted(RateSurface):
     sampled: xr.Dataset | None = None
     stats: xr.Dataset | None = None
     diagnostics: Diagnostics | None = None
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
     quality: Quality | None = None
     estimator: str = "maximum likelihood"
     reference: "Fitted | None" = None

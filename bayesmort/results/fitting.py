@@ -88,6 +88,7 @@ def fit(
     model = model.for_data(data)
     if method not in METHODS:
         raise ModelError(f"Unknown method {method!r}: choose from {', '.join(METHODS)}.")
+    method = model.method_for(method)
     if match_deaths and method != "point":
         raise ModelError("Matching total deaths is a second stage of a point fit: use the point method.")
     if method == "laplace" and model.family.has_kink:

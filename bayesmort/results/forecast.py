@@ -9,7 +9,9 @@ import xarray as xr
 
 from bayesmort.data.grid import DIMS, Flags, Floats, Integers
 from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.lifetable.long_term import LongTermRate, LongTermView
 from bayesmort.lifetable.source import Attributes, Years
+from bayesmort.lifetable.steering import Steering
 from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
@@ -46,6 +48,9 @@ class Forecast(RateSurface, Generic[FitT]):
         By default the fit's. Other data or another model give other random numbers with the same seed.
     covariates : path, DataFrame, Dataset or dict, optional
         The future values of the model's covariates.
+    long_term_rate : float, dict or LongTermRate, optional
+        The yearly improvement, in percent, that the median converges to: see `lifetable.LongTermRate`.
+        `indices` and `parts` stay the model's own.
 
     Attributes
     ----------
@@ -66,9 +71,12 @@ class Forecast(RateSurface, Generic[FitT]):
         shocks: bool = True,
         seed: int | None = None,
         covariates: Scenario | None = None,
+        long_term_rate: LongTermView = None,
     ) -> None:
         choices = fit.design.likelihood.jump_offs
-        self.jump_off = jump_off or choices[0]
+        self.jump_off = jump_off or next(
+            (term.jump_off for term in fit.model.terms if term.jump_off), choices[0]
+        )
         if self.jump_off not in choices:
             raise ModelError(
                 f"{fit.model.name} jumps off from {' or '.join(choices)} rates, not {jump_off!r}."
@@ -79,6 +87,7 @@ class Forecast(RateSurface, Generic[FitT]):
             raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
         self.fit, self.data, self.noise, self.shocks = fit, fit.data, noise, shocks
         self.seed, self.n_draws = fit.seed if seed is None else seed, paths
+        self.long_term_rate = LongTermRate.of(long_term_rate)
         self._chosen = np.arange(paths) * fit.n_draws // paths
         self._start = _repeated(fit.parameters(), self._chosen)
         self._set_horizon(to)
@@ -143,7 +152,13 @@ class Forecast(RateSurface, Generic[FitT]):
     ) -> xr.DataArray:
         """Paths of the central death rates m (draw, population, age, year), in future or fitted years."""
         rows, columns = self.fit.positions(population, self._years(years), self.all_years)
-        return self.fit.block(self._rates(self._parameters(draws), rows, columns), rows, columns)
+        return self._block(draws, rows, columns)
+
+    def _block(self, draws: slice, rows: Integers, columns: Integers) -> xr.DataArray:
+        rates = self.fit.block(self._rates(self._parameters(draws), rows, columns), rows, columns)
+        if self.long_term_rate is None:
+            return rates
+        return Steering(self._own_view, self.long_term_rate, self.seed).steered(rates, draws)
 
     def _rates(self, params: Draws, rows: Integers, columns: Integers) -> Floats:
         design, last = self.fit.design, len(self.fit.years) - 1
@@ -174,11 +189,35 @@ class Forecast(RateSurface, Generic[FitT]):
         """The same paths, up to a later year."""
         if to < self.years[-1] + self.data.time.step:
             return self
-        longer = copy(self)
-        vars(longer).pop("indices", None)
+        longer = self._copy()
         longer._set_horizon(to)
         longer._project()
         return longer
+
+    def varied(self, **options: bool | LongTermView) -> Self:
+        """The same draws and random numbers, with another `noise`, `shocks` or `long_term_rate`."""
+        if unknown := set(options) - {"noise", "shocks", "long_term_rate"}:
+            raise ModelError(f"A forecast varies in noise, shocks or long_term_rate, not {unknown.pop()}.")
+        if options == {"long_term_rate": None}:
+            return self._own_view
+        other = self._copy()
+        vars(other).update(options)
+        other.long_term_rate = LongTermRate.of(other.long_term_rate)
+        other._project()
+        return other
+
+    @cached_property
+    def _own_view(self) -> Self:
+        own = self._copy()
+        own.long_term_rate = None
+        return own
+
+    def _copy(self) -> Self:
+        """A shallow copy, without what has been computed from the paths."""
+        other = copy(self)
+        for name in ("indices", "_own_view", "_medians"):
+            vars(other).pop(name, None)
+        return other
 
     @cached_property
     def indices(self) -> xr.Dataset:
@@ -232,9 +271,7 @@ class Forecast(RateSurface, Generic[FitT]):
             raise DataError("The exposures hold a population or an age that was not fitted.")
         found = [self.fit.positions(label, years, self.all_years) for label in labels]
         rows, columns = np.concatenate([row for row, _ in found]), found[0][1]
-        rates = self.fit.block(self._rates(self._paths, rows, columns), rows, columns).sel(
-            age=exposure.age.values
-        )
+        rates = self._block(slice(None), rows, columns).sel(age=exposure.age.values)
         given, extra = exposure.transpose(*DIMS).values, self.fit.extra(self._paths, rows[:, None, None])
         own = stream(self.seed, self.data.digest, "deaths", str(rows), str(columns))
         rng = own if seed is None else np.random.default_rng(seed)
@@ -242,7 +279,13 @@ class Forecast(RateSurface, Generic[FitT]):
         return rates.copy(data=np.where(np.isnan(given), np.nan, deaths)).rename("deaths")
 
     def _provenance(self) -> Attributes:
-        return {"model": self.fit.model.model_dump_json(), "seed": self.seed, "jump_off": self.jump_off}
+        view = {"long_term_rate": self.long_term_rate.describe()} if self.long_term_rate else {}
+        return {
+            "model": self.fit.model.model_dump_json(),
+            "seed": self.seed,
+            "jump_off": self.jump_off,
+            **view,
+        }
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1] + self.data.time.step - 1}"

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 import xarray as xr
 
+from bayesmort.lifetable.long_term import LongTermView
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.assessed import Assessed
@@ -79,6 +80,7 @@ class Fit(Assessed):
         shocks: bool = True,
         seed: int | None = None,
         covariates: Scenario | None = None,
+        long_term_rate: LongTermView = None,
     ) -> "Forecast[Fit]":
         """Project the rates to the year `to`; see `Forecast` for the options."""
         return Forecast(
@@ -90,6 +92,7 @@ class Fit(Assessed):
             shocks=shocks,
             seed=seed,
             covariates=covariates,
+            long_term_rate=long_term_rate,
         )
 
     def to_arviz(

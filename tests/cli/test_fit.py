@@ -30,7 +30,7 @@ def test_a_short_run_says_that_it_has_not_converged(capsys):
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
-        (["sample"], "DNK female, DNK male. Choose one with --region and --sex"),
+        (["sample", "--model", "adaptive"], "DNK female, DNK male. Choose one with --region and --sex"),
         ([*POINT, "--ages", "90-60"], "as in 60-90"),
         ([*POINT, "--years", "recent"], "--years recent: write FIRST-LAST"),
         ([*POINT, "--model", "lee"], "choose from"),

@@ -44,7 +44,7 @@ def test_small_populations_lean_on_the_rest(joint, towns):
 
 
 def test_differences_stay_bounded_while_levels_wander(joint):
-    log_m = np.log(joint.forecast(2411, paths=300).central_rates([2211, 2411]).sel(age=70))
+    log_m = np.log(joint.forecast(2411, paths=2000).central_rates([2211, 2411]).sel(age=70))
     gap = log_m.sel(population="R00 male") - log_m.sel(population="R01 female")
     growth = [float(x.std("draw")[1] / x.std("draw")[0]) for x in (gap, log_m.sel(population="R00 male"))]
     assert growth[0] < 1.15 and growth[1] > 1.3  # a random walk gives 1.41

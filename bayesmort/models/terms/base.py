@@ -133,6 +133,10 @@ class Component:
         """Add its variables to the graph, and return its slots' values, with no axis of draws."""
         return {}
 
+    def classical_estimate(self) -> Draws:
+        """Its slots' and the level's values by a published estimator of its own, if it has one."""
+        return {}
+
     def project(self, draws: Draws, future: Future) -> Draws:
         """The values that change when the periods run on into the future, fitted periods first."""
         return {}
@@ -187,16 +191,28 @@ class Term(Description):
     """One summand of the predictor: immutable, free of data, and registered by its kind.
 
     To write your own, subclass `CustomTerm`.
+
+    Attributes
+    ----------
+    needs_priors : bool
+        Whether it has no maximum-likelihood estimate, so that Lee-Carter stands in as the model's baseline.
+    in_baseline : bool
+        Whether it is added to that stand-in.
+    is_reference : bool
+        Whether it takes the level and trend from another fit, so that the baseline needs no Lee-Carter.
+    has_posterior : bool
+        False for a published recipe that is only ever a point fit.
+    jump_off : str or None
+        The rates that its forecasts leave from by default, if not the likelihood's choice.
     """
 
     registered_as: ClassVar[str] = ""
     order: ClassVar[int] = 9  # where it stands in an equation
     needs_priors: ClassVar[bool] = False
-    """Whether it has no maximum-likelihood estimate, so that Lee-Carter stands in as the model's baseline."""
     in_baseline: ClassVar[bool] = False
-    """Whether it is added to that stand-in."""
     is_reference: ClassVar[bool] = False
-    """Whether it takes the level and trend from another fit, so that the baseline needs no Lee-Carter terms."""
+    has_posterior: ClassVar[bool] = True
+    jump_off: ClassVar[str | None] = None
 
     def __init__(self, **fields: object) -> None:
         if fields.pop("kind", self.kind) != self.kind:  # a dumped term names its own kind
