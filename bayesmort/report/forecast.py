@@ -18,7 +18,7 @@ from bayesmort.report.plots.forecasts import (
     rate_fan,
 )
 from bayesmort.report.plots.parameters import curve_names, projected_curve
-from bayesmort.report.plots.style import panel, same_scale
+from bayesmort.report.plots.style import index_axis, panel, same_scale
 from bayesmort.results import Fit, Forecast
 
 PLOTTED_ELSEWHERE = ("annuity", "transformation_coefficient")
@@ -114,12 +114,11 @@ def add_parts(page: Page, forecast: Forecast[Fit], population: str, level: float
     if parts:
         grid = []
         for part in parts.values():
-            percent = xr.Dataset({"effect": part.copy(data=100 * np.expm1(part.values))})
-            grid.append(projected_curve(percent, "effect", first, None, level, panel(3.0)))
-            grid[-1].set_ylabel("Effect on death rates, %")
+            index = xr.Dataset({"effect": part.copy(data=100 * np.exp(part.values))})
+            grid.append(index_axis(projected_curve(index, "effect", first, None, level, panel(3.0))))
         caption = (
-            f"Each part's effect on the death rates of {population}, averaged over ages. The trend is "
-            "measured from the last fitted year."
+            f"How each part scales the death rates of {population}, averaged over ages: 100 is no effect, "
+            "and for the trend the last fitted year."
         )
     else:
         curves, caption = forecast.indices, "The model's indices, fitted and projected."

@@ -104,6 +104,17 @@ def rate_axis(ax: Axes) -> None:
     ax.yaxis.set_minor_formatter(per_thousand)
 
 
+def index_axis(ax: Axes) -> Axes:
+    """A logarithmic axis for an index around 100, on which a steady improvement is a straight line."""
+    ax.set(yscale="log", ylabel="Index")
+    ax.autoscale_view()
+    lowest, highest = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if highest > 5 * lowest else MaxNLocator(6))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(NullLocator())
+    return ax
+
+
 def band(
     ax: Axes,
     x: ArrayLike,
