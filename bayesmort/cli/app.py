@@ -25,6 +25,8 @@ COMMANDS = (
     "fit",
     "forecast",
     "project",
+    "tables",
+    "value",
     "compare",
     "check",
     "backtest",

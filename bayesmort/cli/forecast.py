@@ -4,13 +4,14 @@ import filecmp
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from bayesmort.cli.options import Figures, Level, OutFolder, Seed, To
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_integers, parse_numbers
+from bayesmort.cli.path_options import PathOptions
 from bayesmort.errors import BayesmortError, notify
 from bayesmort.progress import stage
 
@@ -23,28 +24,16 @@ if TYPE_CHECKING:
 
 DEFAULT_INTEREST = 0.02
 OLDEST_AGE = 120
-CLOSURE_HELP = (
-    "How life tables go on above the data's ages: learned, learned-central, kannisto, kannisto-only or "
-    "constant-force. [default: learned]"
-)
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
 PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
 
 
 @dataclass(frozen=True)
-class ForecastOptions:
+class ForecastOptions(PathOptions):
     """The flags that `forecast` and `project` share."""
 
     to: To
     level: Level = 90
-    jump_off: Annotated[
-        Literal["fitted", "observed"] | None,
-        Option(help="The rates that paths leave from. [default: fitted]"),
-    ] = None
-    future_shocks: Annotated[bool, Option(help="Let shocks recur in the forecast.")] = True
-    covariates: Annotated[
-        Path | None, Option(metavar="F.csv", help="The future of the model's covariates, by year.")
-    ] = None
     paths: Annotated[
         int | None,
         Option(
@@ -92,10 +81,6 @@ class ForecastOptions:
     growth: Annotated[
         str | None, Option(metavar="RATE,...", help="Notional return on the contributions. [default: 0]")
     ] = None
-    closure: Annotated[
-        Literal["learned", "learned-central", "kannisto", "kannisto-only", "constant-force"] | None,
-        Option(metavar="NAME", help=CLOSURE_HELP),
-    ] = None
     check_last: Annotated[
         int | None,
         Option(
@@ -139,6 +124,7 @@ class ForecastOptions:
             annuity(np.ones(1), terms["interest"])
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
+        self.long_term()
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
@@ -222,14 +208,7 @@ class ForecastOptions:
 
         say(f"Forecasting to {self.to} ...")
         with recorded_notices() as notices, stage("Forecasting"):
-            forecast = fit.forecast(
-                self.to,
-                jump_off=self.jump_off,
-                paths=self._paths(fit),
-                shocks=self.future_shocks,
-                seed=seed,
-                covariates=self.covariates,
-            )
+            forecast = self.project(fit, self.to, self._paths(fit), seed)
             more = self._life_expectancies(forecast)
         record = None
         if self.check_last:

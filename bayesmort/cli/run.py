@@ -1,6 +1,7 @@
 """`bayesmort run`: a command and its options, read from a TOML file."""
 
 from difflib import get_close_matches
+from itertools import cycle
 from pathlib import Path
 from typing import Annotated
 
@@ -61,6 +62,8 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     settings = {key.replace("_", "-"): value for key, value in job.get("options", {}).items()}
     if "model" in settings:
         settings["model"] = _beside(file, settings["model"])
+    for key in {"base-table", "covariates"} & settings.keys():
+        settings[key] = _beside(file, settings[key])
     if "model" in job:
         settings["model"] = [*settings.get("model", []), str(file)]
     defaults: dict[str, object] = {}
@@ -80,9 +83,15 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     arguments = [parameter for parameter in target.params if parameter.param_type_name == "argument"]
     if arguments:
         sources = _beside(file, job.get("data", "sample"))
-        if arguments[0].nargs == 1 and len(sources) != 1:
-            raise BayesmortError(f"{file}: {target.name} takes one file as its data.")
-        defaults[str(arguments[0].name)] = sources[0] if arguments[0].nargs == 1 else sources
+        names = [str(argument.name) for argument in arguments]
+        if arguments[0].nargs != 1:
+            defaults[names[0]] = sources
+        elif "data" in job and len(sources) != len(names):
+            wanted = " and ".join(str(argument.metavar) for argument in arguments)
+            count = "one file" if len(names) == 1 else f"a list of {len(names)} files"
+            raise BayesmortError(f"{file}: {target.name} takes {count} as its data: {wanted}.")
+        else:
+            defaults |= dict(zip(names, cycle(sources)))
     elif "data" in job:
         raise BayesmortError(f"{file}: {target.name} takes no data.")
     return defaults
@@ -91,8 +100,13 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
 def _beside(file: Path, names: object) -> list[str]:
     """Paths in a job file start from its own folder, when they exist there."""
     names = [str(name) for name in (names if isinstance(names, list) else [names])]
-    paths = [file.parent / Path(name).expanduser() for name in names]
-    return [str(path) if path.exists() else name for name, path in zip(names, paths, strict=True)]
+    found = []
+    for name in names:
+        # A name may follow a label, as in male=table.xml.
+        label, mark, rest = ("", "", name) if (file.parent / name).exists() else name.rpartition("=")
+        path = file.parent / Path(rest).expanduser()
+        found.append(f"{label}{mark}{path}" if path.exists() else name)
+    return found
 
 
 def _as_typed(value: object, parameter: TyperOption, key: str) -> bool | str | list[str]:

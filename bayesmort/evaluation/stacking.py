@@ -1,6 +1,7 @@
 """A weighted mixture of fits, which forecasts as one fit does."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.evaluation.results import Backtest
+from bayesmort.lifetable.long_term import LongTermView
 from bayesmort.lifetable.source import Years
 from bayesmort.lifetable.surface import RateSurface
 from bayesmort.results import Fit, Forecast, fit
@@ -93,6 +95,7 @@ class Mixture(RateSurface):
         shortest = min(members, key=lambda member: len(member.all_years))
         self.data, self.years, self.all_years = shortest.data, shortest.years, shortest.all_years
         self.notices = tuple(dict.fromkeys(text for member in members for text in member.notices))
+        self.long_term_rate = shortest.long_term_rate
         counts = [member.n_draws for member in members]
         self.n_draws = sum(counts)
         order = np.argsort(np.concatenate([(np.arange(n) + 0.5) / n for n in counts]), kind="stable")
@@ -129,6 +132,10 @@ class Mixture(RateSurface):
     def extended(self, to: int) -> "Mixture":
         """The same paths, up to a later year."""
         return Mixture([member.extended(to) for member in self.members])
+
+    def varied(self, **options: bool | LongTermView) -> Self:
+        """The same draws, with another `noise`, `shocks` or `long_term_rate`."""
+        return type(self)([member.varied(**options) for member in self.members])
 
     def __repr__(self) -> str:
         shares = ", ".join(self._provenance()["members"])

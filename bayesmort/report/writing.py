@@ -18,6 +18,7 @@ from bayesmort.report.annuity import Annuity, AnnuityArguments, add_annuity, ann
 from bayesmort.report.findings import MOST_OVERLAID, Findings
 from bayesmort.report.folder import write_folder, write_saved
 from bayesmort.report.labels import in_plain_words, period_label
+from bayesmort.report.long_term import add_long_term, long_term_answer
 from bayesmort.report.page import Page, recorded_notices
 from bayesmort.report.summary import add_answer, worries
 from bayesmort.report.track_record import add_track_record, record_answer, record_worries
@@ -121,6 +122,8 @@ def write_forecast(
             about_fit.add_failure(page, fit)
         page.notices(flagged, "Before you read on")
         add_answer(page, found)
+        if forecast.long_term_rate:
+            page.answer(long_term_answer(forecast))
         # That ages from 60 give no infant mortality, say, is no reason for doubt.
         minor = [text for text in noticed if found.lives and MINOR_OMISSION.match(text)]
         urgent = [text for text in noticed if text not in minor]
@@ -142,6 +145,8 @@ def write_forecast(
         about_forecast.add_life_expectancy(page, found)
         if found.few:
             populations.add_differences(page, found, compared)
+        if forecast.long_term_rate:
+            add_long_term(page, forecast, found.end, found.shown, level, closure)
         if track_record:
             add_track_record(page, found, track_record)
         if priced:
@@ -196,6 +201,8 @@ def _python_for(fit: Fit, forecast: Forecast[Fit] | None = None) -> str:
         )
         if forecast.covariates:
             options += ", covariates=scenario"
+        if forecast.long_term_rate:
+            options += f", long_term_rate=bm.lifetable.{forecast.long_term_rate!r}"
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
     lines += [
         "# Add any draws, tune, chains or match_deaths that the fit was given.",
