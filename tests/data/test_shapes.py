@@ -79,6 +79,16 @@ SEXES = {
     "sections": "age,qx\nWomen,\n60,0.01\n61,0.011\nMen,\n60,0.02\n61,0.021\n",
     "outline": "sex,age,qx\nmale,,\n,60,0.02\n,61,0.021\nfemale,,\n,60,0.01\n,61,0.011\n",
     "centred": ",,Men,,,Women,\nage,qx,lx,Tx,qx,lx,Tx\n60,0.02,1,1,0.01,1,1\n61,0.021,1,1,0.011,1,1\n",
+    "a title with commas": "Period Life Table, 2000, as used in the report\nExact age,Male,,Female,\n"
+    ",Death probability a,Lives b,Death probability a,Lives b\n60,0.02,1,0.01,1\n61,0.021,1,0.011,1\n",
+    "measures": "Age group,Sex,Element,VALUE\n"
+    + "".join(
+        f"0{age} {age} years,{sex},{name},{q}\n"
+        for sex, both in (("1 Males", ["2.0%", "2.1%"]), ("2 Females", ["1.0%", "1.1%"]))
+        for age, q in zip((60, 61), both, strict=True)
+        for name in ("Death probability between age x and x+1 (qx)", "Margin of error (qx)")
+    )
+    + "SOURCE: the office,2001\n",
     "units below": "age,Men,Women\n,qx ‰,qx ‰\n60,20,10\n61,21,11\n",
     "broken lines": 'age,"qx\n(men)","qx\n(women)"\n60,0.02,0.01\n61,0.021,0.011\n',
     "wordy": "Age at last birthday,Probability of dying among men,Probability of dying among women\n"
@@ -91,6 +101,19 @@ def test_shapes_that_hold_both_sexes(shape, write):
     path = write("Life table 2000\n" + SEXES[shape])
     assert_allclose(bm.read(path).death_probabilities()[..., 0], [[0.01, 0.011], [0.02, 0.021]])
     assert bm.read(path, sex="female").death_probabilities()[0, 0, 0] == pytest.approx(0.01)
+
+
+def test_regions_one_below_another(write):
+    text = (
+        "Death rates\n,2000,2001\nNorth,,\n60,0.01,0.02\n61,0.03,0.04\nSouth,,\n60,0.05,0.06\n61,0.07,0.08\n"
+    )
+    rates = bm.read(write(text)).central_rates()
+    assert_allclose(rates.sel(population="South total"), [[0.05, 0.06], [0.07, 0.08]])
+
+
+def test_cohort_tables_are_not_taken_for_periods(write):
+    with pytest.raises(bm.DataError, match="year of birth"):
+        bm.read(write("Cohort life table\nyear,age,qx\n1900,60,0.02\n"))
 
 
 def test_a_sex_is_never_relabelled(write):

@@ -100,7 +100,12 @@ def advise(
         return flags
 
     flags = working(error, options, 1)
-    return DataError(f"{error.cause} {error.lead} {', or '.join(flags[:4])}" if flags else str(error))
+    if not flags:
+        return DataError(str(error))
+    caution = " The numbers alone cannot tell which is right." * (
+        len(flags) > 1 and not error.cures[0].changes.keys() & {"sum_over", "where", "sheets"}
+    )
+    return DataError(f"{error.cause}{caution} {error.lead} {', or '.join(flags[:4])}")
 
 
 def _names_values(cure: Cure) -> bool:

@@ -63,7 +63,10 @@ class Block:
                 table.period_codes[rows]
             ].T
         with np.errstate(over="ignore"):
-            values = table.numbers(self.column)[rows] * table.factor(self.quantity, self.scale)
+            in_percent = self.quantity in RATES and table.in_percent(self.column)
+            values = table.numbers(self.column)[rows] * table.factor(
+                self.quantity, 100 if in_percent else self.scale
+            )
         return {
             "age": np.full(count, age.lower) if age else table.ages[rows],
             "width": np.full(count, float(age.width)) if age else table.widths[rows],
@@ -114,6 +117,7 @@ class Table:
         self.sheet, self.context = sheet, Context(sheet, options, remarks)
         self._numbers: dict[int, Floats] = {}
         self._dashes: dict[int, Flags] = {}
+        self._in_percent: dict[int, bool] = {}
         self._factors: dict[tuple[str, float | None], float] = {}
         self.ages, self.widths = self._ages()
 
@@ -125,7 +129,7 @@ class Table:
     def blocks(self, told: str | None) -> list[Block] | None:
         """The blocks, or None if nothing says what the numbers are. `told` is the user's word for them."""
         default = self.sheet.facts.get("quantity") if self.names_its_quantities else told or self._quantity()
-        if not self.periods:
+        if not (self.row_periods or all(heading.year for heading in self.columns.values.values())):
             raise self._no_years(default)
         if not self.names_its_quantities and default is None:
             return None
@@ -147,6 +151,12 @@ class Table:
                 refuse_lost_thousands(self.sheet, column, self._decimal, numbers)
             self._numbers[column] = numbers
         return self._numbers[column]
+
+    def in_percent(self, column: int) -> bool:
+        """Whether a column's numbers carry a percent sign."""
+        if column not in self._in_percent:
+            self._in_percent[column] = bool(self.sheet.body[column].str.endswith("%").any())
+        return self._in_percent[column]
 
     def dashes(self, column: int) -> Flags:
         """The rows in which a column holds a dash."""
@@ -174,7 +184,12 @@ class Table:
         """The distinct years of the rows, which `period_codes` index."""
         if self.keys.year:
             return self.keys.year.meanings
-        period = None if self.columns.has("year") else self.context.year()
+        # A title's year may be that of publication, so it does not outrank a column that holds years.
+        unused = (self.sheet.body[at].unique() for at in self.columns.others(self.sheet))
+        has_years = self.columns.has("year") or any(
+            1 < len(labels) < len(self.sheet.body) and all(map(parse_period, labels)) for labels in unused
+        )
+        period = None if has_years else self.context.year()
         return [period] if period else []
 
     @cached_property

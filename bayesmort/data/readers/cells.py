@@ -220,16 +220,21 @@ class Cells:
             otherwise = "Give each column a heading of its own, with its sex if it has one."
             return CurableError(cause, cures, "Choose the column with", otherwise)
         rows = sheet.body.loc[[one.row_number(here), other.row_number(there)]]
-        differing = [at for at in columns.others(sheet) if rows[at].nunique() > 1]
+        measures = [at for key, at in columns.keys.items() if key == "measure"]
+        differing = [at for at in (*columns.others(sheet), *measures) if rows[at].nunique() > 1]
         classes = [at for at in differing if sheet.body[at].nunique() <= len(sheet.body) / 2]
         if classes:
             column = min(classes, key=lambda at: sheet.body[at].nunique())
-            cures = cures_for_parts(sheet, columns, column, self.quantity in COUNTS)
+            cures = cures_for_parts(
+                sheet, columns, column, self.quantity in COUNTS and column not in measures
+            )
             cause += f" They differ in {sheet.heading(column)!r}."
             return CurableError(cause, cures, otherwise="Keep one row for each cell.")
         if one.table.summed and self.quantity not in COUNTS:
             return DataError(f"{cause} Rates cannot be summed: give deaths and exposures.")
-        numbered = [Cure("--first-age 0", {"first_age": 0})] if one.heading.year else []
+        # A few repeated ages may be misprints, but a whole run of them is a second table.
+        misprinted = one.heading.year and self.frame.duplicated(_CELL).mean() < 0.2
+        numbered = [Cure("--first-age 0", {"first_age": 0})] if misprinted else []
         return CurableError(
             cause, numbered, "Remove one of them, or number the rows afresh with", "Remove one of them."
         )

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 
 from bayesmort.data.readers.advice import CurableError, Cure, column_cure
 from bayesmort.data.readers.headings import read_headings
-from bayesmort.data.readers.labels import Heading, code_of, parse_age, parse_heading, parse_period, parse_sex
+from bayesmort.data.readers.labels import (
+    Heading,
+    code_of,
+    parse_age,
+    parse_heading,
+    parse_measure,
+    parse_period,
+    parse_sex,
+)
 from bayesmort.data.readers.numbers import is_missing_mark, is_number
 from bayesmort.data.readers.options import ReadOptions
 from bayesmort.data.readers.sheet import Sheet
@@ -57,9 +65,12 @@ def classify(sheet: Sheet, options: ReadOptions, remarks: list[str]) -> Columns:
         values = {at: heading for at, heading in values.items() if heading.age is None and not heading.year}
     if "sex" in keys and any(heading.quantity for heading in values.values()):
         values = {at: heading for at, heading in values.items() if heading.quantity}
-    for part in ("age", "year"):
-        if part not in keys and sum(getattr(heading, part) is not None for heading in values.values()) > 1:
-            values = {at: heading for at, heading in values.items() if getattr(heading, part)}
+    if "age" in keys and len({heading.age for heading in values.values()} - {None}) == 1:
+        values = {at: heading for at, heading in values.items() if heading.age is None}
+    if any(heading.age for heading in values.values()):
+        values = {at: heading for at, heading in values.items() if heading.age}
+    if "year" not in keys and len({heading.year for heading in values.values()} - {None}) > 1:
+        values = {at: heading for at, heading in values.items() if heading.year}
     columns = Columns(keys, _without_idle_groups(values), summed)
     if values:
         _find_row_labels(sheet, columns, options, remarks)
@@ -91,13 +102,16 @@ def _find_row_labels(sheet: Sheet, columns: Columns, options: ReadOptions, remar
     reserved = {at for name in (*options.covariates, *options.where) for at in sheet.find(name)}
     unnamed = []
     for position in columns.others(sheet):
-        if position > max(columns.values) or position in reserved:
+        is_after = position > max(columns.values)
+        if (is_after and columns.has("age")) or position in reserved:
             continue
         role = parse_heading(sheet.header[position]).key
         if role is not None and role not in across:
             continue
         labels = _labels(sheet, position, columns, options)
         key = _key_of(labels, headed=bool(sheet.header[position]) and not across, across=across)
+        if is_after and (key != "age" or all(map(is_number, labels))):
+            continue
         if key and not (columns.has(key) if key != "sex" else key in columns.keys or _sexes_across(columns)):
             _refuse_row_numbers(sheet, position, key, options)
             columns.keys[key] = position
@@ -186,7 +200,7 @@ def _key_of(labels: list[str], headed: bool, across: set[str]) -> str | None:
         return "age" if spelled or ("year" in across and len(ages) > 2) else None
     if _mostly(labels, parse_period):
         return None if headed else "year"
-    return "measure" if _mostly(labels, lambda label: parse_heading(label).quantity, 0.5) else None
+    return "measure" if _mostly(labels, lambda label: parse_measure(label).quantity, 0.3) else None
 
 
 def _mostly(labels: list[str], parse: Callable[[str], object], share: float = 0.8) -> bool:

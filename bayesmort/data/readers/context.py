@@ -39,6 +39,14 @@ _GLUED_SEX = re.compile(r"(?:[mq]x|pop|population|deaths|deces|mortalite)([MFH])
 _LAST_LETTER = re.compile(r"[_ -]([MF])(?:\.\w+)+$")
 
 
+def _is_cohort_table(texts: list[str]) -> bool:
+    words = plain(" ".join(texts))
+    return (
+        "period" not in words
+        and re.search(r"cohort life table|(generationen|kohorten)sterbetafel", words) is not None
+    )
+
+
 class Context:
     """The title, the sheet's name and the file's name of one table."""
 
@@ -56,9 +64,10 @@ class Context:
             if len(cells) == 2 and (key := parse_heading(cells[0]).key)
         }
         self._is_wpp = "LocID" in sheet.header or {"country_code", "name"} <= set(sheet.header)
-        if re.search(r"\(cohort[ ,]", self._title):
+        if re.search(r"\(cohort[ ,]", self._title) or _is_cohort_table(self._lines[:1] + [sheet.name]):
             raise DataError(
-                f"{sheet.place} holds data by year of birth. Use the period file, such as Deaths_1x1."
+                f"{sheet.place} holds data by year of birth. Use the period file, such as Deaths_1x1 or a "
+                "period life table."
             )
 
     @cached_property

@@ -18,9 +18,7 @@ _PACKAGES = {
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
 }
-_PC_AXIS = (
-    rb"(?:\xef\xbb\xbf)?\s*(?:CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX) ?="
-)
+_PC_AXIS = rb"[\xbb-\xff]*\s*(?:CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|CREATION-DATE|DECIMALS|MATRIX) ?="
 _EXPORT = "Export the table as CSV."
 _UNPACK = "Unpack it first, or pack it as zip or gzip."
 _OTHERS = (
@@ -67,7 +65,7 @@ def read_sheets(file: str, content: bytes, options: ReadOptions, remarks: list[s
         from bayesmort.data.readers.packages import read_package
 
         return [read_package(file, content, package, options)]
-    if re.match(_PC_AXIS, start):
+    if re.match(_PC_AXIS, start.replace(b"\0", b"")):
         from bayesmort.data.readers.pcaxis import read_pc_axis
 
         return [read_pc_axis(file, content, options)]

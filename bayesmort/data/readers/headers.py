@@ -145,17 +145,27 @@ def _rows_above(rows: Rows, main: int) -> tuple[list[int], dict[int, str]]:
     """The rows of spanning labels above the main row, from the lowest up, and lone names of key columns."""
     above: list[int] = []
     keys: dict[int, str] = {}
+    table = rows[main : main + _MOST_ROWS]
+    left = min(next(at for at, cell in enumerate(row) if cell) for row in table if any(row))
     for index in range(main - 1, max(main - _MOST_ROWS, -1), -1):
         row = rows[index]
-        labels = [cell for cell in row[1:] if cell]
-        first = row[0] if row else ""
+        filled = {at: cell for at, cell in enumerate(row) if not is_missing_mark(cell)}
+        first = next((cell for at, cell in filled.items() if at <= left), "")
+        labels = [cell for at, cell in filled.items() if at > left]
         known = [parse_heading(cell) != Heading() or sex_of(cell) is not None for cell in labels]
-        corner = not first or (len(first) < 80 and _key(first)) or (len(first) < 30 and all(known))
+        corner = (
+            not first
+            or parse_heading(first).key
+            or (len(first) < 80 and _key(first) == "age")
+            or (len(first) < 30 and all(known))
+        )
         starts_a_block = bool(labels) and all(parse_heading(cell).holds_values for cell in (first, *labels))
+        names = {at: cell for at, cell in filled.items() if len(cell) < 30 and _key(cell)}
+        others = [cell for at, cell in filled.items() if at not in names]
         if (len(labels) >= 2 and corner) or starts_a_block:
             above.append(index)
-        elif first and _key(first) and len(first) < 30 and (not labels or parse_heading(labels[0]).quantity):
-            keys.setdefault(0, first)
+        elif names and all(parse_heading(cell).quantity for cell in others):
+            keys = {at: cell for at, cell in names.items() if not any(rows[main][at : at + 1])} | keys
         elif first:
             break
     return above, keys

@@ -74,6 +74,8 @@ def code_of(label: str) -> str:
 @lru_cache(maxsize=4096)
 def parse_age(label: str) -> Age | None:
     """An age group from a label such as '65', '1-4', 'unter 1 Jahr' or '108 et +'."""
+    # PxWeb may write a code before the label, as in "005 5 years".
+    label = re.sub(r"^\d{3}\+? (?=\d+\+? [^\W\d])", "", _without_exponent(label))
     text = re.sub("[‐-―−～〜~]", "-", code_of(label[:80])).replace("≥", ">=").replace("’", "'")
     text = unicodedata.normalize("NFC", unaccented(text)).casefold()
     text = re.sub(r"(?<=\S) ?(?:\*+|[(\[][a-z\d][)\]])$", "", text)  # the mark of a footnote
@@ -106,7 +108,7 @@ def parse_age(label: str) -> Age | None:
 @lru_cache(maxsize=4096)
 def parse_period(label: str) -> Period | None:
     """A year, perhaps flagged or marked for a change of territory; a date; or years such as 1970-1974."""
-    text = unicodedata.normalize("NFKC", label[:80]).strip()
+    text = unicodedata.normalize("NFKC", _without_exponent(label)[:80]).strip()
     period = None
     if match := re.fullmatch(r"['XxYy]?([12])[ ,.']?(\d{3})(?:[.,]0+|[-+]|\*+| ?\(\w{1,12}\)| [a-z])?", text):
         period = Period(int(match[1] + match[2]), int(match[1] + match[2]))
@@ -120,6 +122,11 @@ def parse_period(label: str) -> Period | None:
     ):
         return period
     return None
+
+
+def _without_exponent(label: str) -> str:
+    """Programs that know only floats write the age 60 as 6.0E+01."""
+    return f"{float(label):.10g}" if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0[0-3]", label) else label
 
 
 def _date(text: str) -> tuple[int, int, int] | None:
@@ -138,14 +145,20 @@ def _date(text: str) -> tuple[int, int, int] | None:
     return None
 
 
+def parse_measure(label: str) -> Heading:
+    """What a label in a column of measures says, such as 'DEATHRATE' or 'Probability of dying (qx)'."""
+    heading = parse_heading(code_of(label))
+    return heading if heading.quantity else guess_heading(label)
+
+
 def years_in(prose: str) -> list[int]:
     """The years that a title or a name mentions."""
     return sorted({int(year) for year in re.findall(r"(?<!\d)(?:1[7-9]|20)\d\d(?!\d)", prose)})
 
 
 def parse_sex(label: str) -> str | None:
-    """The sex in a label, which may be an SDMX code with its name."""
-    return sex_of(code_of(label))
+    """The sex in a label, which may be a code with its name."""
+    return sex_of(re.sub(r"^\d[ .:-]+(?=\w{3})", "", code_of(label)))
 
 
 @lru_cache(maxsize=4096)
@@ -198,20 +211,27 @@ _PHRASES = {
 }
 
 
+_UNCERTAINTY = {"error", "margin", "lower", "upper", "confidence", "ci", "se", "sd", "variance"}
+
+
 @lru_cache(maxsize=4096)
 def guess_heading(label: str) -> Heading:
     """What a wordy heading, such as 'Age at death' or 'Probability of dying before x+1', probably says."""
     words = plain(label[:200]).split()
-    if len(words) < 2:
+    if len(words) < 2 or _UNCERTAINTY & set(words):
         return Heading()
     sexes = {SEXES[word] for word in words if word in SEXES} - {"total"}
     quantity = next((own for phrase, own in _PHRASES.items() if "".join(words).startswith(phrase)), None)
     if symbol := re.search(r"(?<![A-Za-z])(n?[qmlLde] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$", label):
         quantity = parse_heading(symbol[1].replace(" ", "")).quantity
+    elif symbol := re.match(r"(n?[qmM]x|n?[lLde]x) ?[-–:] ", label):
+        quantity = parse_heading(symbol[1]).quantity
+    elif "__" in label:  # a code, a name and a unit, as in Destatis's flat files
+        quantity = parse_heading(label.split("__")[1]).quantity
     if quantity and len(sexes) < 2 and len(years_in(label)) < 2:
         year = next((Period(year, year) for year in years_in(label)), None)
         return Heading(None, quantity, next(iter(sexes), None), year, None, split_scale(" ".join(words))[1])
-    keys = [KEYS.get(word) for word in words[:2] if len(word) > 2]
+    keys = [KEYS.get(word) for word in words[:2] if len(word) > 2 and not word.startswith("period")]
     if "age" in keys:
         return Heading(key="age")
     born = {"birth", "born", "naissance", "nascita", "nacimiento", "entry", "issue", "diagnosis"} & set(words)

@@ -8,7 +8,7 @@ from bayesmort.data.grid import Floats, Integers
 # The high ones leave room for wars, famines and cohorts of patients.
 _BANDS = (
     (0, 5, 0.0, 1.0, 3.0),
-    (5, 40, 0.0, 0.2, 1.0),
+    (5, 40, 2e-5, 0.2, 1.0),
     (40, 60, 1e-4, 0.3, 1.5),
     (60, 80, 1e-3, 0.5, 2.0),
     (80, 90, 0.015, 1.0, 3.0),

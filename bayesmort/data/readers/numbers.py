@@ -28,7 +28,7 @@ def _pattern(decimal: str) -> str:
 
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
-_EITHER = re.compile("|".join(_NUMBER.values()))
+_EITHER = re.compile(f"(?:{'|'.join(_NUMBER.values())})(?: ?%)?")
 
 
 def is_number(cell: str) -> bool:
@@ -59,7 +59,7 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     unclear = None
     for part in (sheet.body.iloc[:100], sheet.body.iloc[100:]):
         cells = pd.concat([part[column] for column in columns], keys=columns)
-        cells = _bare(cells[cells.str.contains("[.,]").to_numpy(bool)])
+        cells = _bare(cells[cells.str.contains("[.,]").to_numpy(bool)].str.rstrip("% \u00a0"))
         point, comma = _is(cells, "."), _is(cells, ",")
         if (decisive := point != comma).any():
             return "." if point[decisive][0] else ","
@@ -81,6 +81,8 @@ def parse_numbers(sheet: Sheet, column: int, decimal: str) -> Floats:
             pass
     cells = _bare(cells)
     missing = cells.str.lower().isin(_MISSING).to_numpy(bool)
+    if cells[~missing].str.endswith("%").all():
+        cells = cells.str.rstrip("% \u00a0")
     if (bad := ~missing & ~_is(cells, decimal)).any():
         row = cells.index[bad][0]
         cell = sheet.body.at[row, column]

@@ -22,8 +22,10 @@ def read_pc_axis(file: str, content: bytes, options: ReadOptions) -> Sheet:
     """The cube as a long table, in English if the file has it."""
     declared = re.search(rb'CODEPAGE="([\w-]+)"', content[:2000])
     with decoding(file, "PC-Axis"):
-        encoding = options.encoding or (declared[1].decode() if declared else None)
-        text = decode(file, content, encoding, []).lstrip("\ufeff")
+        # A file that was saved again as UTF-8 keeps its old CODEPAGE.
+        is_utf8 = content.decode(errors="ignore").encode() == content
+        encoding = options.encoding or (declared[1].decode() if declared and not is_utf8 else None)
+        text = decode(file, content, encoding, []).lstrip("\ufeff").replace("\r", "\n")
         # A long text is cut into quoted pieces, with no comma between them.
         head, _, numbers = re.split(r"(;\s*DATA\s*=)", text, maxsplit=1)
         elements, _ = metadata_extract(re.sub(r'"\s*\n\s*"', "", head).replace("DATA=", "DATA =") + ";DATA=")

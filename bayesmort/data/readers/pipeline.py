@@ -17,6 +17,7 @@ from bayesmort.data.readers.blocks import Block, Table, column_uses
 from bayesmort.data.readers.covariates import covariate_rows, lay_out
 from bayesmort.data.readers.formats import read_sheets
 from bayesmort.data.readers.frames import frame_sheet
+from bayesmort.data.readers.labels import parse_period
 from bayesmort.data.readers.options import QUANTITIES, ReadOptions
 from bayesmort.data.readers.shapes import separate
 from bayesmort.data.readers.sheet import NoTableError, Sheet
@@ -180,8 +181,10 @@ def _usable(sheets: list[Sheet], options: ReadOptions, remarks: list[str]) -> li
         except NoTableError as error:
             if not any(sheet.find(name) for name in options.covariates):
                 refusals[sheet.name] = error
-    if refusals and (options.sheets or not tables):
-        raise next(iter(refusals.values()))
+    # Where sheets are named for their years, one that cannot be read is a year lost.
+    for name, refusal in refusals.items():
+        if options.sheets or not tables or parse_period(name):
+            raise refusal
     if refusals:
         remarks.append(f"{sheets[0].file}: passed over sheets without mortality data: {listing(refusals)}.")
     return tables

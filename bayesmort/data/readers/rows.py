@@ -20,9 +20,9 @@ from bayesmort.data.readers.labels import (
     Heading,
     Period,
     code_of,
-    guess_heading,
     parse_age,
     parse_heading,
+    parse_measure,
     parse_period,
     parse_sex,
 )
@@ -156,7 +156,7 @@ def _keys(sheet: Sheet, columns: Columns, options: ReadOptions, remarks: list[st
         key("sex", _sex_parser(sheet, columns, options, remarks)),
         None if numbered else key("age", parse_age),
         key("year", parse_period),
-        key("measure", _measure),
+        key("measure", parse_measure),
     )
 
 
@@ -165,11 +165,6 @@ def _kind(meaning: str) -> str:
     heading = parse_heading(meaning)
     kinds = {"age": heading.age, "year": heading.year, "sex": heading.sex, "measure": heading.quantity}
     return next((kind for kind, part in kinds.items() if part), "region")
-
-
-def _measure(label: str) -> Heading:
-    heading = parse_heading(code_of(label))
-    return heading if heading.quantity else guess_heading(label)
 
 
 def _region(label: str, coded: bool) -> str | None:
@@ -213,7 +208,7 @@ def _account_for(
             totals.append(total or first)
             continue
         keyless = not any(row[at] for at in columns.keys.values())
-        if position > last_kept and (keyless or quantity_in(first) == "ex" or first.endswith(":")):
+        if position > last_kept and (keyless or quantity_in(first) == "ex" or re.match(r"\D+:", first)):
             closing.append(first)
             continue
         name, label = next(iter(labels.items()))

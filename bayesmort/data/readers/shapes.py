@@ -101,12 +101,14 @@ def repeat_labels(sheet: Sheet, columns: Columns) -> Sheet:
 
 
 def name_sections(sheet: Sheet, columns: Columns, remarks: list[str]) -> Sheet:
-    """Tables that stand one below another, each under a line that gives its sex or year, get that key.
+    """Tables one below another, each under a line that gives its sex, year or region, get that key.
 
     The key is added to `columns`.
     """
-    lacking = [key for key in ("sex", "year") if not columns.has(key)]
+    lacking = [key for key in ("sex", "year", "region") if not columns.has(key)]
     if not lacking or not {"age", "year"} & set(columns.keys):
+        return sheet
+    if not (sheet.body[max(columns.values)].iloc[:-1] == "").any():
         return sheet
     data = pd.Series(has_numbers(sheet.body, columns), sheet.body.index)
     if not data.any():
@@ -116,10 +118,21 @@ def name_sections(sheet: Sheet, columns: Columns, remarks: list[str]) -> Sheet:
     above = [[cell for cell in row if cell] for row in sheet.title]
     for key in lacking:
         said = {row: _said(key, cells) for row, cells in lines.items()}
+        if key == "region":
+            # Any words may be a region, so they count only right above the numbers, and never in the title.
+            said = {row: name for row, name in said.items() if _leads_to_data(row, lines, data)}
+            above = []
         labels = pd.Series(said, dtype=object).reindex(data.index)
         first = next(filter(None, (_said(key, cells) for cells in reversed(above))), None)
         labels = labels.ffill().where(lambda filled: filled.notna(), first)
-        if labels[data].notna().all() and any(said.values()) and (labels[data].nunique() > 1 or not first):
+        sections = labels[data].nunique()
+        restarts = key != "region" or sheet.body.loc[data, list(columns.keys.values())].duplicated().any()
+        if (
+            restarts
+            and labels[data].notna().all()
+            and any(said.values())
+            and (sections > 1 or not (first or key == "region"))
+        ):
             position = len(sheet.header)
             body = sheet.body.rename(columns=lambda at, position=position: at + (at >= position))
             body.insert(position, position, labels.fillna("").astype(TEXT))
@@ -131,11 +144,22 @@ def name_sections(sheet: Sheet, columns: Columns, remarks: list[str]) -> Sheet:
     return sheet
 
 
+def _leads_to_data(row: int, lines: dict[int, list[str]], data: pd.Series) -> bool:
+    """Whether the next line holds numbers, or names a sex or a year."""
+    following = lines.get(row + 1, [])
+    return bool(data.get(row + 1, False) or _said("sex", following) or _said("year", following))
+
+
 def _said(key: str, cells: list[str]) -> str | None:
-    """The sex or the year that a line of one or two cells gives."""
+    """The sex, year or region that a line of one or two cells gives."""
     line = " ".join(cells)
     if not 0 < len(cells) <= 2:
         return None
+    if key == "region":
+        is_name = (
+            len(cells) == 1 and len(line) <= 40 and not parse_heading(line).holds_values and ":" not in line
+        )
+        return line if is_name and not (sex_in(line) or years_in(line)) else None
     if key == "sex":
         return parse_sex(line) or sex_in(line)
     years = years_in(line)

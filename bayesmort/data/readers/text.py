@@ -40,6 +40,8 @@ def read_text(file: str, content: bytes, options: ReadOptions, remarks: list[str
     rest = "".join(text.split("\n", header.first_body_row)[header.first_body_row :])
     body = _split_body(file, rest.encode(errors="replace"), delimiter, header)
     tiers = header.tiers
+    if delimiter == _SPACES and tiers[0][0] == "#":  # NumPy writes its header as a comment
+        tiers = [tier[1:] for tier in tiers]
     # R's write.table gives the column of row names no heading.
     if len(body) > 1 and (body[len(tiers[0])].iloc[:20] != "").all():
         tiers = [["", *tier] for tier in tiers]
@@ -78,7 +80,9 @@ def _find_delimiter(file: str, lines: list[str], options: ReadOptions) -> tuple[
             if header := find_header(rows, options.words):
                 # Spaces also split prose and headings of several words, so they must explain the body too.
                 body = [row for row in rows[header.first_body_row :] if row][:5]
-                fits = any(len(row) - len(header.tiers[0]) in (0, 1) for row in body)
+                fits = any(
+                    len(row) - len(header.tiers[0]) + (header.tiers[0][0] == "#") in (0, 1) for row in body
+                )
                 if delimiter != _SPACES or (fits and not any(earlier[0] for earlier in found)):
                     found.append((fits, header.score, delimiter, header))
     if not found:
