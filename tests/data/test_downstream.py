@@ -25,8 +25,17 @@ def grouped(danish_males):
 def test_grouped_ages_forecast_as_single_ages_do(danish_males, grouped):
     single = life_expectancy_in_2030(danish_males, "poisson")
     assert life_expectancy_in_2030(grouped, "poisson") == pytest.approx(single, abs=0.3)
-    with pytest.raises(bm.DataError, match="same width"):
-        bm.fit("apc", grouped, method="point")
+
+
+def test_five_year_periods_forecast_as_single_years_do(danish_males):
+    single = danish_males.select(years=(1978, 2012))
+    pooled = single.regroup(age_groups="abridged", year_groups=5)
+    annual, periodic = (
+        bm.fit(bm.models.lee_carter(likelihood="poisson"), data, method="point").forecast(2032, noise=False)
+        for data in (single, pooled)
+    )
+    expected = annual.life_expectancy(0).sel(year=2030).item()
+    assert periodic.life_expectancy(0).sel(year=2028).item() == pytest.approx(expected, abs=0.3)
 
 
 def test_rates_alone_forecast_as_their_counts_do(grouped):
@@ -35,4 +44,4 @@ def test_rates_alone_forecast_as_their_counts_do(grouped):
         life_expectancy_in_2030(grouped, "gaussian")
     )
     with pytest.raises(bm.BayesmortError, match="needs deaths and exposures"):
-        bm.fit("lc", rates, method="point")
+        life_expectancy_in_2030(rates, "poisson")
