@@ -1,9 +1,10 @@
-"""bayesmort against a textbook PyMC graph of the same Poisson Lee-Carter model.
+"""bayesmort against a textbook PyMC graph of the same Poisson Lee-Carter model, and the default job by stage.
 
-    python benchmarks/speed.py HMD_FOLDER
+    python benchmarks/speed.py HMD_FOLDER [--only lee-carter|job]
 
 Italian males, ages 0-100, 1970-2019; 4 chains of 1000 draws. Each run is a new process: first with empty
-caches, then with the caches that it left. Exits with status 1 if the two posteriors differ.
+caches, then with the caches that it left. The job is `bayesmort project` to 2070, by each method, with warm
+caches. Exits with status 1 if the two Lee-Carter posteriors differ.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +25,11 @@ import bayesmort as bm
 NAMES = ("alpha", "beta", "kappa")
 # In Monte Carlo standard errors, over some 500 comparisons.
 LARGEST_GAP = 4.5
+JOB = "--region ITA --sex male --ages 0-100 --years 1970-2019 --to 2070 --seed 1"
 
 
 def with_bayesmort(data, seed):
-    fit = bm.fit(bm.models.lee_carter(likelihood="poisson"), data, seed=seed, progress=False)
+    fit = bm.fit(bm.models.lee_carter(likelihood="poisson"), data, draws=1000, seed=seed, progress=False)
     return fit.posterior, fit.seconds
 
 
@@ -64,8 +67,66 @@ def child(hmd, fitter, seed, out):
     data = bm.read(hmd, region="ITA", sex="male", ages=(0, 100), years=(1970, 2019))
     posterior, seconds = FITTERS[fitter](data, seed)
     np.save(out, np.concatenate([posterior[name].values.reshape(4, 1000, -1) for name in NAMES], axis=2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps({**seconds, "megabytes": peak}))
+    print(json.dumps({**seconds, "megabytes": peak_megabytes()}))
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def job_child(hmd, method, out):
+    """Run the command, timing each stage that it names for its own progress, and the sampler."""
+    from bayesmort import progress
+
+    stages, depth = {}, []
+
+    @contextmanager
+    def timed(label, shown=True):
+        began = time.perf_counter()
+        depth.append(label)
+        yield
+        if len(depth) == 1:
+            stages[label] = stages.get(label, [0])[0] + time.perf_counter() - began, peak_megabytes()
+        depth.pop()
+
+    progress.stage = timed
+    with timed("Importing PyMC"):
+        from bayesmort.cli import main
+        from bayesmort.inference import nuts
+
+    nuts.on_tape = timed("Sampling")(nuts.on_tape)
+    status = main(["project", hmd, *JOB.split(), "--method", method, "--out", out])
+    print(json.dumps({"stages": stages, "megabytes": peak_megabytes()}))
+    sys.exit(status)
+
+
+def measure_job(hmd, method, out):
+    began = time.perf_counter()
+    command = [sys.executable, __file__, hmd, "--job-child", method, out]
+    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return {**json.loads(output.splitlines()[-1]), "process": time.perf_counter() - began}
+
+
+def jobs(hmd):
+    with tempfile.TemporaryDirectory() as folder:
+        measure_job(hmd, "laplace", Path(folder) / "warming")
+        runs = {method: measure_job(hmd, method, Path(folder) / method) for method in ("nuts", "laplace")}
+        for method, run in runs.items():
+            print(f"\nproject --method {method:24} seconds  peak MB")
+            for label, (seconds, megabytes) in run["stages"].items():
+                print(f"{label:41} {seconds:7.1f} {megabytes:8.0f}")
+            rest = run["process"] - sum(seconds for seconds, _ in run["stages"].values())
+            print(f"{'Starting, reading, the baseline, saving':41} {rest:7.1f}")
+            print(f"{'Whole process':41} {run['process']:7.1f} {run['megabytes']:8.0f}")
+            sizes = {
+                file.name: file.stat().st_size / 1e6 for file in sorted((Path(folder) / method).iterdir())
+            }
+            print(
+                f"Written: {sum(sizes.values()):.1f} MB:",
+                *(f"{name} {size:.1f}" for name, size in sizes.items()),
+            )
+            fit = bm.load(Path(folder) / method / "fit.nc")
+            print(fit.diagnostics or fit.quality)
 
 
 def measure(hmd, fitter, seed, caches):
@@ -83,7 +144,7 @@ def by_arviz(function, draws, **options):
     return function(xr.Dataset({"x": (("chain", "draw", "scalar"), draws)}), **options)["x"].values
 
 
-def main(hmd):
+def lee_carter(hmd):
     runs = {}
     for fitter in FITTERS:
         with tempfile.TemporaryDirectory() as caches:
@@ -116,8 +177,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hmd")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--job-child", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--only", choices=("lee-carter", "job"))
     arguments = parser.parse_args()
     if arguments.child:
         child(arguments.hmd, arguments.child[0], int(arguments.child[1]), arguments.child[2])
-    else:
-        sys.exit(main(arguments.hmd))
+    elif arguments.job_child:
+        job_child(arguments.hmd, *arguments.job_child)
+    elif arguments.only == "job":
+        jobs(arguments.hmd)
+    elif arguments.only == "lee-carter":
+        sys.exit(lee_carter(arguments.hmd))
+    else:  # a process each, as a child's peak memory starts from its parent's
+        parts = [[sys.executable, __file__, arguments.hmd, "--only", part] for part in ("lee-carter", "job")]
+        sys.exit(max(subprocess.call(command) for command in parts))

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
-import nutpie
-import pyarrow
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -44,6 +42,7 @@ class Chains:
 
 def on_tape(tape: Tape, size: int, run: Run, launch: Launch) -> Chains:
     """Hand nutpie the kernel as a C function, so that the chains run in parallel without the GIL."""
+    import pyarrow
     from nutpie.compile_pymc import CompiledPyMCModel
 
     machine = Machine(tape, launch.cores)
@@ -92,6 +91,8 @@ def _scattered(size: int) -> Callable[[int], Vector]:
 
 def _sample(model: object, run: Run, launch: Launch, cores: int, raw: bool) -> xr.DataTree:
     """nutpie's trace: a tree of groups, or if `raw` the holder of its Arrow tables."""
+    import nutpie  # only here, as it brings ArviZ with it and the Laplace approximation needs neither
+
     sampler = nutpie.sample(
         model,
         draws=run.draws * run.thin,

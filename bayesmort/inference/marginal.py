@@ -19,8 +19,8 @@ LONGEST_STEP = 1.0  # of a log scale in one round
 TIGHT = 0.9  # a squared multiple correlation
 NEAR = 0.1  # a step of the log scales so short that the curvature is worth finding again
 SETTLED = 0.5  # the last step of any scale, in standard deviations: the whitening takes it
-# Mean squared errors of the frame's unit curvature: past repair by reweighting, and good enough to keep.
-STALE, FRESH = 0.1, 0.004
+# Mean squared errors of the frame's unit curvature: no guide to the scales, a rough one, and one to keep.
+USELESS, STALE, FRESH = 0.5, 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def marginal(
     shared, bounded = latent[labels[latent] < 0], np.intersect1d(bounded, latent[members.owner[latent] < 0])
     blocks = [latent[labels[latent] == label] for label in np.unique(labels[latent]) if label >= 0]
     steps, spread, tolerance = np.full(len(start), FIRST_STEP), np.ones(len(scales)), 0.02 + 1e-5 * len(start)
-    arrow, attempt = None, 0
+    arrow, attempt, in_order = None, 0, False
     while True:
         if arrow is None:
             arrow = differenced(density, point, shared, blocks, steps, threads)
@@ -109,11 +109,15 @@ def marginal(
             point, _ = climb(density, point, frame, tolerance)
         if definite:
             point, _ = climb(tilted(density, point, frame), point, frame, tolerance)
+        error = _curvature_error(density, point, frame, bounded) if definite else np.inf
+        if not attempt and error > USELESS:
+            arrow, attempt = None, 1
+            del frame
+            continue
         newton = _newton(density, point, frame, members)
         spread = np.linalg.norm(newton.root, axis=1)
         remaining = np.max(np.abs(newton.step) / np.maximum(spread, 0.05))
-        error = _curvature_error(density, point, frame, bounded) if definite else np.inf
-        settled = attempt > 0 and remaining < SETTLED and error < FRESH
+        settled = in_order and remaining < SETTLED and error < FRESH
         if settled or (attempt := attempt + 1) == MAX_ROUNDS:
             if len(tied := _tightly_tied(density, point, frame, np.intersect1d(bounded, shared))):
                 coupled, definite = arrow.frame(
@@ -127,6 +131,7 @@ def marginal(
         if error > STALE or (error >= FRESH and np.abs(newton.safe_step).max() < NEAR):
             arrow = None
         point[scales] += newton.safe_step
+        in_order = True
         del frame  # for hundreds of blocks, each of these two is a large part of the memory
 
 

@@ -156,8 +156,9 @@ class Prepared:
         """The staged whitening where the model has the structure for it, and otherwise the general one."""
         target, density = self.target, self.density
         start, labels, positions = target.start, target.labels(blocks), target.positions(scales)
-        alone = labels.max() < 0 and not shapes
-        if scales and (alone or independent_blocks) and (members := membership(density, start, positions)):
+        alone = labels.max() < 0
+        suited = scales and not shapes and (alone or independent_blocks)
+        if suited and (members := membership(density, start, positions)):
             found = marginal(density, start, labels, members, target.bounded(), self.threads)
             if found.settled or not alone:
                 return staged(found, members)

@@ -7,7 +7,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.distribution import support_point
+from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.graph.basic import Variable
+from pytensor.graph.rewriting.basic import SequentialGraphRewriter
+from pytensor.tensor.random.op import RandomVariable
 
 from bayesmort.inference.tape.builder import Builder, Slots, Transport, Value, shape_of
 from bayesmort.inference.tape.coordinates import Coordinates
@@ -37,11 +40,24 @@ def _unconstrained(
     return result
 
 
+def _log_densities(model: pm.Model) -> list[Variable]:
+    """As `model.logp(sum=False)`, less its slow search for derived distributions if there are none."""
+    if not all(isinstance(rv.owner.op, RandomVariable) for rv in model.basic_RVs):
+        return model.logp(sum=False)
+    terms = transformed_conditional_logp(
+        model.basic_RVs,
+        rvs_to_values=model.rvs_to_values,
+        rvs_to_transforms=model.rvs_to_transforms,
+        ir_rewriter=SequentialGraphRewriter(),
+    )
+    return [*terms, *model.replace_rvs_by_values(model.potentials)]
+
+
 class Target(Coordinates):
     """Lowers a model's density and variables. `start` holds constrained values by name."""
 
     def __init__(self, model: pm.Model, start: Mapping[str, NDArray[np.float64]]) -> None:
-        self._terms = model.logp(sum=False)
+        self._terms = _log_densities(model)
         self._graphs: dict[tuple[str, ...], list[Variable]] = {}
         super().__init__(model, _unconstrained(model, start))
 
