@@ -212,7 +212,7 @@ class ForecastOptions(PathOptions):
             more = self._life_expectancies(forecast)
         record = None
         if self.check_last:
-            say(f"Fitting again without the last {self.check_last} years ...")
+            say(f"Fitting again to the years up to {fit.data.time.last_year - self.check_last} ...")
             record = track_record(
                 fit, self.check_last, level=self.level, jump_off=self.jump_off, shocks=self.future_shocks,
                 progress=True, **(settings or {}),

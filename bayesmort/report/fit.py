@@ -40,7 +40,9 @@ def _check_figures(fit: Fit) -> str:
 
 
 def add_failure(page: Page, fit: Fit) -> bool:
-    """A red box if the fit failed its checks, and whether it did."""
+    """A red box if the fit or its reference failed its checks, and whether the fit itself did."""
+    if fit.reference:
+        add_failure(page, fit.reference)
     check = fit.diagnostics
     if check and not check.converged:
         fault = "NOT CONVERGED"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.report.findings import Findings, League, estimate
 from bayesmort.report.labels import indicator_label, lower_first
@@ -141,10 +142,14 @@ def add_answer(page: Page, found: Findings) -> None:
         _add_many(page, found)
 
 
-def worries(found: Findings) -> Iterator[str]:
-    """What the forecast itself shows that a reader should weigh."""
+def worries(found: Findings, history: MortalityData | None = None) -> Iterator[str]:
+    """What the forecast itself shows that a reader should weigh.
+
+    `history` is the data that the trend was learned from, if not the forecast's own.
+    """
     data = found.forecast.data
-    span, horizon = len(data.years) * data.time.step, found.end - found.now
+    time = (history or data).time
+    span, horizon = time.count * time.step, found.end - found.now
     if horizon > 1.5 * span:
         yield (
             f"The forecast looks {horizon} years ahead from {span} years of data. Its intervals cover "

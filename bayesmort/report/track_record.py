@@ -61,6 +61,12 @@ def add_track_record(page: Page, found: Findings, record: TrackRecord) -> None:
         f"classical Lee-Carter model. The intervals here {noise} the noise of counting deaths. Errors in "
         "neighbouring years go together, so one such check is weak evidence: a backtest tries many."
     )
+    if record.refit.reference:
+        page.text("The reference was not fitted again: only the relation to it is checked.")
+    if record.refit.model.covariates:
+        page.text("The covariates' later values were taken as known.")
+    if found.forecast.long_term_rate:
+        page.text("This checks the model's own view, without the long-term rate.")
     add_failure(page, record.refit)
     labels = record.table.region + " " + record.table.sex
     names = record.table.indicator.unique()[: 2 if len(found.shown) <= 2 else 1]

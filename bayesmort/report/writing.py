@@ -13,7 +13,7 @@ from bayesmort.evaluation.stacking import Mixture
 from bayesmort.progress import stage
 from bayesmort.report import fit as about_fit
 from bayesmort.report import forecast as about_forecast
-from bayesmort.report import populations
+from bayesmort.report import populations, reference
 from bayesmort.report.annuity import Annuity, AnnuityArguments, add_annuity, annuity_answer
 from bayesmort.report.findings import MOST_OVERLAID, Findings
 from bayesmort.report.folder import write_folder, write_saved
@@ -46,8 +46,11 @@ def write_fit(
     page = _page("Mortality fit", [fit], figures)
     about_fit.add_failure(page, fit)
     page.notices([*about_fit.method_cautions(fit), *fit.notices])
+    shown = fit.data.populations[:MOST_OVERLAID]
+    if fit.reference and fit.data.has_counts:
+        reference.add_deaths(page, fit, shown, level)
     about_fit.add_data(page, fit)
-    about_fit.add_model(page, fit, level, fit.data.populations[:MOST_OVERLAID])
+    about_fit.add_model(page, fit, level, shown)
     page.reproduce(_python_for(fit), fit.versions)
     write_saved(page, Path(path).with_name(f"{Path(path).stem}_files"))
     page.save(path)
@@ -71,7 +74,8 @@ def write_forecast(
 ) -> None:
     """Write report.html, rates.csv, indicators.csv and draws.nc.
 
-    Several populations also get contrasts.csv, totals.csv and ranks.csv.
+    Several populations also get contrasts.csv, totals.csv and ranks.csv; a fit with a reference
+    gets actual_to_expected.csv and basis_risk.csv.
 
     Parameters
     ----------
@@ -109,10 +113,16 @@ def write_forecast(
         more = [*more, *(priced.indicators if priced else ())]
         found = Findings(forecast, forecast.overview(level, closure=closure), more, closure, posterior)
         compared = populations.comparison_tables(found)
+        larger = members[0].reference if len(members) == 1 else None
+        basis = reference.BasisRisk(found, larger) if larger and found.lives else None
     rates = found.overview.rates
     tables = {"rates.csv": rates[rates.year > found.now], "indicators.csv": found.indicators, **compared}
     if priced:
         tables["annuity.csv"] = priced.table(level)
+    if basis:
+        tables["basis_risk.csv"] = basis.table()
+    if counted := larger is not None and forecast.data.has_counts:
+        tables["actual_to_expected.csv"] = reference.deaths_table(fits[0], level)
     if track_record:
         tables["track_record.csv"] = track_record.table
 
@@ -131,7 +141,15 @@ def write_forecast(
             page.answer(
                 f"The forecast takes the future of {', '.join(map(str, given))} as given, and certain."
             )
-        doubts = [*(text for fit in fits for text in about_fit.method_cautions(fit)), *worries(found)]
+        history = fits[0].reference.data if fits[0].reference else None
+        doubts = [
+            *(text for fit in fits for text in about_fit.method_cautions(fit)),
+            *worries(found, history),
+        ]
+        if counted:
+            page.answer(reference.deaths_answer(fits[0], level))
+        if basis:
+            page.answer(basis.answer())
         if priced:
             page.answer(annuity_answer(found, priced, tables["annuity.csv"]))
         if track_record:
@@ -147,6 +165,10 @@ def write_forecast(
             populations.add_differences(page, found, compared)
         if forecast.long_term_rate:
             add_long_term(page, forecast, found.end, found.shown, level, closure)
+        if counted:
+            reference.add_deaths(page, fits[0], found.shown, level)
+        if basis:
+            basis.add_to(page)
         if track_record:
             add_track_record(page, found, track_record)
         if priced:
@@ -204,8 +226,9 @@ def _python_for(fit: Fit, forecast: Forecast[Fit] | None = None) -> str:
         if forecast.long_term_rate:
             options += f", long_term_rate=bm.lifetable.{forecast.long_term_rate!r}"
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
+    relative = ", reference=fit.reference" if fit.reference else ""
     lines += [
         "# Add any draws, tune, chains or match_deaths that the fit was given.",
-        f"refit = bm.fit(fit.model, fit.data, method={fit.method!r}, seed={fit.seed})",
+        f"refit = bm.fit(fit.model, fit.data, method={fit.method!r}, seed={fit.seed}{relative})",
     ]
     return "\n".join(lines)

@@ -37,6 +37,7 @@ COMMANDS = {
     "--annuity-age 65 --check-last 4",
     "two populations": f"project {SMALL} --model li-lee --to 2020 --paths 20",
     "many populations": "project regions.csv --model p-one --method point --to 2012 --paths 10",
+    "reference": f"project {SMALL} --sex male --reference lc.nc --to 2020 --paths 20",
     "backtest": f"backtest {SMALL} --model lc --model cbd --origins 2009 --paths 30 --workers 1",
     "compare": "compare lc.nc cbd.nc",
     "check": "check lc.nc",

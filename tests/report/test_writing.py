@@ -6,11 +6,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesmort as bm
 from bayesmort.inference.diagnostics import Quality
 from bayesmort.lifetable import ArraySurface
 from bayesmort.report.findings import Findings
+from bayesmort.report.reference import BasisRisk
 from bayesmort.report.summary import worries
 
 
@@ -185,3 +187,31 @@ def test_the_default_model_is_shown_by_its_own_parts(shared_data, tmp_path):
     bm.report.write_forecast(fit.forecast(2030, paths=20), tmp_path)
     drivers = prose(tmp_path / "report.html").split("What drives the forecast</h2>")[1].split("<h2")[0]
     assert re.findall(r'alt="(\w+)', drivers) == ["Trend", "Shocks", "Cohort"]
+
+
+def test_a_book_is_set_against_its_reference(tmp_path):
+    nation = bm.fit("lc", gompertz_regions(["Nation"], np.arange(65, 90)), method="point", seed=1)
+    exposure = np.full(nation.data.shape[1:], 500.0)
+    deaths = 0.8 * nation.fitted_rates().values[0] * exposure
+    book = bm.MortalityData.from_arrays(
+        deaths, exposure, ages=nation.data.ages, years=nation.years, sex="male"
+    )
+    forecast = bm.fit("relative", book, reference=nation, method="point", seed=1).forecast(2040, paths=20)
+    bm.report.write_forecast(forecast, tmp_path)
+    assert f"There were {deaths.sum():,.0f} deaths" in opening(tmp_path)
+    assert "80% of the expected" in opening(tmp_path)
+    ratios = pd.read_csv(tmp_path / "actual_to_expected.csv")
+    assert len(ratios) == 1 + 25 + 12 and ratios.ratio.values == pytest.approx(0.8)
+    # Under Gompertz's law of slope 0.1, 80% of the rates is worth being log(1.25) / 0.1 years younger.
+    lives = [nation.life_expectancy(age, years=[2011]).item() for age in (65, 66)]
+    gap = pd.read_csv(tmp_path / "basis_risk.csv").query("year == 2011")["median"].item()
+    assert gap == pytest.approx(np.log(1.25) / 0.1 * (lives[0] - lives[1]), rel=0.1)
+
+
+def test_basis_risk_is_the_share_of_variance_that_the_reference_leaves():
+    data, rng = gompertz_regions(["A"], np.arange(65, 110)), np.random.default_rng(0)
+    shared, own = (xr.DataArray(rng.normal(0, sd, 4000), dims="draw") for sd in (0.04, 0.02))
+    rates = data.central_rates().isel(year=[-1])
+    nation, book = (ArraySurface(data, np.exp(shift) * rates) for shift in (shared, shared + own))
+    table = BasisRisk(Findings(book, book.overview()), nation).table()
+    assert table.unhedged.item() == pytest.approx(0.02**2 / (0.02**2 + 0.04**2), abs=0.02)

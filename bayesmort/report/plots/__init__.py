@@ -31,9 +31,15 @@ from bayesmort.report.plots.model_effect import indicator_bands, residual_contou
 from bayesmort.report.plots.parameters import index_fan, parameter_curve
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.priors import prior_life_expectancy_fan, prior_rate_fan
-from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
+from bayesmort.report.plots.residuals import (
+    actual_to_expected,
+    mape_by_population,
+    residual_map,
+    residuals_by,
+)
 
 __all__ = [
+    "actual_to_expected",
     "age_profile_fan",
     "comparison_gaps",
     "gap_clusters",

@@ -88,3 +88,38 @@ def mape_by_population(fit: Fit | pd.DataFrame, *, ax: Axes | None = None) -> Ax
     ax.set_yticks(np.arange(len(mape)), map(short, mape.index), fontsize=9)
     ax.set(xlabel="Mean error of the fitted rates (MAPE, %)", ylim=(-0.7, len(mape) - 0.3))
     return ax
+
+
+def actual_to_expected(
+    fit: Fit,
+    by: Literal["age", "year"] = "age",
+    *,
+    population: str | None = None,
+    level: float = 90,
+    ax: Axes | None = None,
+) -> Axes:
+    """Deaths in percent of those expected at the reference's rates, with Poisson intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        Made with a reference.
+    by : {"age", "year"}
+        The horizontal axis.
+    population : str, optional
+        Needed when there are several.
+    level : float
+        Of the intervals, in percent.
+    ax : Axes, optional
+        Where to draw.
+    """
+    population, table = one_population(fit.data.populations, population), fit.actual_to_expected(by, level)
+    table, ax = table[table.region + " " + table.sex == population], axes(ax)
+    ax.vlines(table[by], 100 * table.lower, 100 * table.upper, COLOURS[0], alpha=0.5)
+    ax.plot(table[by], 100 * table.ratio, "o", markersize=4, color=COLOURS[0])
+    ax.axhline(100, color=INK, linewidth=0.7)
+    # An age with hardly any lives has an interval that would dwarf the rest.
+    highest = max(1.1, 1.05 * table.ratio.max(), min(1.05 * table.upper.max(), 2 * table.upper.median()))
+    ax.set(xlabel=AXIS_LABELS[by], ylabel="% of expected", ylim=(0, 100 * highest))
+    title(ax, f"Actual deaths by {by}", population)
+    return ax
