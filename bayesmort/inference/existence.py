@@ -5,7 +5,7 @@ from scipy import sparse
 
 from bayesmort.data.grid import Floats
 from bayesmort.design.identification import cohort_factor
-from bayesmort.inference.problem import Maximum, Penalty, Problem, solver
+from bayesmort.inference.problem import Maximum, Penalty, Problem, information_of, solver
 
 # It keeps the equations solvable where constraints, not data, settle a parameter.
 LEAST_PENALTY = 1e-6
@@ -24,12 +24,12 @@ def fault_of(problem: Problem, found: Maximum) -> str | None:
         problem.exposure, problem.predictor(found.theta), problem.by_cell(found.extra)
     )
     weight = np.nan_to_num(weight)
-    curvature = (jacobian.T * weight) @ jacobian
+    curvature = information_of(jacobian, weight)
     floor = LEAST_PENALTY + 1e-12 * curvature.diagonal()
     # Solving for noise with the information's covariance gives errors with the estimate's covariance.
     noise = jacobian.T @ (np.sqrt(weight)[:, None] * rng.standard_normal((len(weight), PROBES)))
     noise += np.sqrt(floor)[:, None] * rng.standard_normal(noise.shape)
-    errors = solver(curvature + sparse.diags_array(floor))(noise).T
+    errors = solver(curvature, floor)(noise).T
     return (
         _loose_parameter(problem, errors)
         or _loose_rate(problem, found, errors)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from math import prod
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,6 +17,7 @@ from bayesmort.models.terms.base import Slot
 
 DENSE_SIZE = 700
 NUDGE = 2.0**-16
+Matrix: TypeAlias = Floats | sparse.csr_array
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,10 @@ class Problem:
         self.cells, self.at = design.frame.cells(), np.nonzero(design.used)
         self.response, self.exposure = design.response[self.at], design.exposure[self.at]
         self.slots = [slot for name, slot in design.slots.items() if free is None or name in free]
-        bases = [_basis(slot) for slot in self.slots]
-        ends = list(accumulate((basis.shape[1] for basis in bases), initial=0))
+        sizes = (prod(s.shape) if s.basis is None else len(s.rows) * s.basis.shape[1] for s in self.slots)
+        ends = list(accumulate(sizes, initial=0))
         self.spans = {slot.name: slice(*span) for slot, span in zip(self.slots, pairwise(ends), strict=True)}
-        self.expand, self.size = sparse.block_diag(bases, "csr"), ends[-1]
+        self.expand, self.size = _expansion(self.slots), ends[-1]
 
     def vector(self, values: Draws) -> Floats:
         """The free parameters end to end, as coefficients where they have a basis."""
@@ -57,29 +60,34 @@ class Problem:
 
     def values(self, theta: Floats) -> Draws:
         """All parameters, from one vector or from several (draw, parameter)."""
-        whole = np.atleast_2d((self.expand @ theta.T).T)
-        pieces = np.split(whole, np.cumsum([np.prod(slot.shape) for slot in self.slots])[:-1], axis=1)
-        own = {
-            slot.name: piece.reshape(-1, *slot.shape) for slot, piece in zip(self.slots, pieces, strict=True)
-        }
+        own = {}
+        for slot in self.slots:
+            piece = theta[..., self.spans[slot.name]]
+            if slot.basis is not None:
+                piece = piece.reshape(-1, slot.basis.shape[1]) @ slot.basis.T
+            own[slot.name] = piece.reshape(-1, *slot.shape).copy()
         return self.fixed | own
 
     def predictor(self, theta: Floats) -> Floats:
         """In each used cell."""
-        return self.design.predictor(self.values(theta), self.cells)[0][self.at]
+        return self.design.predictor(self.values(theta), self.cells)[0][self.design.used]
 
     def derivatives(self, values: Draws) -> Iterator[tuple[Slot, Integers, Floats]]:
         """A slot, an element of it for each cell, and the predictor's slope in that element.
 
-        Elements that meet no cell together are nudged at once, so a slot costs one evaluation of its term.
+        Elements that meet no cell together are nudged at once, and each nudge is one draw of its term.
         """
         for component in self.design.components:
-            here = self.design.predictor(values, self.cells, [component])[0][self.at]
-            for slot in component.slots:
-                for nudged, element in self._separate_elements(slot) if slot.name in self.spans else ():
-                    moved = values | {slot.name: values[slot.name] + NUDGE * nudged}
-                    there = self.design.predictor(moved, self.cells, [component])[0][self.at]
-                    yield slot, element, (there - here) / NUDGE
+            free = [slot for slot in component.slots if slot.name in self.spans]
+            nudges = [(slot, *elements) for slot in free for elements in self._separate_elements(slot)]
+            if not nudges:
+                continue
+            moved = {slot.name: values[slot.name].repeat(len(nudges) + 1, axis=0) for slot in component.slots}
+            for draw, (slot, nudged, _) in enumerate(nudges, 1):
+                moved[slot.name][draw] += NUDGE * nudged
+            here, *there = self.design.predictor(values | moved, self.cells, [component])
+            for (slot, _, element), eta in zip(nudges, there, strict=True):
+                yield slot, element, (eta - here)[self.design.used] / NUDGE
 
     def _separate_elements(self, slot: Slot) -> Iterator[tuple[Flags | bool, Integers]]:
         """Sets of a slot's elements of which each cell meets one, and the flat position of that one."""
@@ -97,7 +105,7 @@ class Problem:
 
     def jacobian(self, theta: Floats) -> sparse.csr_array:
         """Of the predictor (cell, parameter)."""
-        sizes = [int(np.prod(slot.shape)) for slot in self.slots]
+        sizes = [prod(slot.shape) for slot in self.slots]
         first = dict(zip(self.spans, accumulate(sizes, initial=0), strict=False))
         found = [
             (first[slot.name] + element, slope)
@@ -123,49 +131,79 @@ class Problem:
     def maximise(self, theta: Floats, penalty: Penalty, steps: int, tolerance: float) -> Maximum:
         """The penalised likelihood's maximum, searched for until a step gains less than `tolerance`."""
 
-        def objective(point: Floats) -> float:
-            density = self.likelihood.log_density(self.response, self.exposure, self.predictor(point), extra)
+        def tried(point: Floats) -> _Trial:
+            eta = self.predictor(point)
+            return _Trial(point, eta, objective(point, eta))
+
+        def objective(point: Floats, eta: Floats) -> float:
+            density = self.likelihood.log_density(self.response, self.exposure, eta, extra)
             return float(density.sum() - 0.5 * (point - penalty.centre) @ penalty.gradient(point))
 
-        damping, gain = 1e-6, np.inf
+        held = penalty.matrix.toarray() if self.size <= DENSE_SIZE else penalty.matrix
+        eta, damping, gain = self.predictor(theta), 1e-6, np.inf
         for step in range(steps):
-            eta = self.predictor(theta)
             if step < 5 or step % 5 == 0 or self.likelihood.observable != "counts":
                 extra = self.by_cell(self.best_extra(eta))
-            value, jacobian = objective(theta), self.jacobian(theta)
+                value = objective(theta, eta)
+            jacobian = self.jacobian(theta)
             score, weight = self.likelihood.scoring(self.response, self.exposure, eta, extra)
-            information = (jacobian.T * np.nan_to_num(weight)) @ jacobian
+            information = information_of(jacobian, np.nan_to_num(weight))
             gradient = jacobian.T @ np.nan_to_num(score) - penalty.gradient(theta)
             while damping <= 1e8:
-                damped = information + penalty.matrix + sparse.diags_array(damping * information.diagonal())
-                move = solver(damped)(gradient)
-                if (gain := objective(theta + move) - value) >= 0:
+                move = solver(information + held, damping * information.diagonal())(gradient)
+                if (best := tried(theta + move)).value >= value:
                     break
                 damping *= 10
             else:
                 return Maximum(theta, self.best_extra(eta), np.isfinite(value))
-            while (further := objective(theta + 2 * move) - value) > gain:  # reweighting takes short steps
-                move, gain = 2 * move, further
-            theta, damping = theta + move, max(damping / 10, 1e-11)
+            # Reweighting takes short steps. Double one that gained more than its quadratic model allows.
+            while best.value - value > 0.6 * gradient @ move:
+                if not (further := tried(theta + 2 * move)).value > best.value:
+                    break
+                move, best = 2 * move, further
+            gain, damping = best.value - value, max(damping / 10, 1e-11)
+            theta, eta, value = best
             if gain < tolerance:
                 break
-        return Maximum(theta, self.best_extra(self.predictor(theta)), gain < tolerance)
+        return Maximum(theta, self.best_extra(eta), gain < tolerance)
+
+
+class _Trial(NamedTuple):
+    theta: Floats
+    eta: Floats
+    value: float
+
+
+def _expansion(slots: list[Slot]) -> sparse.csr_array:
+    """From coefficients to the slots' elements."""
+    if all(slot.basis is None for slot in slots):
+        return sparse.eye_array(sum(prod(slot.shape) for slot in slots), format="csr")
+    return sparse.block_diag([_basis(slot) for slot in slots], "csr")
 
 
 def _basis(slot: Slot) -> sparse.csr_array:
     if slot.basis is None:
-        return sparse.eye_array(int(np.prod(slot.shape)), format="csr")
+        return sparse.eye_array(prod(slot.shape), format="csr")
     return sparse.kron(sparse.eye_array(len(slot.rows)), slot.basis, "csr")
 
 
-def solver(matrix: sparse.csr_array) -> Callable[[Floats], Floats]:
-    """Solves with a symmetric matrix. Gives NaN if that is not positive definite."""
+def information_of(jacobian: sparse.csr_array, weight: Floats) -> Matrix:
+    """The weighted cross-product of the columns, dense if it is small."""
+    weighted = jacobian.copy()
+    weighted.data *= np.repeat(weight, np.diff(jacobian.indptr))
+    product = weighted.T.tocsr() @ jacobian
+    return product.toarray() if product.shape[0] <= DENSE_SIZE else product
+
+
+def solver(matrix: Matrix, ridge: Floats) -> Callable[[Floats], Floats]:
+    """Solves with a symmetric matrix plus a diagonal. Gives NaN if that is not positive definite."""
     try:
-        if matrix.shape[0] <= DENSE_SIZE:
-            dense = linalg.cho_factor(matrix.toarray())
+        if isinstance(matrix, np.ndarray):
+            dense = linalg.cho_factor((matrix + np.diag(ridge)).T, overwrite_a=True, check_finite=False)
             return lambda right: linalg.cho_solve(dense, right, check_finite=False)
-        order = np.argsort(np.diff(matrix.tocsr().indptr), kind="stable")  # ages first: they fill in least
-        ordered = matrix.tocsr()[order][:, order].tocsc()
+        whole = (matrix + sparse.diags_array(ridge)).tocsr()
+        order = np.argsort(np.diff(whole.indptr), kind="stable")  # ages first: they fill in least
+        ordered = whole[order][:, order].tocsc()
         factor = splu(ordered, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
         return lambda right: factor.solve(right[order])[np.argsort(order)]
     except (ValueError, RuntimeError):
