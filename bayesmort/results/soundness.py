@@ -1,60 +1,114 @@
 """The last guard on every forecast: whether its rates follow on from the fitted ones."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesmort.data.grid import Floats, Integers
+from bayesmort.lifetable.within import years_lived
 from bayesmort.results.fitted import Fitted
 
-# Changes of the median log rate that no recorded population has shown outside wars and pandemics.
-TYPICAL_JUMP, LARGEST_JUMP = 0.2, 1.0
-FASTEST_FALL, FASTEST_RISE = 0.1, 0.05  # a year, beyond those jumps
-YEARS_AHEAD = 20
+Rates = Callable[[Integers, Integers], Floats]
+YEARS_AHEAD = 50
+FEWEST_YEARS = 10
+LARGEST_MISS = 0.25  # of the log of the first years' deaths, beyond three standard errors
 NAMED = 3
+HIGHEST_RATE = 2.0  # with deaths spread evenly over a year, everyone dies at this central rate
+JUMP = "the first projected rates lie far from the last fitted ones"
+DRIFT = "the projected rates move in a way that mortality has not been seen to keep up"
+SHORT = f"a point fit takes its trend as known, and this one rests on fewer than {FEWEST_YEARS} years"
+MISSED = "its improvement rates do not add up to the change that the data show"
+CURE = "Fit by NUTS with a model that pools more, such as adaptive, or with more years or fewer terms."
 
 
-def doubts_about(fit: Fitted, rates: Callable[[Integers, Integers], Floats], periods: int) -> list[str]:
+@dataclass(frozen=True)
+class Limit:
+    """How far a log rate may move: by `at_once`, and beyond that by `fall` or `rise` a year."""
+
+    at_once: float
+    fall: float
+    rise: float
+
+    def allows(self, change: Floats, years: int) -> bool:
+        """Whether every change lies within it. NaN does not."""
+        low, high = -self.at_once - self.fall * years, self.at_once + self.rise * years
+        return bool(np.all((low < change) & (change < high)))
+
+
+# Into the first projected period, and on to the end: for all ages together, and for any one of them.
+FIRST_OVERALL, FIRST_BY_AGE = Limit(0.2, fall=0.05, rise=0.05), Limit(1.0, fall=0.05, rise=0.05)
+LATER_OVERALL, LATER_BY_AGE = Limit(0.15, fall=0.04, rise=0.002), Limit(1.0, fall=0.2, rise=0.05)
+
+
+def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
     """Why a forecast should not be relied on; empty if nothing is wrong.
 
     `rates(populations, periods)` gives some paths by position, and `periods` counts all that there are.
     """
-    step, fitted, used = fit.data.time.step, len(fit.years), fit.design.used
-    calm = ~fit.design.frame.shocked
-    jumps, drifts = [], []
+    step, first = fit.data.time.step, len(fit.years)
+    far = min(periods - 1, first + YEARS_AHEAD // step)
+    doubted: dict[str, list[str]] = {JUMP: [], DRIFT: [], SHORT: [], MISSED: []}
     for row, label in enumerate(fit.data.populations):
-        known = np.flatnonzero(used[row].any(axis=0) & calm) + fit.design.likelihood.lost_periods
-        last = known[-1] if len(known) else fitted - 1
-        far = min(periods - 1, fitted + YEARS_AHEAD // step)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            paths = rates(np.array([row]), np.array([last, fitted, far]))[:, 0, fit.informed_ages(label)]
-            start, first, later = np.log(np.median(paths, axis=0)).T
-            jump, years = np.abs(first - start) - FASTEST_RISE * step * (fitted - last), step * (far - last)
-            if not (np.median(jump) < TYPICAL_JUMP and jump.max() < LARGEST_JUMP):
-                jumps.append(label)
-            elif not _steady(later - start, years):
-                drifts.append(label)
-    cure = "Fit by NUTS with a model that pools more, such as adaptive, or with more years or fewer terms."
-    faults = (
-        (jumps, "the first projected rates lie far from the last fitted ones"),
-        (drifts, "the projected rates change faster than mortality has been seen to"),
-    )
+        last, ages = _last_ordinary_period(fit, row), fit.informed_ages(label)
+        widths = fit.design.frame.widths[ages]
+        with np.errstate(all="ignore"):
+            paths = rates(np.array([row]), np.array([last, first, far]))[:, 0, ages]
+            start, soon, later = np.moveaxis(paths, -1, 0)
+            if not _follows(start, soon, widths, step * (first - last), FIRST_OVERALL, FIRST_BY_AGE):
+                doubted[JUMP].append(label)
+            elif not _follows(start, later, widths, step * (far - last), LATER_OVERALL, LATER_BY_AGE):
+                doubted[DRIFT].append(label)
+            elif _outruns_its_trend(fit, row, step * (far - last)):
+                doubted[SHORT].append(label)
+            elif _misses_the_past(fit, row, rates):
+                doubted[MISSED].append(label)
     return [
-        f"Do not rely on this forecast for {_listed(who)}: {fault}. {cure}" for who, fault in faults if who
+        f"Do not rely on this forecast for {_listed(who)}: {fault}. {CURE}"
+        for fault, who in doubted.items()
+        if who
     ]
 
 
-def _steady(change: Floats, years: int) -> bool:
-    """Neither most ages, nor any one of them, move at an unheard-of pace."""
-    typical = (
-        -0.5 * FASTEST_FALL * years - TYPICAL_JUMP
-        < np.median(change)
-        < 0.25 * FASTEST_RISE * years + TYPICAL_JUMP
-    )
-    return bool(
-        typical
-        and change.max() < FASTEST_RISE * years + LARGEST_JUMP
-        and change.min() > -2 * FASTEST_FALL * years - LARGEST_JUMP
+def _last_ordinary_period(fit: Fitted, row: int) -> int:
+    """The last one in which this population has data, outside shock years."""
+    design = fit.design
+    ordinary = np.flatnonzero(design.used[row].any(axis=0) & ~design.frame.shocked)
+    return int(ordinary[-1]) + design.likelihood.lost_periods if len(ordinary) else len(fit.years) - 1
+
+
+def _outruns_its_trend(fit: Fitted, row: int, years_ahead: int) -> bool:
+    """Whether a point fit to a few years is carried further than they span. A reference lends its trend."""
+    periods = np.flatnonzero(fit.data.observed.values[row].any(axis=0))
+    span = fit.data.time.step * int(np.ptp(periods) + 1)
+    return fit.method == "point" and fit.reference is None and span < min(FEWEST_YEARS, years_ahead)
+
+
+def _misses_the_past(fit: Fitted, row: int, rates: Rates) -> bool:
+    """Rates that are built backwards from improvements must still give the deaths of the first years."""
+    data = fit.data
+    if not (fit.design.likelihood.lost_periods and data.has_counts):
+        return False
+    seen = data.observed.values[row]
+    early = np.flatnonzero(seen.any(axis=0))[:3]
+    fitted = np.median(rates(np.array([row]), early)[:, 0], axis=0)
+    expected = (fitted * data.central_exposure.values[row][:, early])[seen[:, early]].sum()
+    deaths = data.deaths.values[row][:, early][seen[:, early]].sum()
+    return bool(np.abs(np.log(expected / deaths)) > LARGEST_MISS + 3 / np.sqrt(deaths))
+
+
+def _follows(start: Floats, end: Floats, widths: Integers, years: int, overall: Limit, by_age: Limit) -> bool:
+    """Of paths (path, age). All ages together are measured by the years of life lost within them.
+
+    Those are counted path by path, as every path can be absurd at some age while each age's median is not.
+    """
+    lost_at_start, lost_at_end = (np.median(widths.sum() - years_lived(m, widths)) for m in (start, end))
+    start, end = np.median(start, axis=0), np.median(end, axis=0)
+    risen_too_high = (end > HIGHEST_RATE) & (start < HIGHEST_RATE / 4)  # not the sparse rates of the oldest
+    return (
+        overall.allows(np.log(lost_at_end / lost_at_start), years)
+        and by_age.allows(np.log(end / start), years)
+        and not risen_too_high.any()
     )
 
 
