@@ -29,7 +29,7 @@ class Estimate:
     Attributes
     ----------
     estimator : str
-        "maximum likelihood", "two-stage" or "regularised".
+        "maximum likelihood", "two-stage", "regularised", or "classical" for a term's own estimator.
     fault : str or None
         Why it had to be regularised.
     """
@@ -46,6 +46,8 @@ def estimate(design: Design, *, match_deaths: bool = False) -> Estimate:
     this is Li and Lee's estimator, as the joint maximum often does not exist.
     """
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        if given := {k: v for one in design.components for k, v in one.classical_estimate().items()}:
+            return _classical(design, given, match_deaths)
         values, later = starting_values(design), _second_stage(design)
         if later:
             own = {name for factor in later for name in (factor.age_name, factor.index_name)}
@@ -77,6 +79,25 @@ def rough_estimate(design: Design) -> Draws:
         theta = _with_cohorts_freed(problem, problem.vector(values), ridge)
         found = problem.maximise(theta, _ridge(ridge, theta), ROUGH_STEPS, 1e-2)
         return _finished(design, problem.values(found.theta), found.extra)
+
+
+def _classical(design: Design, values: Draws, match_deaths: bool) -> Estimate:
+    """The estimate that the terms supplied themselves, with the likelihood's own parameter."""
+    name, likelihood = design.model.name, design.likelihood
+    shapes = {key: (1, *slot.shape) for key, slot in design.slots.items()}
+    if shapes != {key: value.shape for key, value in values.items()}:
+        raise ModelError(
+            f"{name} has an estimator of its own, which fits its terms beside a level alpha(x) and no "
+            "others: for covariates or more terms choose lc or adaptive."
+        )
+    if likelihood.target != "log m" or likelihood.has_kink or match_deaths:
+        raise ModelError(
+            f"{name} has an estimator of its own, for mean log rates: for another link, a quantile or "
+            "matched deaths choose lc."
+        )
+    problem = Problem(design, values)
+    extra = problem.best_extra(problem.predictor(problem.vector(values)))
+    return Estimate(_complete(design, values, extra), "classical")
 
 
 def _second_stage(design: Design) -> list[Factor]:
@@ -145,8 +166,13 @@ def _finished(design: Design, values: Draws, extra: Floats | None) -> Draws:
         name: fill_gaps(values[name], met[name][None]) if slot.coords and slot.basis is None else values[name]
         for name, slot in design.slots.items()
     }
+    return _complete(design, publish(design, filled), extra)
+
+
+def _complete(design: Design, values: Draws, extra: Floats | None) -> Draws:
+    """With the likelihood's own parameter, and known to be finite."""
     own = {design.likelihood.extra: extra[None]} if design.likelihood.extra and extra is not None else {}
-    finished = publish(design, filled) | own
+    finished = values | own
     if not all(np.isfinite(array).all() for array in finished.values()):
         raise ModelError(
             f"{design.model.name} has no finite estimate on these data: try fewer terms or more data."

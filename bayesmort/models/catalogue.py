@@ -13,7 +13,7 @@ from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
 from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import Cohort, Level, Period
+from bayesmort.models.terms import Cohort, Level, MatchedPeriod, Period, Principal
 
 FLAT, SLOPE = Period(age="constant"), Period(age="linear")
 CORRELATED = Dynamics(correlated=True)
@@ -73,6 +73,24 @@ def li_lee(**options: Unpack[Options]) -> Model:
     return Model(name="li-lee", terms=terms, multipopulation=True).replace(**options)
 
 
+def lee_miller(**options: Unpack[Options]) -> Model:
+    """Lee-Carter matched to each year's life expectancy, leaving from the observed rates. A point fit."""
+    return Model(name="lee-miller", terms=[Level(), MatchedPeriod()], likelihood="poisson").replace(**options)
+
+
+def hyndman_ullah(components: int = 6, decay: float = 0.1, **options: Unpack[Options]) -> Model:
+    """Principal components of smoothed rates, with recent years weighted most. A point fit."""
+    terms = [Level(), Principal(components=components, decay=decay)]
+    return Model(name="hyndman-ullah", terms=terms, likelihood="poisson").replace(**options)
+
+
+def product_ratio(components: int = 6, decay: float = 0.1, **options: Unpack[Options]) -> Model:
+    """`hyndman_ullah` for the populations' geometric mean, and for their ratios to it, which revert."""
+    parts = [Principal(of=part, components=components, decay=decay) for part in ("product", "ratio")]
+    model = Model(name="product-ratio", terms=[Level(), *parts], likelihood="poisson", multipopulation=True)
+    return model.replace(**options)
+
+
 STRUCTURES = {
     "double": [Period(), Period()],
     "common": [Period(index_by="all"), Period()],
@@ -101,6 +119,9 @@ FACTORIES: dict[str, Callable[..., Model]] = {
     **{factory.__name__: factory for factory in (cbd, apc, m6, m7, m8, plat)},
     **{f"{f}-{s}": partial(_subpopulations, f"{f}-{s}") for f in "pm" for s in STRUCTURES},
     "li-lee": li_lee,
+    "lee-miller": lee_miller,
+    "hyndman-ullah": hyndman_ullah,
+    "product-ratio": product_ratio,
     "adaptive": adaptive,
     "joint": joint,
 }

@@ -123,7 +123,8 @@ def assert_graph_and_numpy_agree(design, graph, target, points, draws):
 
 
 def test_the_suite_covers_every_kind_of_term():
-    own = {kind for kind, term in KINDS.items() if term.__module__.startswith("bayesmort.")}
+    # Terms with no posterior have no graph: see test_rivals.py.
+    own = {k for k, term in KINDS.items() if term.__module__.startswith("bayesmort.") and term.has_posterior}
     assert own - {"reference"} <= {
         term.kind for term in TERMS.values()
     }  # a reference needs a fit: see results/

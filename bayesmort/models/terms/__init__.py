@@ -7,7 +7,9 @@ from bayesmort.models.terms.covariate import Covariate
 from bayesmort.models.terms.custom import CustomTerm, Parameter
 from bayesmort.models.terms.departure import Departure
 from bayesmort.models.terms.level import Level
+from bayesmort.models.terms.matched import MatchedPeriod
 from bayesmort.models.terms.period import Period
+from bayesmort.models.terms.principal import Principal
 from bayesmort.models.terms.reference import Reference
 from bayesmort.models.terms.shock import Shock
 from bayesmort.models.terms.trend import Trend
@@ -20,8 +22,10 @@ __all__ = [
     "Departure",
     "Dynamics",
     "Level",
+    "MatchedPeriod",
     "Parameter",
     "Period",
+    "Principal",
     "Reference",
     "Shock",
     "Term",
