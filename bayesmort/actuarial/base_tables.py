@@ -212,6 +212,8 @@ def _cells(records: Records, scale: float | None) -> list[pd.DataFrame]:
     stated = _sex_in(sheet.name, title, PurePath(sheet.file).stem)
     parts = []
     for role in roles:
+        if len(blank := sheet.body.index[np.isnan(found[role])]):
+            notify(f"{sheet.place}: {records.heading(role)} has no value in rows {listing(blank, 6)}.")
         percent = records.text(role).str.contains("%").to_numpy(bool)
         q = found[role] / np.where(percent, 100, scale or parse_heading(records.heading(role)).scale or 1)
         sex = Q_ROLES[role] or (sexes.to_numpy() if "sex" in records.columns else stated)

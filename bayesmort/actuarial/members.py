@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.actuarial.dates import ORDERS, birth_times
-from bayesmort.actuarial.records import Faults, Layout, Records, Source, open_file, read_records
+from bayesmort.actuarial.records import Faults, Layout, Records, Source, is_blank, open_file, read_records
 from bayesmort.data.readers.labels import parse_heading
-from bayesmort.data.readers.numbers import is_missing_mark
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, meanings, plain, sex_of
 from bayesmort.errors import DataError, notify
@@ -205,7 +204,7 @@ def _parsed(records: Records, year: int, date_order: str | None) -> pd.DataFrame
 
 def _present(cells: pd.Series) -> pd.Series:
     """The cells, with those that only say that they have no value made empty."""
-    return cells.mask(cells.isin([cell for cell in cells.unique() if is_missing_mark(cell)]), "")
+    return cells.mask(cells.isin([cell for cell in cells.unique() if is_blank(cell)]), "")
 
 
 def _sexes(records: Records, role: str) -> pd.Series:

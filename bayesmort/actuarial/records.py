@@ -138,7 +138,7 @@ class Records:
             cells = self.text(role).str.replace(_UNITS, "", regex=True).str.strip()
             # A letter after a number is a flag in published data, but here it may be a unit, as in 12 k.
             good = numbers.are_numbers(cells) & ~cells.str.contains(r"[^\W\d]\)?$").to_numpy(bool)
-            marks = [cell for cell in cells[~good].unique() if numbers.is_missing_mark(cell)]
+            marks = [cell for cell in cells[~good].unique() if is_blank(cell)]
             bad = ~good & ~cells.isin(marks).to_numpy(bool)
             self.faults.add(bad, f"{self.heading(role)} {{}} is not a number.", self.text(role))
             body[self.columns[role]] = cells.where(good, "")
@@ -150,6 +150,11 @@ class Records:
             if role == amount and not self._decimal:
                 numbers.refuse_lost_thousands(clean, self.columns[role], decimal, found[role])
         return found
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell says that it has no value. A spreadsheet's error or a query says that one is unknown."""
+    return numbers.is_missing_mark(cell) and not cell.startswith(("#", "?"))
 
 
 def open_file(source: str | os.PathLike[str]) -> File:

@@ -17,7 +17,7 @@ def survival(q: Floats, ages: range, stress: float = 1.0) -> Floats:
     alive = np.zeros((years + 1, draws, len(ages)))
     alive[0] = 1
     for year in range(years):
-        dying = np.nan_to_num(q[:, year, ages.start + year : ages.stop + year], nan=1.0)
+        dying = np.fmin(q[:, year, ages.start + year : ages.stop + year], 1)  # 1 where there is no q
         living = 1 - dying if stress == 1 else np.where(dying < 1, 1 - stress * dying, 0)
         alive[year + 1, :, : living.shape[1]] = alive[year, :, : living.shape[1]] * living
     return alive

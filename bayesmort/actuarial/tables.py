@@ -13,7 +13,7 @@ from bayesmort.actuarial.basis import AGES, Basis
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable.source import BLOCK_VALUES, RateSource
-from bayesmort.lifetable.summaries import quantile as quantile_of
+from bayesmort.lifetable.summaries import steady_quantile
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers
 from bayesmort.lifetable.threads import in_threads
 
@@ -130,7 +130,7 @@ def projected_tables(
     basis.announce(rows)
     runs = np.array_split(years, min(len(years), -(-len(years) * forecast.n_draws * AGES // BLOCK_VALUES)))
     tasks = [(row, run) for row in rows for run in runs]
-    found = np.concatenate(list(in_threads(lambda task: quantile_of(basis.q(*task), quantile), tasks)))
+    found = np.concatenate(list(in_threads(lambda task: steady_quantile(basis.q(*task), quantile), tasks)))
     like = forecast.data.observed.isel(population=rows, age=0, year=0, drop=True)
     values = found.reshape(len(rows), len(years), AGES).swapaxes(1, 2)
     grid = xr.DataArray(values, like.coords, ("population", "age", "year"), name="q")

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 FitFile = Annotated[
     str, Argument(metavar="FIT.nc", help="A saved fit, or sample: a quick fit of the bundled Danish data.")
 ]
+Paths = Annotated[int, Option(min=2, metavar="N", help="More give less Monte Carlo error.")]
+PATHS = 4000
 BASE_HELP = "A published table of q (CSV, Excel, XTbML) for the fit to improve. Repeat it for each sex."
 
 

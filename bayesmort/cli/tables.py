@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bayesmort.cli.basis_options import BasisOptions, FitFile, load_fit
+from bayesmort.cli.basis_options import PATHS, BasisOptions, FitFile, Paths, load_fit
 from bayesmort.cli.options import Figures, OutFolder, Seed, To
 from bayesmort.cli.output import command_line, say
 from bayesmort.progress import stage
@@ -22,9 +22,7 @@ def command(
     quantile: Annotated[
         float, Option(metavar="P", help="Of each q over the paths: 0.005 gives light mortality.")
     ] = 0.5,
-    paths: Annotated[
-        int | None, Option(min=1, metavar="N", help="[default: one a draw; 2000 for a point fit]")
-    ] = None,
+    paths: Paths = PATHS,
     seed: Seed = None,
     figures: Figures = None,
 ) -> None:

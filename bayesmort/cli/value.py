@@ -6,14 +6,13 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from bayesmort.cli.basis_options import BasisOptions, FitFile, load_fit
+from bayesmort.cli.basis_options import PATHS, BasisOptions, FitFile, Paths, load_fit
 from bayesmort.cli.options import Figures, Json, Level, OutFolder, Seed
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_numbers, parse_pairs
 from bayesmort.errors import BayesmortError
 from bayesmort.progress import stage
 
-PATHS = 4000
 MEMBERS_HELP = (
     "A table with id, sex, age or date_of_birth, and the yearly pension; or sample: a made-up scheme."
 )
@@ -49,7 +48,7 @@ def command(
     immediate: Annotated[
         bool, Option("--immediate", help="Pay at each period's end, not at its start.")
     ] = False,
-    paths: Annotated[int, Option(min=2, metavar="N", help="More give more exact quantiles.")] = PATHS,
+    paths: Paths = PATHS,
     level: Level = 90,
     seed: Seed = None,
     figures: Figures = None,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.lifetable.long_term import LongTermRate, LongTermView
-from bayesmort.lifetable.summaries import quantile
+from bayesmort.lifetable.summaries import steady_quantile
 from bayesmort.lifetable.table import Floats, Integers
 
 Years = int | Sequence[int] | Integers | None
@@ -85,7 +85,7 @@ class RateSource:
                 self.central_rates(years[first : first + size], population=population).values[:, 0]
                 for first in range(0, len(years), size)
             )
-            medians = np.concatenate([quantile(block, 0.5) for block in blocks], axis=1)
+            medians = np.concatenate([steady_quantile(block, 0.5) for block in blocks], axis=1)
             self._medians[population] = np.log(np.where(medians > 0, medians, np.nan))
         return self._medians[population]
 

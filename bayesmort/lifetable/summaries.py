@@ -21,27 +21,31 @@ def statistics(draws: NDArray[np.floating], level: float) -> Floats:
     require_level(level)
     values = _sorted(draws)
     with np.errstate(invalid="ignore"):
-        mean = values.mean(axis=-1, dtype=float)
-    return np.array([mean, *(_at(values, share) for share in (0.5, 0.5 - level / 200, 0.5 + level / 200))])
+        found = [values.mean(axis=-1, dtype=float)]
+        for place in np.array([0.5, 0.5 - level / 200, 0.5 + level / 200]) * (len(draws) - 1):
+            low, high = values[..., int(place)], values[..., int(np.ceil(place))]
+            found.append(np.where(np.isnan(found[0]), np.nan, low + (high - low) * (place % 1)))
+    return np.array(found)
 
 
-def quantile(draws: NDArray[np.floating], probability: float) -> Floats:
-    """As `np.quantile` over the first axis, and several times as fast."""
-    return _at(_sorted(draws), probability)
+def steady_quantile(rates: NDArray[np.floating], probability: float) -> Floats:
+    """A quantile over the first axis, as the geometric mean of the draws around it.
+
+    The plain quantile passes from one path to another each year, and so its yearly change is mostly noise.
+    The draws taken reach half-way to the nearer end: for the median, they are the middle half.
+    """
+    values, reach = _sorted(rates), min(probability, 1 - probability) / 2
+    first, stop = int((probability - reach) * len(rates)), int(np.ceil((probability + reach) * len(rates)))
+    with np.errstate(divide="ignore"):
+        found = np.exp(np.log(values[..., first:stop]).mean(axis=-1, dtype=float))
+    return np.where(np.isnan(values[..., -1]), np.nan, found)
 
 
 def _sorted(draws: NDArray[np.floating]) -> NDArray[np.floating]:
+    """The draws in order on the last axis, with any NaN at its end."""
     values = np.array(np.moveaxis(draws, 0, -1), order="C")
     values.sort()
     return values
-
-
-def _at(values: NDArray[np.floating], probability: float) -> Floats:
-    """A quantile of sorted values, among which a NaN comes last."""
-    place = np.float64(probability * (values.shape[-1] - 1))
-    low, high = values[..., int(place)], values[..., int(np.ceil(place))]
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isnan(values[..., -1]), np.nan, low + (high - low) * (place % 1))
 
 
 def summarise(draws: xr.DataArray, level: float = 90) -> xr.Dataset:

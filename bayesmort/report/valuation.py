@@ -94,7 +94,11 @@ def _add_answer(page: Page, valuation: Valuation) -> None:
             f"which is {_percent(abs(gap), found['mean'])} {'more' if gap > 0 else 'less'}."
         )
     capital = [
-        Card(label, _money(found[name], valuation), f"{_percent(found[name], found['mean'])} above the value")
+        Card(
+            f"Capital: {label.lower()}",
+            _money(found[name], valuation),
+            f"{_percent(found[name], found['mean'])} above the value",
+        )
         for name, label in CAPITAL.items()
     ]
     page.cards([Card("Value", mean, "the mean over all paths"), *capital])
@@ -136,6 +140,8 @@ def _money_table(
     shown = numbers.copy()
     for name in numbers.select_dtypes(float):
         shown[name] = [Estimate(_money(amount, valuation)) for amount in numbers[name]]
+    for name in numbers.filter(like="share"):
+        shown[name] = [Estimate(text) for text in numbers[name]]  # which aligns them as numbers
     page.table(shown, caption, numbers=numbers, folded=folded)
 
 

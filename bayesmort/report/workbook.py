@@ -60,9 +60,9 @@ def _add_table(book: Workbook, name: str, sheet: Worksheet) -> None:
         pattern = (
             "0" if pd.api.types.is_integer_dtype(values) else sheet.formats.get(str(heading), sheet.other)
         )
-        width = 11 if numeric else min(max(10, values.str.len().max() + 2), 40)
+        width = 12 if numeric else min(max(10, values.str.len().max() + 2), 40)
         page.set_column(column, column, width, book.add_format({"num_format": pattern if numeric else "@"}))
-        style = {"bold": True, "bottom": 1, "bg_color": "#e3e7ec", "align": "center" if numeric else "left"}
+        style = {"bold": True, "bottom": 1, "bg_color": "#e3e7ec", "align": "right" if numeric else "left"}
         page.write(0, column, heading, book.add_format(style))
         writers.append(page.write_number if numeric else page.write_string)
     for row, cells in enumerate(table.itertuples(index=False), 1):
