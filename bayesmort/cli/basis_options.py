@@ -31,8 +31,8 @@ def load_fit(file: str) -> "Fit":
         say("Making a point fit of the sample: Denmark, both sexes, ages 50-98 ...")
         return bm.fit("p-one", bm.read("sample", ages=(50, 98)), method="point", seed=1)
     fit = bm.load(file)
-    if fit.diagnostics and not fit.diagnostics.converged:
-        say(f"Warning: {file}: {fit.diagnostics.advice}")
+    if fit.advice:
+        say(f"Warning: {file}: {fit.advice}")
     return fit
 
 

@@ -61,9 +61,8 @@ def write_tables(
     doubts = list(
         dict.fromkeys([*cautions(tables.basis, notices), *[CELL_BY_CELL] * (tables.quantile != 0.5)])
     )
-    failed = [fit.diagnostics for fit in (f.fit for f in forecasts_of(tables.basis)) if fit.diagnostics]
-    advice = " ".join(check.advice for check in failed if not check.converged)
-    alarm = {"NOT CONVERGED": advice} if advice else {}
+    advice = " ".join(forecast.fit.advice for forecast in forecasts_of(tables.basis)).strip()
+    alarm = {"DO NOT RELY ON THESE": advice} if advice else {}
     about = alarm | facts | ({"Keep in mind": " ".join(doubts)} if doubts else {})
     about["Made with"] = f"bayesmort {__version__}"
     grids = {name: _by_age_and_year(getattr(tables, name), name) for name in ("q", "improvement")}

@@ -41,6 +41,8 @@ COMMANDS = {
     "backtest": f"backtest {SMALL} --model lc --model cbd --origins 2009 --paths 30 --workers 1",
     "compare": "compare lc.nc cbd.nc",
     "check": "check lc.nc",
+    "tables": "tables lc.nc --to 2020 --paths 20 --long-term-rate 1.5",
+    "value": "value sample sample --year 2013 --interest 0.02 --paths 50",
     "gender gap": f"gender-gap {SMALL} --cir-ages 65-70 --replicates 0 --workers 1",
     "model effect": f"model-effect {SMALL} --sex male --to 2015 --replicates 5 --workers 1",
 }
