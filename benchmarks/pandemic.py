@@ -1,4 +1,4 @@
-"""How far the years 2020 and 2021 move the adaptive model's median e0 for 2035.
+"""How far 2020 and 2021 move the adaptive model's median e0 for 2035, with no shock years named.
 
 python benchmarks/pandemic.py HMD_FOLDER
 """
@@ -10,8 +10,8 @@ import bayesmort as bm
 
 def median_e0(folder, region, last):
     data = bm.read(folder, region=region, sex="total", ages=(0, 99), years=(1990, last))
-    fit = bm.fit("adaptive", data, chains=2, draws=300, seed=1, progress=False)
-    return float(fit.forecast(2035).life_expectancy(years=[2035]).median())
+    fit = bm.fit(bm.models.adaptive(shock_years=[]), data, method="laplace", seed=1, progress=False)
+    return float(fit.forecast(2035, paths=8000).life_expectancy(years=[2035]).median())
 
 
 if __name__ == "__main__":

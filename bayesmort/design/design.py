@@ -71,7 +71,8 @@ class Design:
         for component in self.components:
             self.informed_ages = component.informed_ages(self.informed_ages)
         self._require_enough(model)
-        self.notices = (*seen.notices, *self._cautions())
+        own = [text for component in self.components for text in component.notices]
+        self.notices = (*seen.notices, *own, *self._cautions())
 
     def _require_enough(self, model: Specification) -> None:
         name = model.name

@@ -21,6 +21,7 @@ from bayesmort.models.catalogue import (
 from bayesmort.models.departures import Smooth
 from bayesmort.models.dynamics import Dynamics
 from bayesmort.models.joint_model import joint, relative
+from bayesmort.models.learning import learn_constants
 from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
 from bayesmort.models.model import Model
 from bayesmort.models.priors import Prior
@@ -65,6 +66,7 @@ __all__ = [
     "cbd",
     "joint",
     "hyndman_ullah",
+    "learn_constants",
     "lee_carter",
     "lee_miller",
     "li_lee",

@@ -1,7 +1,7 @@
 """`Model`: a specification, the shorthand for writing one, and the way to its PyMC graph."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Literal, TypedDict, TypeVar, Unpack
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
@@ -69,7 +69,7 @@ class _Shorthand(Description):
             put(self.period, Period)
         if self.smooth is not None:
             level = Level(smooth=True, name="level", by="all" if multipopulation else "population")
-            trend = Trend(improvement=self.smooth.improvement)
+            trend = Trend(**self.smooth.model_dump(exclude={"departures"}))
             put([level, trend, *self.smooth.departures], Level, Period, Trend, Departure)
         if self.level is False:
             put([], Level)
@@ -84,12 +84,10 @@ class _Shorthand(Description):
             put([self.cohort], Cohort)
         if self.shock_years is not None:
             shared = any(isinstance(term, Level) and term.by != "population" for term in terms)
-            put(
-                [Shock(years=self.shock_years, by="all" if shared else "population")]
-                if self.shock_years
-                else [],
-                Shock,
-            )
+            before = next((term for term in terms if isinstance(term, Shock)), Shock())
+            by: Literal["all", "population"] = "all" if shared else "population"
+            shock = Shock(years=self.shock_years, by=by, fade=before.fade, find=before.find)
+            put([shock] if shock.years or shock.find else [], Shock)
         if self.covariates is not None:
             put([Covariate(one) if isinstance(one, str) else one for one in self.covariates], Covariate)
         return sorted(terms, key=lambda term: term.order)
@@ -190,7 +188,7 @@ class Model(Specification):
         """Its trend with its departures."""
         trends, departures = self._terms_of(Trend), self._terms_of(Departure)
         return (
-            Smooth(improvement=trends[0].improvement, departures=departures)
+            Smooth(departures=departures, **trends[0].model_dump(include=set(Smooth.model_fields)))
             if trends and departures
             else None
         )

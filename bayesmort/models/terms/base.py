@@ -115,6 +115,8 @@ class Component:
         Its sets of populations, if they are independent of each other given the shared parameters.
     ties_populations : bool
         Whether its prior links different populations' own parameters.
+    notices : tuple of str
+        What the user of a fit must be told of it.
     """
 
     slots: Sequence[Slot] = ()
@@ -124,6 +126,7 @@ class Component:
     passing: bool = False
     separable: Rows | None = None
     ties_populations: bool = False
+    notices: tuple[str, ...] = ()
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         """Its parts of the predictor. Values have a leading axis of draws, then their slot's dims."""

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from bayesmort.data import MortalityData
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.models.ages import KNOTS, ByKnot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.frame import Cells, Frame, Future, Rows
 from bayesmort.models.priors import Prior
-from bayesmort.models.terms.base import Component, Context, Product, Slot, Term
+from bayesmort.models.terms.base import Component, Context, Product, Slot, Term, term_from
+from bayesmort.models.terms.vintages import newest, shipped, vintage_for
 
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
@@ -45,6 +47,10 @@ class Departure(Term, kind="departure"):
         Whether that sum is its yearly step.
     whole_groups : bool
         Whether an age group takes the mean over its ages and cohorts, or the value at its first age.
+    scale_spread : float, optional
+        The standard deviation of its log scale, in the default prior.
+    follows_vintage : bool
+        Whether, as one of `adaptive`'s own terms with its constants unchanged, it takes those of the data's time.
     """
 
     order = 3
@@ -62,6 +68,8 @@ class Departure(Term, kind="departure"):
     persistence: float = Field(default=0, ge=0, lt=1)
     noise: float = Field(gt=0)
     whole_groups: bool = True
+    scale_spread: float | None = Field(default=None, gt=0)
+    follows_vintage: bool = False
 
     @property
     def uses_groups(self) -> bool:
@@ -74,9 +82,20 @@ class Departure(Term, kind="departure"):
             return "departure_scale"
         return "sex_scale" if self.by == "sex" else "difference_scale"
 
+    def for_data(self, data: MortalityData) -> "Departure":
+        if not self.follows_vintage:
+            return self
+        own = self.model_copy(update={"follows_vintage": False})
+        for unchanged, dated in zip(
+            newest()["departures"], shipped()[vintage_for(data)]["departures"], strict=True
+        ):
+            if own == term_from(unchanged):
+                return Departure.model_validate({name: dated[name] for name in dated if name != "kind"})
+        return own
+
     def priors(self, context: Context) -> dict[str, Prior]:
         spread = {"departure_scale": 0.1, "sex_scale": 0.3, "difference_scale": 0.7}[self.scale_prior]
-        priors = {self.scale_prior: Prior("LogNormal", mu=0, sigma=spread)}
+        priors = {self.scale_prior: Prior("LogNormal", mu=0, sigma=self.scale_spread or spread)}
         if context.extra == "dispersion":  # the surface takes up most of what would be overdispersion
             priors["dispersion"] = Prior("LogNormal", mu=9, sigma=1.2)
         return priors

@@ -2,14 +2,18 @@
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
-from bayesmort.models.ages import ByKnot, within_groups
+from bayesmort.data import MortalityData
+from bayesmort.models.ages import ByKnot, by_knot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
-from bayesmort.models.frame import Cells, Frame
+from bayesmort.models.frame import Cells, Frame, Future
 from bayesmort.models.series import on_scale_of
 from bayesmort.models.terms.base import CalmSurface, Component, Context, Product, Term
+from bayesmort.models.terms.vintages import Vintage, newest, shipped, vintage_for
 
 INDEX_TITLE = "Period index"
+WANDER_SIZE, WANDER_PERSISTENCE = by_knot(1, 1, 1, 0.9, 0.3), 0.99
 
 
 class Trend(Term, kind="trend"):
@@ -23,11 +27,32 @@ class Trend(Term, kind="trend"):
         The yearly change of the predictor at the ages 0, 1, 10, 20, ..., 100.
     whole_groups : bool
         Whether an age group takes the mean over its ages, or the value at its first.
+    wander : float
+        The standard deviation of the yearly change in the improvement after the last fitted year. It stands
+        for changes of era, which one population's past does not show: it widens far horizons and moves no median.
+    vintage : int or "auto", optional
+        The last year that the improvement was learned from. "auto" takes the newest that `adaptive` has
+        for the data, unless the improvement has been changed.
     """
 
     order = 1
     improvement: ByKnot
     whole_groups: bool = True
+    wander: float = Field(default=0, ge=0)
+    vintage: Vintage = None
+
+    def for_data(self, data: MortalityData) -> "Trend":
+        if self.vintage != "auto":
+            return self
+        if list(self.improvement) != newest()["improvement"]:
+            return self.model_copy(update={"vintage": None})
+        year = vintage_for(data)
+        return self.model_copy(update={"vintage": year, "improvement": tuple(shipped()[year]["improvement"])})
+
+    def process(self, context: Context) -> str | None:
+        if self.vintage == "auto":
+            return "constants: the newest vintage that ends no later than the data"
+        return None if self.vintage is None else f"constants: learned from the record up to {self.vintage}"
 
     def formula(self, context: Context) -> str:
         return "improvement(x) t"
@@ -40,14 +65,35 @@ class _Line(Component):
     part = "trend"
 
     def __init__(self, term: Trend, frame: Frame) -> None:
-        self.frame = frame
+        self.term, self.frame = term, frame
         widths = frame.widths if term.whole_groups else np.ones_like(frame.widths)
         self.improvement = within_groups(np.array(term.improvement), frame.ages, widths)
+        self.wander_size = within_groups(np.array(WANDER_SIZE), frame.ages, widths)
+        if isinstance(term.vintage, int) and term.vintage > frame.time.last_year:
+            self.notices = (
+                f"The data end in {frame.time.last_year}, but the model's constants were learned from the record up "
+                f"to {term.vintage}, so its forecast has hindsight. `learn_constants` gives earlier ones.",
+            )
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         time = self.frame.time
         from_middle = time.step * (cells.time.astype(float) - (time.count - 1) / 2)
-        return [Product(self.improvement[cells.age][None, None, :, None], from_middle[None, None, None])]
+        line = Product(self.improvement[cells.age][None, None, :, None], from_middle[None, None, None])
+        if "trend_wander" not in values:
+            return [line]
+        course = values["trend_wander"][:, None, None, cells.time]
+        return [line, Product(self.wander_size[cells.age][None, None, :, None], course)]
+
+    def project(self, draws: Draws, future: Future) -> Draws:
+        """What the changes in the improvement add up to, which is nothing in the fitted periods."""
+        if not self.term.wander:
+            return {}
+        step = future.time.step
+        changes = self.term.wander * future.innovations("trend wander", future.steps * step)
+        for year in range(1, len(changes)):
+            changes[year] += WANDER_PERSISTENCE * changes[year - 1]
+        course = changes.cumsum(axis=0).reshape(future.steps, step, -1).mean(axis=1).T
+        return {"trend_wander": np.pad(course, ((0, 0), (self.frame.time.count, 0)))}
 
     def reported(self, sampled: xr.Dataset, published: xr.Dataset, calm: CalmSurface) -> xr.Dataset:
         """Each draw's surface as a level, an index and the ages' regressions on that index."""
