@@ -24,16 +24,16 @@ from bayesmort.lifetable.surface import ArraySurface
 from bayesmort.models import Departure, Model, Smooth, adaptive, named
 from bayesmort.models.ages import by_knot
 
-TUNING = "AUS BEL BGR CZE ESP EST FIN GBR_NP IRL JPN LUX NOR POL".split()
-HELD_OUT = "AUT CAN CHE DNK FRATNP HUN ITA LTU NLD PRT SVK SWE USA RUS TWN".split()
-LARGE = "USA GBR_NP FRATNP NLD JPN SWE POL CAN ITA ESP".split()
+TUNING = "AUS BEL BGR CZE ESP EST FIN GBR_NP IRL JPN LUX NOR POL"
+HELD_OUT = "AUT CAN CHE DNK FRATNP HUN ITA LTU NLD PRT SVK SWE USA RUS TWN"
+LARGE = "USA GBR_NP FRATNP NLD JPN SWE POL CAN ITA ESP"
 LAST_SCORED = {1979: 1989, 1989: 1999, 1999: 2009, 2009: 2019, 2012: 2019, 2022: 2024}
 WINDOW, PATHS = 30, 500
 BASELINES = {"lc": "poisson", "lee-miller": None, "hyndman-ullah": None}
 TARGETS = {"e0": "0-99", "e65": "0-99", "log_rate": "50-89"}
 # Each UN revision, beside the origin whose data it can have had.
 REVISIONS = {2012: 2009, 2015: 2012}
-# The first edition of the model: one set of constants, from 1970-1999, and shocks that end when they are told to.
+# For comparison: one set of constants, from 1970-1999, and shocks that are named and do not linger.
 FIXED_1999 = Smooth(
     improvement=np.array([-448, -389, -287, -154, -155, -124, -121, -138, -173, -150, -74.7, -7.7]) / 1e4,
     departures=(
@@ -169,7 +169,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out", "scorecard"))
     names = ["adaptive", "fixed-1999", *BASELINES]
     parser.add_argument("--models", nargs="+", default=names, choices=[*names, "adaptive-nuts"])
-    parser.add_argument("--regions", nargs="+", default=TUNING + HELD_OUT)
+    parser.add_argument("--regions", nargs="+", default=f"{TUNING} {HELD_OUT}".split())
     parser.add_argument("--origins", nargs="+", type=int, default=list(LAST_SCORED), choices=LAST_SCORED)
     parser.add_argument("--minutes", type=float, default=np.inf, help="start no fit after this long")
     given = parser.parse_args()
@@ -178,9 +178,9 @@ def main():
     scores = finished(given.out, given.models)
     scores = scores[scores.region.isin(given.regions) & scores.origin.isin(given.origins)]
     table(scores, "All countries")
-    table(scores[scores.region.isin(TUNING)], "Tuning half")
-    table(scores[scores.region.isin(HELD_OUT)], "Held-out half")
-    table(scores[scores.region.isin(LARGE) & (scores.origin == 2012)], "Ten large countries")
+    table(scores[scores.region.isin(TUNING.split())], "Tuning half")
+    table(scores[scores.region.isin(HELD_OUT.split())], "Held-out half")
+    table(scores[scores.region.isin(LARGE.split()) & (scores.origin == 2012)], "Ten large countries")
     table(scores[(scores.region == "RUS") & (scores.target == "e0")], "Russia")
     against_un(given.folder, scores)
 

@@ -60,3 +60,16 @@ def test_it_saves_and_loads(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = bm.load(tmp_path / "fit.nc")
     np.testing.assert_array_equal(*(f.forecast(2025, paths=9).central_rates() for f in (fit, loaded)))
+
+
+def test_its_intervals_hold_what_happened_and_beat_lee_carter(shared_data):
+    """Six populations of the held-out half, ten years ahead. Their errors are too alike for tight bounds."""
+    data = bm.read(
+        shared_data / "hmd", region="AUT,CAN,SWE", sex="female,male", ages=(60, 89), years=(1990, 2019)
+    )
+    settings = {"method": "laplace", "draws": 300, "paths": 300, "seed": 1, "workers": 1, "progress": False}
+    scores = bm.backtest(["adaptive", "lc:poisson:point"], data, 2009, **settings).summary()
+    own, classical = (row for _, row in scores.loc["log rate 60-89"].sort_index().iterrows())
+    assert 0.85 < own.coverage90 < 0.98
+    assert 0.42 < own.coverage50 < 0.68
+    assert own.crps < classical.crps

@@ -50,7 +50,7 @@ class Departure(Term, kind="departure"):
     scale_spread : float, optional
         The standard deviation of its log scale, in the default prior.
     follows_vintage : bool
-        Whether, as one of `adaptive`'s own terms with its constants unchanged, it takes those of the data's time.
+        Whether it takes the constants of the data's time, if it is one of `adaptive`'s own, unchanged.
     """
 
     order = 3

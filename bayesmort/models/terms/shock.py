@@ -88,8 +88,8 @@ class _Shocks(Component):
             self.calendar = np.vstack([self.calendar, aftermath * (since >= 0)])
         if term.found:
             self.notices = (
-                f"Mortality leapt in {', '.join(map(str, term.found))}: these are taken as shock years, which stay "
-                "out of the trend and recur in forecasts.",
+                f"Mortality leapt in {', '.join(map(str, term.found))}: these are taken as shock years, "
+                "which stay out of the trend and recur in forecasts.",
             )
         coords = {"shock_year": np.arange(len(self.calendar)), "bump": np.arange(len(self.basis))}
         self.slots = [Slot("shock", "Shocks", self.rows, coords)]

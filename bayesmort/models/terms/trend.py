@@ -29,7 +29,7 @@ class Trend(Term, kind="trend"):
         Whether an age group takes the mean over its ages, or the value at its first.
     wander : float
         The standard deviation of the yearly change in the improvement after the last fitted year. It stands
-        for changes of era, which one population's past does not show: it widens far horizons and moves no median.
+        for changes of era, which one population's past does not show, and widens the far horizons.
     vintage : int or "auto", optional
         The last year that the improvement was learned from. "auto" takes the newest that `adaptive` has
         for the data, unless the improvement has been changed.
@@ -71,8 +71,8 @@ class _Line(Component):
         self.wander_size = within_groups(np.array(WANDER_SIZE), frame.ages, widths)
         if isinstance(term.vintage, int) and term.vintage > frame.time.last_year:
             self.notices = (
-                f"The data end in {frame.time.last_year}, but the model's constants were learned from the record up "
-                f"to {term.vintage}, so its forecast has hindsight. `learn_constants` gives earlier ones.",
+                f"The data end in {frame.time.last_year}, but the model's constants were learned from the "
+                f"record up to {term.vintage}, so its forecast has hindsight: learn_constants gives others.",
             )
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:

@@ -11,7 +11,7 @@ from typing import Literal, TypedDict
 from bayesmort.data import MortalityData
 
 Vintage = int | Literal["auto"] | None
-"""The last year that constants were learned from. "auto" leaves the choice among those shipped to the data."""
+"""The last year that constants were learned from. "auto" leaves the choice of vintage to the data."""
 
 
 class Constants(TypedDict):
