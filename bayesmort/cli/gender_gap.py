@@ -26,6 +26,14 @@ def command(
     as_published: Annotated[
         bool, Option("--as-published", help="With --method point: the paper's optimiser, faults included.")
     ] = False,
+    evaluations: Annotated[
+        int | None,
+        Option(
+            min=1,
+            metavar="N",
+            help="The limit of --as-published's search; the paper's is 300. [default: 600]",
+        ),
+    ] = None,
     clusters: Annotated[
         int | None, Option(min=1, metavar="K", help="Number of clusters. [default: the elbow rule]")
     ] = None,
@@ -64,6 +72,7 @@ def command(
         cir_ages=ages,
         pooled=not independent,
         as_published=as_published,
+        evaluations=evaluations,
         clusters=clusters,
         to=to,
         level=level,

@@ -1,6 +1,6 @@
 """Functional clustering of curves over age: k-means on their B-spline coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ class Clustering:
     """The within-cluster sum of squares for each number of clusters."""
     together: pd.DataFrame | None
     """The posterior probability that two regions share a cluster; None for point estimates."""
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What k-means groups: the B-spline coefficients of each region."""
 
 
 def _basis(ages: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -80,6 +82,5 @@ def cluster_curves(draws: xr.DataArray, k: int | None = None, *, seed: int = 0) 
             together = pd.DataFrame((labels[:, :, None] == labels[:, None]).mean(axis=0), regions, regions)
     rank = fits[k].cluster_centers_.mean(axis=1).argsort().argsort()
     curves = pd.DataFrame(coefficients @ basis.T, regions, pd.Index(ages, name="age"))
-    return Clustering(
-        pd.Series(rank[fits[k].labels_] + 1, regions, name="cluster"), curves, inertia, together
-    )
+    clusters = pd.Series(rank[fits[k].labels_] + 1, regions, name="cluster")
+    return Clustering(clusters, curves, inertia, together, pd.DataFrame(coefficients, regions))

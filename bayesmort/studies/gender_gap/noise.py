@@ -20,7 +20,7 @@ def _real_and_simulated_errors(truth: Fit, replicates: int, rng: np.random.Gener
     fitted = truth.fitted_rates().values
     errors = [data.central_rates().values / fitted]
     for deaths in rng.poisson(np.nan_to_num(exposure * fitted), (replicates, *data.shape)):
-        refit = fit(truth.model, with_rates(data, deaths / exposure), method="point")
+        refit = fit(truth.model, with_rates(data, deaths / exposure), method="point", progress=False)
         errors.append(deaths / exposure / refit.fitted_rates().values)
     stacked = np.stack(errors)
     return np.where(used & (stacked > 0), stacked, np.nan)

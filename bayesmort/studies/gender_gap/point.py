@@ -58,11 +58,21 @@ def maximum_likelihood(series: NDArray[np.float64]) -> tuple[float, float, float
     return alpha, zeta, sigma, interior
 
 
-def published_estimate(series: NDArray[np.float64]) -> tuple[float, float, float, bool]:
+def published_estimate(
+    series: NDArray[np.float64], evaluations: int | None = None
+) -> tuple[float, float, float, bool]:
     """As `maximum_likelihood`, by the procedure behind the tables of Apicella et al. (2023).
 
     Its Bessel function underflows for steady series, and Nelder-Mead then never leaves its start. That
     is kept on purpose, and a fit counts as identified only if it reached an interior maximum.
+
+    Parameters
+    ----------
+    series : ndarray
+        One age's errors by year.
+    evaluations : int, optional
+        Of the likelihood, after which the search stops; by default SciPy's 600. The paper's MATLAB routine
+        allows 300. The limit decides every sigma that is not identified.
     """
     previous, value, dt = _steps(series)
     alpha, zeta = _least_squares_start(previous, value, dt)
@@ -77,7 +87,8 @@ def published_estimate(series: NDArray[np.float64]) -> tuple[float, float, float
         return -total if np.isfinite(total) and x.min() > 0 else np.inf
 
     with np.errstate(all="ignore"):
-        alpha, zeta, sigma = minimize(loss, [alpha, zeta, sigma], method="Nelder-Mead").x
+        options = {"maxfev": evaluations}
+        alpha, zeta, sigma = minimize(loss, [alpha, zeta, sigma], method="Nelder-Mead", options=options).x
     *best, interior = maximum_likelihood(series)
     return alpha, zeta, sigma, interior and np.allclose([alpha, zeta, sigma], best, rtol=0.05)
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError, Notice, notify
-from bayesmort.lifetable import summarise
+from bayesmort.lifetable import m_to_q, q_to_m, summarise
 from bayesmort.models import Model
 from bayesmort.results import fit
 from bayesmort.studies.gender_gap.cir import simulate_cir, stationary_sd
@@ -37,6 +38,7 @@ class Settings:
     level: float
     replicates: int
     sampler: dict[str, float]
+    evaluations: int | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +101,9 @@ def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> R
     paths = min(KEPT_DRAWS, *(one.n_draws for one in fits)) if bayesian else KEPT_DRAWS
     forecasts = [one.forecast(settings.to, paths=paths) for one in fits]
     kept = slice(None if bayesian else 1)
-    fitted = _ratio(*(one.central_rates(observed.year.values, draws=kept) for one in forecasts))
+    fitted = _ratio(
+        *(_model_rates(one.central_rates(observed.year.values, draws=kept), settings) for one in forecasts)
+    )
     errors = (observed / fitted).sel(age=ages).transpose("draw", "age", "year").values
 
     if bayesian:
@@ -109,18 +113,23 @@ def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> R
         draws = _named(ages, *to_natural(carry_uncertainty(sampled, typical, errors)))
         table = _posterior_table(draws, settings.level)
     else:
-        estimate = published_estimate if settings.as_published else maximum_likelihood
+        published = partial(published_estimate, evaluations=settings.evaluations)
+        estimate = published if settings.as_published else maximum_likelihood
         *estimates, identified = np.array([estimate(series) for series in errors[0]]).T
         draws = _named(ages, *(values[None] for values in estimates))
         table = draws.isel(draw=0).to_dataframe().reset_index()
         table = table.assign(feller=_feller(draws).values[0], identified=identified.astype(bool))
 
     if settings.replicates and data.has_counts:
-        truths = [fit(settings.model, part, method="point") for part in parts.values()] if bayesian else fits
+        truths = (
+            [fit(settings.model, part, method="point", progress=False) for part in parts.values()]
+            if bayesian
+            else fits
+        )
         rows = np.searchsorted(data.ages, ages)
         table = table.join(noise_band(truths, rows, settings.replicates, settings.level, next(seeds)))
 
-    future = _ratio(*(one.central_rates() for one in forecasts))
+    future = _ratio(*(_model_rates(one.central_rates(), settings) for one in forecasts))
     corrected = future.sel(age=ages) * _future_errors(errors, draws, future, next(seeds))
     forecast = pd.concat(
         [_intervals(future, settings.level, "none"), _intervals(corrected, settings.level, "cir")],
@@ -128,6 +137,13 @@ def _study(region: str, data: MortalityData, settings: Settings, seed: int) -> R
     )
     checks = {part: {name: getattr(check, name) for name in CHECKS} for part, check in diagnostics.items()}
     return RegionGap(region, observed, fitted.astype("float32"), draws, table, forecast, checks, notices=())
+
+
+def _model_rates(m: xr.DataArray, settings: Settings) -> xr.DataArray:
+    """The paper's tables follow from m = -log(1 - q), where a logit model's own rule is q / (1 - q/2)."""
+    if not (settings.as_published and settings.model.link == "logit"):
+        return m
+    return m.copy(data=q_to_m(m_to_q(m.values, "ax"), "constant-force"))
 
 
 def _ratio(*rates: xr.DataArray) -> xr.DataArray:

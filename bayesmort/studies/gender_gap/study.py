@@ -108,6 +108,7 @@ def gender_gap(
     cir_ages: tuple[int, int] = (45, 85),
     pooled: bool = True,
     as_published: bool = False,
+    evaluations: int | None = None,
     clusters: int | None = None,
     to: int | None = None,
     level: float = 90,
@@ -138,7 +139,10 @@ def gender_gap(
     pooled : bool
         Whether a sampled CIR process's parameters are smooth over age.
     as_published : bool
-        Whether the point method follows the paper's optimiser, which often stops short.
+        Whether the point method follows the paper: its optimiser, which often stops short, and its
+        m = -log(1 - q) for a logit model.
+    evaluations : int, optional
+        With `as_published`, the limit of its search: 600 by default, and 300 in the paper.
     clusters : int, optional
         By default from the elbow rule.
     to : int, optional
@@ -159,7 +163,9 @@ def gender_gap(
     given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     sampler = {name: value for name, value in given.items() if value is not None}
     to = int(data.years[-1]) + HORIZON if to is None else to
-    settings = Settings(model, method, cir_ages, pooled, as_published, to, level, replicates, sampler)
+    settings = Settings(
+        model, method, cir_ages, pooled, as_published, to, level, replicates, sampler, evaluations
+    )
     notices = [*data.notices, *_check(data, settings, seed)]
     paired = _paired_regions(data, notices)
     check_cluster_count(clusters, len(paired))
@@ -202,6 +208,8 @@ def _check(data: MortalityData, settings: Settings, seed: int | None) -> list[st
         raise ModelError(f"Unknown method {settings.method!r}: choose nuts, laplace or point.")
     if settings.as_published and settings.method != "point":
         raise ModelError("The published procedure gives point estimates: use it with the point method.")
+    if settings.evaluations is not None and not (settings.as_published and settings.evaluations > 0):
+        raise ModelError("The evaluations limit the published search: give 1 or more, with as_published.")
     if not 0 < settings.level < 100:
         raise ModelError(f"level is a percentage between 0 and 100, not {settings.level}.")
     if settings.replicates and settings.replicates < FEWEST_REPLICATES:

@@ -23,6 +23,8 @@ def test_the_elbow_rule_finds_planted_shapes():
     assert clustering.labels.tolist() == [1, 1, 1, 2, 2, 2, 3, 3, 3]
     np.testing.assert_allclose(clustering.curves, shapes, atol=0.08)
     assert clustering.together is None
+    centres = clustering.coefficients.groupby(clustering.labels).transform("mean")
+    assert ((clustering.coefficients - centres) ** 2).sum().sum() == pytest.approx(clustering.inertia[3])
 
 
 def test_a_region_that_changes_sides_shares_each_cluster_that_often():

@@ -51,6 +51,21 @@ def test_point_study_reproduces_the_reference_values(
     assert (round(smallest.top_lower * 100, 1), smallest.top_lower_age) == (sigma, sigma_age)
 
 
+def test_the_papers_largest_sigma_is_where_300_evaluations_end(shared_data, published):
+    table_2 = pd.Series({"DNK": 1.011, "SWE": 0.973})
+    stopped = point_study(shared_data, list(table_2.index), as_published=True, evaluations=300)
+    early, late = (study.ranking("sigma").bottom_upper[table_2.index] for study in (stopped, published))
+    assert list(early) == pytest.approx(list(table_2), rel=0.05)
+    assert (late > 1.05 * table_2).all()
+
+
+def test_the_published_procedure_gives_germanys_row_of_table_1(published):
+    row = published.ranking("bias").loc["DEUTNP"]
+    bounds = ["top_lower", "top_upper", "bottom_lower", "bottom_upper"]
+    assert [round(1e4 * row[name], 1) for name in bounds] == [0.1, 11.3, 20.2, 61.1]
+    assert [row[f"{name}_age"] for name in bounds] == [78, 81, 72, 52]
+
+
 def test_the_published_smallest_sigma_of_denmark_is_not_a_maximum(europe, published):
     y = europe.regions["DNK"].errors.sel(age=73).values[0]
     ours, theirs = (study.regions["DNK"].parameters.set_index("age").loc[73] for study in (europe, published))
@@ -124,6 +139,7 @@ def test_bayesian_study_carries_the_fit_into_its_parameters():
         ({"method": "exact"}, "choose nuts"),
         ({"clusters": 2}, "2 clusters of 1"),
         ({"to": 2019}, "later year"),
+        ({"evaluations": 300}, "with as_published"),
         ({"replicates": 2}, "at least 10"),
     ],
 )
