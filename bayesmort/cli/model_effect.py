@@ -1,7 +1,7 @@
 """bayesmort model-effect"""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -23,6 +23,9 @@ def command(
     likelihood: Annotated[
         str | None, Option(metavar="NAME", help="[default: binomial; gaussian for rates]")
     ] = None,
+    gini: Annotated[
+        Literal["standard", "debon"], Option(help="The life table's Gini index, or that of Debón et al.")
+    ] = "standard",
     level: Level = 90,
     figures: Figures = None,
     workers: Workers = None,
@@ -46,6 +49,7 @@ def command(
             replicates=replicates,
             block=(int(sizes[1]), int(sizes[2])),
             level=level,
+            gini=gini,
             likelihood=likelihood,
             workers=workers,
             scheduler=scheduler,

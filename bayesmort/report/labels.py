@@ -25,6 +25,7 @@ INDICATORS = {
     "infant_mortality": Label("Infant mortality", "deaths per 1,000 births", 1000, 2),
     "modal_age": Label("Commonest adult age at death", "years"),
     "gini": Label("Inequality of lifespans", "Gini index, 0 to 1", 1, 3),
+    "gini_debon": Label("Inequality of lifespans", "Gini index of Debón et al.", 1, 3),
     "iqr": Label("Spread of the middle half of deaths", "years"),
     "annuity": Label("Value of an annuity of 1 a year", "", 1, 2),
     "transformation_coefficient": Label("Transformation coefficient", "% of capital a year", 100, 3),

@@ -9,7 +9,15 @@ from bayesmort.report.fit import add_failure, method_cautions
 from bayesmort.report.folder import write_folder
 from bayesmort.report.labels import in_plain_words, indicator_label, lower_first
 from bayesmort.report.page import Page
-from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
+from bayesmort.report.plots.model_effect import (
+    bootstrap_curves,
+    bootstrap_parameter,
+    indicator_bands,
+    lorenz_curves,
+    mean_curves,
+    residual_contour,
+    residual_correlogram,
+)
 from bayesmort.report.plots.style import panel, same_scale, title
 from bayesmort.studies.bootstrap import logit_residuals, resample_blocks
 from bayesmort.studies.model_effect import ModelEffect
@@ -22,10 +30,35 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(indicator=titles)
 
 
+def _add_curves(page: Page, study: ModelEffect) -> None:
+    names = list(study.curves.indicator.unique())
+    page.heading("The curves")
+    page.figure(
+        [bootstrap_curves(study.curves, names[0], outliers=shown, ax=panel()) for shown in (True, False)],
+        "Every refit's central projection, with the outliers (dotted) and without them.",
+    )
+    page.figure([mean_curves(study.curves, name, ax=panel()) for name in names], "Each model's mean.")
+    if any(name.startswith("gini") for name in names):
+        first, last = study.fits["LC1"], int(study.curves.year.max())
+        lorenz = lorenz_curves(first.forecast(last, noise=False), [int(first.years[0]), last], ax=panel())
+        page.figure([lorenz], "Under LC1. The nearer the diagonal, the more equal the lengths of life.")
+
+
+def _add_parameters(page: Page, study: ModelEffect) -> None:
+    bootstrap, fit = study.bootstraps["LC2ind", "RLC2"], study.fits["LC2ind"]
+    page.figure(
+        [
+            bootstrap_parameter(bootstrap, fit, name, ax=panel())
+            for name in ("beta1", "kappa1", "beta2", "kappa2")
+        ],
+        "90% intervals of the parameters of LC2. They should hold the estimates, which are dashed.",
+    )
+
+
 def write_model_effect(
     study: ModelEffect, folder: Path, command: str, notices: list[str], figures: str | None = None
 ) -> None:
-    """Write anova.csv, pairs.csv, intervals.csv, differences.csv for posteriors, and report.html."""
+    """Write anova.csv, pairs.csv, intervals.csv, curves.csv, differences.csv (posteriors) and report.html."""
     first = study.fits["LC1"]
     page = Page("The model effect", first.data.describe(), figures)
     for posterior in study.posteriors.values():
@@ -56,6 +89,7 @@ def write_model_effect(
         "Pairs of models, with Bonferroni's correction, and their gap in the last year.",
         digits=3,
     )
+    _add_curves(page, study)
     page.heading("Intervals")
     for name, rows in study.intervals.groupby("indicator", sort=False):
         grid, label = [], indicator_label(name).title
@@ -64,7 +98,12 @@ def write_model_effect(
             title(grid[-1], label, model)
         caption = f"{label}, by source of uncertainty. RLC1 and RLC2 are the bootstrap's residuals."
         page.figure(same_scale(grid), caption, columns=3)
-    tables = {"anova": study.anova, "pairs": study.pairs, "intervals": study.intervals}
+    tables = {
+        "anova": study.anova,
+        "pairs": study.pairs,
+        "intervals": study.intervals,
+        "curves": study.curves,
+    }
     if len(study.differences):
         tables["differences"] = gaps = study.differences
         page.heading("Posterior differences")
@@ -87,6 +126,7 @@ def write_model_effect(
         grid,
         "Blocks of {} ages by {} years. With a good size, the two sets look alike.".format(*study.block),
     )
+    _add_parameters(page, study)
     page.text(f"The seed was {first.seed}.")
     page.reproduce(command)
     write_folder(folder, page, {f"{name}.csv": table for name, table in tables.items()})

@@ -10,16 +10,19 @@ PROJECTIONS = 30
 Cells = Sequence[Sequence[NDArray[np.float64]]]
 
 
-def without_outliers(curves: NDArray[np.float64], reach: float = 1.5) -> NDArray[np.float64]:
-    """The curves (curve, time) within `reach` times the envelope of the deepest half, by band depth."""
-    curves = curves[np.isfinite(curves).all(axis=1)]
-    ranks = stats.rankdata(curves, axis=0)
-    depth = ((ranks - 1) * (len(curves) - ranks)).mean(axis=1)
-    deepest = curves[depth >= np.median(depth)]
+def outliers(curves: NDArray[np.float64], reach: float = 1.5) -> NDArray[np.bool_]:
+    """Which curves (curve, time) have gaps, or leave `reach` times the envelope of the deepest half."""
+    whole = curves[np.isfinite(curves).all(axis=1)]
+    ranks = stats.rankdata(whole, axis=0)
+    depth = ((ranks - 1) * (len(whole) - ranks)).mean(axis=1)
+    deepest = whole[depth >= np.median(depth)]
     low, high = deepest.min(axis=0), deepest.max(axis=0)
-    return curves[
-        ((curves >= low - reach * (high - low)) & (curves <= high + reach * (high - low))).all(axis=1)
-    ]
+    return ~((curves >= low - reach * (high - low)) & (curves <= high + reach * (high - low))).all(axis=1)
+
+
+def without_outliers(curves: NDArray[np.float64], reach: float = 1.5) -> NDArray[np.float64]:
+    """The curves (curve, time) that are not `outliers`."""
+    return curves[~outliers(curves, reach)]
 
 
 def functional_anova(cells: Cells, seed: int | np.random.Generator | None = None) -> dict[str, float]:

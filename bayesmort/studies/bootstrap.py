@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,12 @@ from scipy.special import expit, logit
 
 from bayesmort.batch import run_batch
 from bayesmort.data import MortalityData
-from bayesmort.errors import DataError, ModelError, Notice
+from bayesmort.design.constraints import publish
+from bayesmort.design.design import Design
+from bayesmort.errors import DataError, ModelError, Notice, notify
 from bayesmort.lifetable import ArraySurface
 from bayesmort.models import Model
+from bayesmort.models.arrays import Draws
 from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
 from bayesmort.studies.resampled import with_rates
@@ -51,10 +55,19 @@ def resample_blocks(
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """One draw per refit: `paths` with the time series' noise, and the `central` projections without."""
+    """The refits of `block_bootstrap`, one draw each.
+
+    Attributes
+    ----------
+    paths, central : ArraySurface
+        The projections, with and without the time series' noise.
+    parameters : xarray.Dataset
+        The estimates under the published constraints, with the factors' order and signs as in the fit.
+    """
 
     paths: ArraySurface
     central: ArraySurface
+    parameters: xr.Dataset = field(default_factory=xr.Dataset)
 
 
 def block_bootstrap(
@@ -113,19 +126,34 @@ def block_bootstrap(
     )
     if len(batch.results) < 2:
         raise DataError(f"The bootstrap's refits failed: {next(iter(batch.failures.values()))}")
-    rates = np.stack([batch.results[number] for number in sorted(batch.results)], axis=1)
-    return Bootstrap(
-        *(ArraySurface(fitted.data, xr.DataArray(m, like.coords, ("draw", *like.dims))) for m in rates)
+    rates, estimates, estimators = zip(*(batch.results[n] for n in sorted(batch.results)), strict=True)
+    if regularised := estimators.count("regularised"):
+        notify(
+            f"{regularised} of {len(estimators)} refits of {fitted.model.name} have no stable maximum of the "
+            "likelihood and were regularised, so the bootstrap's intervals are too narrow."
+        )
+    paths, central = (
+        ArraySurface(fitted.data, xr.DataArray(m, like.coords, ("draw", *like.dims)))
+        for m in np.stack(rates, axis=1)
     )
+    return Bootstrap(paths, central, _aligned(fitted, estimates))
+
+
+def _aligned(fitted: Fit, estimates: Sequence[Draws]) -> xr.Dataset:
+    """A second factor's sign is arbitrary in each refit: take that of the original fit."""
+    design = Design(fitted.model, fitted.data, classical=True)
+    draws = {name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
+    return design.labelled(publish(design, draws, design.unlabelled(fitted.point))).isel(chain=0, drop=True)
 
 
 def _refit(
     model: Model, data: MortalityData, logits: NDArray[np.float64], to: int, seed: int
-) -> NDArray[np.float64]:
+) -> tuple[NDArray[np.float64], Draws, str]:
     q = expit(logits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)  # the original fit has told of its masked cells
-        refit = fit(model, with_rates(data, (q / (1 - q / 2))[None]), method="point", seed=seed)
-    return np.stack(
-        [refit.forecast(to, paths=1, noise=noise).central_rates().values[0] for noise in (True, False)]
-    )
+        refit = fit(
+            model, with_rates(data, (q / (1 - q / 2))[None]), method="point", seed=seed, progress=False
+        )
+    rates = [refit.forecast(to, paths=1, noise=noise).central_rates().values[0] for noise in (True, False)]
+    return np.stack(rates), refit.parameters(), refit.estimator

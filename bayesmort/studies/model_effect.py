@@ -1,7 +1,7 @@
-"""Does the choice of model change a projected indicator? The design of Debon et al. (2012)."""
+"""Does the choice of model change a projected indicator? The design of Debón et al. (2012)."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -15,10 +15,11 @@ from bayesmort.lifetable import summarise
 from bayesmort.models import lee_carter
 from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
-from bayesmort.studies.anova import functional_anova, without_outliers
-from bayesmort.studies.bootstrap import block_bootstrap
+from bayesmort.studies.anova import functional_anova, outliers
+from bayesmort.studies.bootstrap import Bootstrap, block_bootstrap
 
 INDICATORS = ("e0", "e65", "gini", "modal_age")
+GINIS = {"standard": "gini", "debon": "gini_debon"}
 MODELS = {"LC1": (1, "arima(1,1,0)"), "LC2ind": (2, "arima(1,1,0)"), "LC2bi": (2, "var(1)")}
 SOURCES = {"RLC1": "LC1", "RLC2": "LC2ind"}
 EFFECTS = {"rows": "model", "columns": "residual", "interaction": "model:residual"}
@@ -26,7 +27,24 @@ EFFECTS = {"rows": "model", "columns": "residual", "interaction": "model:residua
 
 @dataclass(frozen=True, repr=False)
 class ModelEffect:
-    """`differences`, the posterior counterpart of `pairs`, is empty for the point method."""
+    """The results of `model_effect`.
+
+    Attributes
+    ----------
+    anova, pairs : DataFrame
+        The p-value and size of each effect, and of the difference between each two models.
+    intervals : DataFrame
+        Of each indicator, model and source of uncertainty.
+    differences : DataFrame
+        The posterior counterpart of `pairs`; empty for the point method.
+    fits, posteriors : dict of Fit
+        By model.
+    block : (int, int)
+    curves : DataFrame
+        Every refit's central projection: indicator, model, source, replicate, year, value, outlier.
+    bootstraps : dict of Bootstrap
+        By model and source of residuals, with the refits' parameters.
+    """
 
     anova: pd.DataFrame
     pairs: pd.DataFrame
@@ -35,6 +53,8 @@ class ModelEffect:
     fits: dict[str, Fit]
     posteriors: dict[str, Fit]
     block: tuple[int, int]
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bootstraps: dict[tuple[str, str], Bootstrap] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self.anova.to_string(index=False, float_format="{:.3g}".format)
@@ -47,6 +67,7 @@ def model_effect(
     replicates: int = 50,
     block: tuple[int, int] = (5, 4),
     level: float = 90,
+    gini: str = "standard",
     likelihood: str | None = None,
     method: str = "nuts",
     seed: int | None = None,
@@ -69,6 +90,8 @@ def model_effect(
         Ages and years in a block of residuals.
     level : float
         Of the intervals, in percent.
+    gini : {"standard", "debon"}
+        The life table's Gini index, or the paper's sum over ages.
     likelihood : str, optional
         By default binomial, or gaussian for rates alone.
     method : {"nuts", "laplace", "point"}
@@ -82,6 +105,8 @@ def model_effect(
     """
     if replicates < 5:
         raise ModelError("The ANOVA needs at least 5 replicates in a cell.")
+    if gini not in GINIS:
+        raise ModelError(f"Unknown Gini index {gini!r}: choose {' or '.join(GINIS)}.")
     likelihood = likelihood or ("binomial" if data.has_counts else "gaussian")
     seed = secrets.randbelow(2**31) if seed is None else seed
     rng = stream(seed, "model effect", data.digest)
@@ -89,12 +114,14 @@ def model_effect(
         name: lee_carter(count, name=name, likelihood=likelihood, link="logit", dynamics=dynamics)
         for name, (count, dynamics) in MODELS.items()
     }
-    fits = {name: fit(model, data, method="point", seed=seed) for name, model in models.items()}
-    names = _supported(fits["LC1"], to)
-    curves, intervals = {}, []
+    fits = {
+        name: fit(model, data, method="point", seed=seed, progress=progress) for name, model in models.items()
+    }
+    names = [GINIS[gini] if name == "gini" else name for name in _supported(fits["LC1"], to)]
+    bootstraps, curves, every_curve, intervals = {}, {}, [], []
     for model in MODELS:
         for source, origin in SOURCES.items():
-            cell = block_bootstrap(
+            bootstraps[model, source] = cell = block_bootstrap(
                 fits[model],
                 to,
                 replicates=replicates,
@@ -107,7 +134,10 @@ def model_effect(
                 progress=progress,
             )
             for name in names:
-                curves[name, model, source] = without_outliers(cell.central.indicator(name).values[:, 0])
+                central = cell.central.indicator(name).isel(population=0, drop=True)
+                outlying = outliers(central.values)
+                curves[name, model, source] = central.values[~outlying]
+                every_curve.append(_curves(central, outlying, model=model, source=source))
                 intervals.append(_summary(cell.paths.indicator(name), level, model=model, source=source))
     posteriors = (
         {}
@@ -141,6 +171,8 @@ def model_effect(
         fits,
         posteriors,
         block,
+        pd.concat(every_curve, ignore_index=True),
+        bootstraps,
     )
 
 
@@ -159,6 +191,11 @@ def _supported(fitted: Fit, to: int) -> list[str]:
 def _summary(draws: xr.DataArray, level: float, **labels: str) -> pd.DataFrame:
     frame = summarise(draws.isel(population=0, drop=True).dropna("draw"), level).to_dataframe().reset_index()
     return pd.DataFrame({"indicator": draws.name, **labels, **frame})
+
+
+def _curves(draws: xr.DataArray, outlying: NDArray[np.bool_], **labels: str) -> pd.DataFrame:
+    frame = draws.rename(draw="replicate").to_dataframe("value").reset_index()
+    return pd.DataFrame({"indicator": draws.name, **labels, **frame, "outlier": outlying[frame.replicate]})
 
 
 def _effects(

@@ -27,7 +27,15 @@ from bayesmort.report.plots.gender_gap import (
     gap_spread,
     gap_underestimation,
 )
-from bayesmort.report.plots.model_effect import indicator_bands, residual_contour, residual_correlogram
+from bayesmort.report.plots.model_effect import (
+    bootstrap_curves,
+    bootstrap_parameter,
+    indicator_bands,
+    lorenz_curves,
+    mean_curves,
+    residual_contour,
+    residual_correlogram,
+)
 from bayesmort.report.plots.parameters import index_fan, parameter_curve
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.priors import prior_life_expectancy_fan, prior_rate_fan
@@ -41,6 +49,8 @@ from bayesmort.report.plots.residuals import (
 __all__ = [
     "actual_to_expected",
     "age_profile_fan",
+    "bootstrap_curves",
+    "bootstrap_parameter",
     "comparison_gaps",
     "gap_clusters",
     "gap_elbow",
@@ -58,7 +68,9 @@ __all__ = [
     "indicator_bands",
     "indicator_fan",
     "life_expectancy_fan",
+    "lorenz_curves",
     "mape_by_population",
+    "mean_curves",
     "parameter_curve",
     "pareto_k_map",
     "pit_histogram",
