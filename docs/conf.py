@@ -15,14 +15,14 @@ import bayesmort
 NAVIGATION = {
     "Tutorials": "notebooks/national-forecast notebooks/sexes-and-regions notebooks/scheme-valuation "
     "notebooks/your-own-term",
-    "How to": "docs/data docs/forecasts docs/long-term-rate docs/multipopulation docs/actuarial "
-    "docs/choosing docs/reports docs/extending docs/batches docs/stmomo",
+    "How to": "docs/data docs/forecasts docs/long-term-rate docs/multipopulation docs/pensions "
+    "docs/actuarial docs/choosing docs/reports docs/extending docs/batches docs/stmomo",
     "Reference": "docs/cli docs/models docs/likelihoods docs/point-fits docs/indicators docs/plots "
     "docs/file-format docs/api/index",
     "Background": "docs/adaptive docs/joint docs/identification docs/validation docs/convergence "
     "docs/performance",
     "Published studies": "docs/error-scale notebooks/error-scale notebooks/subpopulations docs/gender-gap "
-    "notebooks/gender-gap docs/model-effect notebooks/model-effect docs/pensions notebooks/pensions-lc-cbd",
+    "notebooks/gender-gap docs/model-effect notebooks/model-effect notebooks/pensions-lc-cbd",
     "For maintainers": "CONTRIBUTING docs/architecture docs/sampler",
 }
 
@@ -41,7 +41,6 @@ highlight_language = "text"
 default_role = "py:obj"
 autodoc_default_options = {"members": True, "member-order": "groupwise"}
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False
