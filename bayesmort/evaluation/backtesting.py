@@ -163,7 +163,8 @@ def _fit_and_score(
         projection = projection | {"covariates": xr.concat(happened, "population", join="outer")}
     forecast = central = fitted.forecast(to, **projection)
     if candidate.method == "point":
-        central = fitted.forecast(to, noise=False, **projection | {"paths": None})
+        unsampled = {name: value for name, value in projection.items() if name != "paths"}
+        central = fitted.forecast(to, noise=False, **unsampled)
     scored = {future.populations[0]: score_forecast(forecast, central, future, bands) for future in futures}
     return {"facts": facts, "scored": scored}
 

@@ -17,6 +17,6 @@ def adaptive(**options: Unpack[Options]) -> Model:
     `smooth` takes other constants, such as those of `learn_constants`.
     """
     departures = [departure | {"follows_vintage": True} for departure in newest()["departures"]]
-    surface = Smooth(**{**newest(), "departures": departures, "vintage": "auto"})
+    surface = Smooth.model_validate({**newest(), "departures": departures, "vintage": "auto"})
     shocks = Shock(years=PANDEMIC_YEARS, fade=FADE, find=True)
     return Model(name="adaptive", terms=[shocks], smooth=surface).replace(**options)

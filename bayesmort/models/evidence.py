@@ -52,7 +52,9 @@ def best_surface(ages: Integers, deaths: Floats, exposure: Floats) -> Smooth:
     vector = CENTRE + whiten @ best.x
     evidence.loss(vector)
     return Smooth(
-        improvement=_rounded(evidence.improvement), departures=_departures(vector, True), wander=WANDER
+        improvement=tuple(_rounded(evidence.improvement)),
+        departures=tuple(_departures(vector, rounded=True)),
+        wander=WANDER,
     )
 
 
@@ -138,8 +140,8 @@ class _Evidence:
     def _through_covariance(self, vector: Floats, slope: Floats) -> Floats:
         """The gradient of a function that has this slope in the covariance."""
         n = self.periods
-        blocks = slope[:n, :n].reshape(self.years, len(KNOTS), self.years, len(KNOTS)).swapaxes(1, 2)
-        blocks = blocks.reshape(self.years**2, -1)
+        by_cell = slope[:n, :n].reshape(self.years, len(KNOTS), self.years, len(KNOTS))
+        blocks = by_cell.swapaxes(1, 2).reshape(self.years**2, -1)
 
         def linear(at: Floats) -> float:
             pairs, cohort = self.factors(at)

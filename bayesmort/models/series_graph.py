@@ -33,7 +33,9 @@ def one_step_errors(
             np.eye(length) - sum(b[r] * np.eye(length, k=-k) for k, b in enumerate(ma, 1))
             for r in range(rows)
         ]
-        errors = pt.stack([solve_triangular(band, errors[r], lower=True) for r, band in enumerate(bands)])
+        errors = pt.stack(
+            [solve_triangular(pt.as_tensor(band), errors[r], lower=True) for r, band in enumerate(bands)]
+        )
     return errors
 
 

@@ -85,6 +85,7 @@ def load(path: str | os.PathLike[str], kind: type[FitT]) -> FitT:
 def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
     groups = {name: node.to_dataset().drop_encoding() for name, node in tree.children.items()}
     record = json.loads(tree.attrs["run"])
+    record["notices"] = tuple(record["notices"])
     fit = kind(
         model=Model(**json.loads(tree.attrs["model"])),
         data=MortalityData.from_dataset(groups["constant_data"]),
@@ -93,7 +94,7 @@ def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
         stats=groups.get("sample_stats"),
         diagnostics=record["diagnostics"] and Diagnostics(**record["diagnostics"]),
         quality=record.get("quality") and Quality(**record["quality"]),
-        **{name: record[name] for name in RECORDED if name in record} | {"notices": tuple(record["notices"])},
+        **{name: record[name] for name in RECORDED if name in record},
     )
     if "reference" in tree.children:
         fit.reference = _from_tree(tree.children["reference"], kind)

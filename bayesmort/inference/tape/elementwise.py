@@ -53,30 +53,39 @@ def _minimum(b: Builder, x: Value, y: Value) -> Value:
     return b.apply(k.SWITCH, y, x, b.apply(k.LESS, y, x))
 
 
-COMPOSED: dict[str, Callable[..., Value]] = {
-    "Add": lambda b, *xs: _fold(b, k.ADD, xs),
-    "Mul": lambda b, *xs: _fold(b, k.MUL, xs),
+_UNARY: dict[str, Callable[[Builder, Value], Value]] = {
     "Neg": _negative,
-    "Switch": _switch,
-    "Pow": _power,
-    "Maximum": _maximum,
-    "ScalarMaximum": _maximum,
-    "Minimum": _minimum,
-    "ScalarMinimum": _minimum,
-    "Clip": lambda b, x, low, high: _minimum(b, _maximum(b, x, low), high),
     "Identity": lambda b, x: x,
-    "Second": lambda b, _, x: x,
     "Sqr": lambda b, x: b.apply(k.MUL, x, x),
     "Reciprocal": lambda b, x: b.apply(k.DIV, 1.0, x),
     "Sigmoid": lambda b, x: b.apply(k.DIV, 1.0, b.apply(k.ADD, b.apply(k.EXP, _negative(b, x)), 1.0)),
     "Log1mexp": lambda b, x: b.apply(k.LOG, _negative(b, b.apply(k.EXPM1, x))),
     "Erf": lambda b, x: b.apply(k.SUB, 1.0, b.apply(k.ERFC, x)),
     "Sign": lambda b, x: b.apply(k.SUB, b.apply(k.LESS, 0.0, x), b.apply(k.LESS, x, 0.0)),
+    "Invert": lambda b, x: b.apply(k.SUB, 1.0, x),
+    "IsNan": lambda b, x: b.apply(k.SUB, 1.0, b.apply(k.EQUAL, x, x)),
+    "IsInf": lambda b, x: b.apply(k.EQUAL, b.apply(k.ABS, x), np.inf),
+}
+_BINARY: dict[str, Callable[[Builder, Value, Value], Value]] = {
+    "Pow": _power,
+    "Maximum": _maximum,
+    "ScalarMaximum": _maximum,
+    "Minimum": _minimum,
+    "ScalarMinimum": _minimum,
+    "Second": lambda b, _, x: x,
     "GT": lambda b, x, y: b.apply(k.LESS, y, x),
     "GE": lambda b, x, y: b.apply(k.LESS_EQUAL, y, x),
     "NEQ": lambda b, x, y: b.apply(k.SUB, 1.0, b.apply(k.EQUAL, x, y)),
     "OR": lambda b, x, y: b.apply(k.LESS, 0.0, b.apply(k.ADD, x, y)),
-    "Invert": lambda b, x: b.apply(k.SUB, 1.0, x),
-    "IsNan": lambda b, x: b.apply(k.SUB, 1.0, b.apply(k.EQUAL, x, x)),
-    "IsInf": lambda b, x: b.apply(k.EQUAL, b.apply(k.ABS, x), np.inf),
+}
+_TERNARY: dict[str, Callable[[Builder, Value, Value, Value], Value]] = {
+    "Switch": _switch,
+    "Clip": lambda b, x, low, high: _minimum(b, _maximum(b, x, low), high),
+}
+COMPOSED: dict[str, Callable[..., Value]] = {
+    "Add": lambda b, *xs: _fold(b, k.ADD, xs),
+    "Mul": lambda b, *xs: _fold(b, k.MUL, xs),
+    **_UNARY,
+    **_BINARY,
+    **_TERNARY,
 }

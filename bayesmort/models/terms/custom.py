@@ -128,12 +128,11 @@ class _Custom(Component):
 
     def _expanded(self, values: Mapping[str, ArrayT]) -> dict[str, ArrayT]:
         """Each parameter with the dims (draw, row, age, year)."""
-        return {
-            slot.name: values[slot.name][
-                :, :, *(slice(None) if dim in slot.coords else None for dim in AXES[1:])
-            ]
-            for slot in self.slots
-        }
+        expanded = {}
+        for slot in self.slots:
+            age, year = (slice(None) if dim in slot.coords else None for dim in AXES[1:])
+            expanded[slot.name] = values[slot.name][:, :, age, year]
+        return expanded
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         given: dict[str, Array] = dict(self._expanded(values))  # type: ignore[type-var]
