@@ -17,7 +17,10 @@ def command(
     fitting: FitOptions,
     options: ModelOptions,
     sampler: SamplerOptions,
-    sex: Annotated[str, Option(metavar="S", help="male, female, or female,male.")] = "female,male",
+    sex: Annotated[
+        str | None,
+        Option(metavar="S", help="male, female or female,male. [default: both, if the model fits both]"),
+    ] = None,
     to: To = 2050,
     as_json: Json = False,
 ) -> None:
@@ -25,5 +28,7 @@ def command(
 
     Writes fit.nc, and all that forecast writes, with an annuity from age 65 at 2%.
     """
+    if sex is None:
+        sex = "female,male" if options.build(fitting.model or "joint").multipopulation else "male"
     forecasting = ForecastOptions(to, annuity_age=65, interest="0.02")
     project.command(DataOptions(["sample"], sex=sex), forecasting, fitting, options, sampler, out, as_json)

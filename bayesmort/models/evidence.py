@@ -12,14 +12,15 @@ from bayesmort.models.terms import Departure
 
 # What is learned, at the centre of its weak prior. Sizes are at ages 0, 20, 80 and 100, relative to age 50.
 START: dict[str, dict[str, float | list[float]]] = {
-    "common": {"size": [1, 1, 1, 0.5], "slow": 0.01, "persistence": 0.9, "noise": 0.015},
+    "common": {"size": [1, 1, 1, 0.5], "slow": 0.01, "noise": 0.015},
     "local": {"size": [3, 3, 0.5, 1], "length": 20, "nugget": 0.3, "slow": 0.004, "noise": 0.01},
     "transitory": {"size": [1, 1, 3, 5], "noise": 0.006},
     "generation": {"wave": 0.1, "persistence": 0.93, "noise": 0.015},
 }
 GIVEN: dict[str, dict[str, object]] = {
-    "common": {},
-    "local": {"persistence": 0.9},  # left free it falls to about 0.46, which forecasts worse
+    # Thirty years say little of how long a pace lasts: left free these fall to 0.5, and forecast worse.
+    "common": {"persistence": 0.92},
+    "local": {"persistence": 0.9},
     "transitory": {"integrated": False},
     "generation": {"axis": "cohort", "integrated": False, "size": (1,) * 8 + (0.9, 0.7, 0.4, 0.15)},
 }

@@ -31,14 +31,13 @@ def test_loo_and_waic_agree_with_arviz_across_chunks(fits, monkeypatch):
     for name, fit in fits.items():
         posterior = fit.to_arviz(log_likelihood=True)
         loo = arviz.loo(posterior, pointwise=True, reff=1.0)
-        if hasattr(loo, "elpd"):  # ArviZ 1, whose variance divides by n - 1
-            total, se = loo.elpd, loo.se * np.sqrt(1 - 1 / fit.n_cells)
-        else:
-            total, se = loo.elpd_loo, loo.se
-        assert table.loc[name, ["elpd_loo", "se_loo"]].tolist() == pytest.approx([total, se], rel=1e-6)
         # Where a repeated draw straddles the start of the tail, ArviZ 0.23 shortens the tail.
         ordered = np.sort(fit.pointwise_log_likelihood().reshape(900, -1), axis=0)
         untied = ordered[89] != ordered[90]
+        assert untied.mean() > 0.5
+        by_cell = np.where(untied, loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i, cells[name].elpd_loo)
+        total, se = by_cell.sum(), np.sqrt(fit.n_cells * by_cell.var())
+        assert table.loc[name, ["elpd_loo", "se_loo"]].tolist() == pytest.approx([total, se], rel=1e-6)
         np.testing.assert_allclose(cells[name].pareto_k[untied], loo.pareto_k[untied], atol=1e-6)
         if hasattr(arviz, "waic"):
             waic = arviz.waic(posterior)
