@@ -423,16 +423,21 @@ class MortalityData:
             source=self._source, exposure_type=self._exposure_type, remarks=json.dumps(self._remarks)
         )
 
+    @property
+    def age_range(self) -> str:
+        """The first and last age, such as "50-94" or "0-99+"."""
+        last = self.ages[-1]
+        return f"{self.ages[0]}-" + (f"{last}+" if self.open_age else f"{last + self.age_widths[-1] - 1:.0f}")
+
     def describe(self) -> str:
         """The ages, years and content, in one line."""
-        ages, last_width, time = self.ages, self.age_widths[-1], self.time
-        end = f"{ages[-1]}+" if self.open_age else f"{ages[-1] + last_width - 1:.0f}"
+        ages, time = self.ages, self.time
         grouped = f" in {len(ages)} groups" if (np.nan_to_num(self.age_widths, posinf=1) > 1).any() else ""
         periods = f" in periods of {time.step}" if time.step > 1 else ""
         content = f"deaths and {self._exposure_type} exposures" if self.has_counts else "rates only"
         if names := covariate_names(self._grid):
             content += f"; covariates {listing(names)}"
-        return f"ages {ages[0]}-{end}{grouped}; years {time.first}-{time.last_year}{periods}; {content}"
+        return f"ages {self.age_range}{grouped}; years {time.first}-{time.last_year}{periods}; {content}"
 
     def __repr__(self) -> str:
         return f"<MortalityData {listing(self.populations, 6)}; {self.describe()}>"

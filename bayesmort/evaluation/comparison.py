@@ -26,8 +26,8 @@ def compare_with_cells(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, dict[str,
     table = _criteria(fits)
     for name, fit in fits.items():
         if fit.advice:
-            fault = "did not converge" if fit.diagnostics else "is a poor approximation"
-            notify(f"{name} {fault}, so its place is in doubt. {fit.advice}")
+            fault = ", as it did not converge" if fit.diagnostics else ""
+            notify(f"The place of {name} is in doubt{fault}. {fit.advice}")
     if points := [name for name, fit in fits.items() if fit.method == "point"]:
         if len(points) < len(fits):
             notify(f"Ranked by AIC, because LOO needs a posterior and {points[0]} is a point fit.")

@@ -14,13 +14,12 @@ from bayesmort.errors import ModelError, notify
 from bayesmort.inference.chains import CHANGED_INTERNALS, Chains, Launch, on_tape, through_python
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
-from bayesmort.inference.runs import MAX_RUNS, Run, first_run
+from bayesmort.inference.runs import FEW_PARAMETERS, MAX_RUNS, Run, first_run
 from bayesmort.progress import stage
 
 __all__ = ["Samples", "sample_graph"]
 
 NORMAL_MISFIT = 0.15
-FEW_PARAMETERS = 100  # with fewer, NUTS stops soon enough by itself
 LONG_SECONDS = 180
 STEPS = 15  # gradients a draw, when the whitening is good
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient

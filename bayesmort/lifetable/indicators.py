@@ -88,7 +88,7 @@ def gini(table: LifeTable) -> Floats:
 
 
 def gini_debon(table: LifeTable) -> Floats:
-    """The index of Debon et al.: the Lorenz gaps summed over ages, over the summed shares of deaths."""
+    """The index of Debón et al.: the Lorenz gaps summed over ages, over the summed shares of deaths."""
     deaths, years = (share[..., :-1] for share in lorenz(table))
     return (deaths - years).sum(axis=-1) / deaths.sum(axis=-1)
 

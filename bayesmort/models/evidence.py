@@ -25,7 +25,7 @@ GIVEN: dict[str, dict[str, object]] = {
     "generation": {"axis": "cohort", "integrated": False, "size": (1,) * 8 + (0.9, 0.7, 0.4, 0.15)},
 }
 IMPROVEMENT, IMPROVEMENT_SPREAD = np.interp(KNOTS, [0, 20, 70, 100], [-0.04, -0.015, -0.015, -0.003]), 0.02
-SCALE_SPREAD, WANDER = 0.2, 0.0015
+SCALE_SPREAD, VOLATILITY_SPREAD, WANDER = 0.2, 0.4, 0.0015
 FRACTIONS = ("persistence", "nugget")
 CENTRE = np.hstack(
     [
@@ -67,7 +67,12 @@ def _departures(vector: Floats, rounded: bool = False) -> list[Departure]:
     """The terms whose constants have these logs and logits."""
     terms, at = [], 0
     for term, start in START.items():
-        fields = {"name": term, "scale_spread": SCALE_SPREAD, **GIVEN[term]}
+        fields = {
+            "name": term,
+            "scale_spread": SCALE_SPREAD,
+            "volatility_spread": VOLATILITY_SPREAD,
+            **GIVEN[term],
+        }
         for name, value in start.items():
             part, at = vector[at : at + np.size(value)], at + np.size(value)
             if name == "size":

@@ -100,6 +100,10 @@ class Specification(Description):
         """The model as it is fitted to these data, with every choice that its terms leave to them made."""
         return self.model_copy(update={"terms": tuple(term.for_data(data) for term in self.terms)})
 
+    def reopened(self) -> Self:
+        """A fit's model with those choices undone, so that a refit to earlier years has no hindsight."""
+        return self.model_copy(update={"terms": tuple(term.reopened() for term in self.terms)})
+
     def placed_terms(self) -> Iterator[tuple[Term, Context]]:
         """Each term, with its place among the others."""
         extra = self.family.extra

@@ -125,10 +125,10 @@ class Fit(Assessed):
         storage.save(self, path)
 
     def __repr__(self) -> str:
-        populations, ages, time = self.data.populations, self.data.ages, self.data.time
+        populations, time = self.data.populations, self.data.time
         who = ", ".join(populations) if len(populations) < 4 else f"{len(populations)} populations"
         text = f"Fit of {self.model.name} ({self.model.likelihood}, {self.method}) to {who}, "
-        text += f"ages {ages[0]}-{ages[-1]}, {time.first}-{time.last_year}"
+        text += f"ages {self.data.age_range}, {time.first}-{time.last_year}"
         if check := self.diagnostics:
             text += f"\n{self.n_draws} draws, {'converged' if check.converged else 'NOT CONVERGED'}: R-hat "
             text += f"{check.max_rhat:.3f}, ESS {check.min_ess_bulk:.0f}, {check.divergences} divergences"

@@ -54,7 +54,15 @@ def test_demo_shows_males_with_a_model_of_one_population(tmp_path):
 def test_demo_writes_every_file_and_only_json(tmp_path, capsys):
     assert main(["demo", "--method", "point", "--to", "2014", "--json", "--out", str(tmp_path)]) == 0
     assert json.loads(capsys.readouterr().out)["model"] == "joint"
-    files = {"fit.nc", "rates.csv", "indicators.csv", "contrasts.csv", "annuity.csv", "draws.nc", "report.html"}
+    files = {
+        "fit.nc",
+        "rates.csv",
+        "indicators.csv",
+        "contrasts.csv",
+        "annuity.csv",
+        "draws.nc",
+        "report.html",
+    }
     assert {path.name for path in tmp_path.iterdir()} == files
     assert bm.load(tmp_path / "fit.nc").data.populations == ["DNK female", "DNK male"]
     assert "bayesmort demo --method point" in (tmp_path / "report.html").read_text(encoding="utf-8")

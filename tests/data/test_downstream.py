@@ -31,11 +31,13 @@ def test_five_year_periods_forecast_as_single_years_do(danish_males):
     single = danish_males.select(years=(1978, 2012))
     pooled = single.regroup(age_groups="abridged", year_groups=5)
     annual, periodic = (
-        bm.fit(bm.models.lee_carter(likelihood="poisson"), data, method="point").forecast(2032, noise=False)
+        bm.fit("adaptive", data, method="laplace", seed=1, progress=False).forecast(2032)
         for data in (single, pooled)
     )
-    expected = annual.life_expectancy(0).sel(year=2030).item()
-    assert periodic.life_expectancy(0).sel(year=2028).item() == pytest.approx(expected, abs=0.3)
+    by_year = np.percentile(annual.life_expectancy(0, years=range(2028, 2033)).mean("year"), [5, 50, 95])
+    by_period = np.percentile(periodic.life_expectancy(0, years=2028), [5, 50, 95])
+    assert by_period[1] == pytest.approx(by_year[1], abs=0.3)
+    assert np.ptp(by_period) == pytest.approx(np.ptp(by_year), rel=0.2)
 
 
 def test_rates_alone_forecast_as_their_counts_do(grouped):

@@ -6,6 +6,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.design.design import Design
 from bayesmort.errors import DataError, Notice
+from bayesmort.evaluation import track_record
 from bayesmort.models import Model, adaptive, joint, learn_constants
 from bayesmort.models.frame import Future
 from bayesmort.models.terms.vintages import shipped
@@ -42,6 +43,15 @@ def test_an_earlier_fit_is_told_of_its_hindsight():
 def test_a_saved_model_keeps_its_constants():
     chosen = adaptive().for_data(ending_in(1995))
     assert Model(**chosen.model_dump()).for_data(ending_in(2019)) == chosen
+
+
+@pytest.mark.parametrize("model", [adaptive, joint])
+def test_a_track_record_refits_with_the_constants_of_its_own_time(model):
+    later = model().for_data(ending_in(2012))
+    assert later.reopened() == model()
+    data = ending_in(2012)
+    record = track_record(bm.fit(model(), data, method="point"), 5, progress=False)
+    assert record.refit.model.smooth.vintage == 1999
 
 
 def test_constants_that_the_user_changed_are_not_replaced():

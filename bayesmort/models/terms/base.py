@@ -251,6 +251,10 @@ class Term(Description):
         """The term as it is fitted to these data and saved: itself, unless it leaves a choice to the data."""
         return self
 
+    def reopened(self) -> "Term":
+        """The term with the choices of `for_data` undone, so that other data can make them."""
+        return self
+
     def priors(self, context: Context) -> dict[str, Prior]:
         """Its default priors, by the names that override them."""
         return {}

@@ -49,6 +49,9 @@ class Departure(Term, kind="departure"):
         Whether an age group takes the mean over its ages and cohorts, or the value at its first age.
     scale_spread : float, optional
         The standard deviation of its log scale, in the default prior.
+    volatility_spread : float
+        Gives the future heavy tails at the same variance. Each path draws one volatility, which all the
+        departures share, and this is the standard deviation of its log.
     follows_vintage : bool
         Whether it takes the constants of the data's time, if it is one of `adaptive`'s own, unchanged.
     """
@@ -69,6 +72,7 @@ class Departure(Term, kind="departure"):
     noise: float = Field(gt=0)
     whole_groups: bool = True
     scale_spread: float | None = Field(default=None, gt=0)
+    volatility_spread: float = Field(default=0, ge=0)
     follows_vintage: bool = False
 
     @property
@@ -92,6 +96,13 @@ class Departure(Term, kind="departure"):
             if own == term_from(unchanged):
                 return Departure.model_validate({name: dated[name] for name in dated if name != "kind"})
         return own
+
+    def reopened(self) -> Term:
+        for constants in shipped().values():
+            for dated, latest in zip(constants["departures"], newest()["departures"], strict=True):
+                if self == term_from(dated):
+                    return term_from(latest).model_copy(update={"follows_vintage": True})
+        return self
 
     def priors(self, context: Context) -> dict[str, Prior]:
         spread = {"departure_scale": 0.1, "sex_scale": 0.3, "difference_scale": 0.7}[self.scale_prior]
@@ -236,7 +247,11 @@ class _Field(Component):
         innovations = future.innovations(term.name, steps, *path.shape[1:3]).reshape(steps, -1)
         shape = (*path.shape[:3], steps)
         later = (innovations.T @ factor[known:, known:].T).reshape(shape)
-        later = expected.reshape(shape) + draws[f"{term.name}_scale"][:, None, None, None] * later
+        spread = term.volatility_spread
+        scale = draws[f"{term.name}_scale"] * np.exp(
+            spread * future.innovations("volatility", 1)[0] - spread**2
+        )
+        later = expected.reshape(shape) + scale[:, None, None, None] * later
         if self.walks:
             later = path[..., -1:] + later.cumsum(axis=-1)
         return {self.path: np.concatenate([path, later], axis=-1)}

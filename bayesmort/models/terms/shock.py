@@ -35,8 +35,8 @@ class Shock(Term, kind="shock"):
         Once there are data after the shock, they say how much was left.
     find : bool
         Whether to add the years in which the data show a shock.
-    found : tuple of int
-        Those of `years` that were added so.
+    found : tuple of int, optional
+        Once they have been looked for, those of `years` that were added so.
     """
 
     order = 5
@@ -45,7 +45,7 @@ class Shock(Term, kind="shock"):
     by: Literal["population", "all"] = "population"
     fade: float = Field(default=0, ge=0, lt=1)
     find: bool = False
-    found: tuple[int, ...] = ()
+    found: tuple[int, ...] | None = None
 
     def for_data(self, data: MortalityData) -> "Shock":
         if not self.find:
@@ -54,6 +54,12 @@ class Shock(Term, kind="shock"):
         return self.model_copy(
             update={"years": tuple(sorted({*self.years, *found})), "found": found, "find": False}
         )
+
+    def reopened(self) -> "Shock":
+        if self.found is None:
+            return self
+        named = tuple(year for year in self.years if year not in self.found)
+        return self.model_copy(update={"years": named, "found": None, "find": True})
 
     @property
     def unusual_years(self) -> tuple[int, ...]:

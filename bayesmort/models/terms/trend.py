@@ -49,6 +49,11 @@ class Trend(Term, kind="trend"):
         year = vintage_for(data)
         return self.model_copy(update={"vintage": year, "improvement": tuple(shipped()[year]["improvement"])})
 
+    def reopened(self) -> "Trend":
+        if all(list(self.improvement) != dated["improvement"] for dated in shipped().values()):
+            return self
+        return self.model_copy(update={"vintage": "auto", "improvement": tuple(newest()["improvement"])})
+
     def process(self, context: Context) -> str | None:
         if self.vintage == "auto":
             return "constants: the newest vintage that ends no later than the data"
@@ -109,7 +114,8 @@ class _Line(Component):
         leading, summary = (sampled.sizes["chain"], sampled.sizes["draw"], 1, -1), xr.Dataset()
         for (name, title), chunks in zip(names.items(), zip(*parts, strict=True), strict=True):
             dims = "chain", "draw", "population", "year" if name == "kappa" else "age"
-            summary[name] = dims, np.concatenate(chunks).reshape(leading), {"long_name": title}
+            attrs = {"long_name": f"{title} (Lee-Carter summary)"}
+            summary[name] = dims, np.concatenate(chunks).reshape(leading), attrs
         return summary.assign_coords(
             population=self.frame.data.populations, age=self.frame.ages, year=self.frame.time.years
         )
