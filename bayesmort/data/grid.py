@@ -13,6 +13,8 @@ from bayesmort.errors import DataError
 
 DIMS = ("population", "age", "year")
 COVARIATE = "covariate_"  # before the name of each covariate's variable
+REFERENCE_RATE = "reference_rate"
+"""The covariate in which a relative fit keeps its reference's typical central rates."""
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

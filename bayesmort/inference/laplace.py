@@ -74,7 +74,8 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
     size, averaged = whitened.size, 0
     mean, spread, squares = np.zeros(size), np.ones(size), np.zeros(size)
     pairs = int(np.clip(30_000 // size, FEWEST_PAIRS, MOST_PAIRS))
-    for _ in range(int(np.clip(50_000 // size, FEWEST_ROUNDS, MOST_ROUNDS))):
+    affordable = max(50_000 // size, FEWEST_ROUNDS)  # beyond these, only while the mean still moves
+    for done in range(1, MOST_ROUNDS + 1):
         draws = rng.standard_normal((pairs, size))
         ahead, behind = (whitened.gradient_errors(sign * draws, mean, spread) for sign in (1, -1))
         even, odd = (ahead + behind) / 2, (ahead - behind) / 2
@@ -90,6 +91,7 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
         spread *= np.clip(sure, 0.6, 2) ** (-0.5 / averaged)
         errors = np.clip(np.concatenate([ahead, behind]), -LARGEST_ERROR, LARGEST_ERROR)
         squares += (errors.var(axis=0) - squares) / averaged
-        if change < 2 * TOLERANCE and noise.max() < TOLERANCE * np.sqrt(averaged):
+        settled = change < 2 * TOLERANCE and noise.max() < TOLERANCE * np.sqrt(averaged)
+        if settled or (done >= affordable and shift < 2 * TOLERANCE):
             break
     return mean, spread, Quality(float(np.sqrt(squares.mean())), float(shift))

@@ -21,12 +21,16 @@ APPROXIMATE = "Approximate: the draws come from a Gaussian (Laplace) approximati
 def describe_method(fit: Fit) -> str:
     """The model and how it was fitted, in a few words."""
     method = {"point": "point fit", "laplace": "approximate posterior"}.get(fit.method, "full posterior")
-    return f"{fit.model.name} ({fit.model.likelihood}, {method})"
+    own = f"{fit.model.name} ({fit.model.likelihood}, {method})"
+    return f"{own} to {describe_method(fit.reference)}" if fit.reference else own
 
 
 def method_cautions(fit: Fit) -> list[str]:
     """What a reader must know of the method before trusting its intervals."""
-    return {"point": [POINT_FIT], "laplace": [APPROXIMATE]}.get(fit.method, [])
+    own = {"point": [POINT_FIT], "laplace": [APPROXIMATE]}.get(fit.method, [])
+    if fit.reference is None or fit.reference.method == fit.method:
+        return own
+    return [*own, *(f"Of the reference: {text}" for text in method_cautions(fit.reference))]
 
 
 def _check_figures(fit: Fit) -> str:

@@ -47,6 +47,8 @@ def record_worries(record: TrackRecord) -> list[str]:
                 f"In the track record, the {record.level:g}% intervals of "
                 f"{lower_first(indicator_label(name).title)} held only {row.held:.0%} of the observed values."
             )
+    if "hindsight" in " ".join(record.refit.notices):
+        found.append("The track record has hindsight: the model's constants were learned from later years.")
     if record.refit.advice:
         found.append("The refit behind the track record failed its checks.")
     return found

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data import MortalityData
+from bayesmort.data.grid import REFERENCE_RATE
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models import Model
-from bayesmort.models.terms.reference import REFERENCE_RATE
 from bayesmort.results.fitted import Fitted
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.reference import ReferenceSurface, age_members, matched_populations

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmort.data.grid import Flags
+from bayesmort.data.grid import REFERENCE_RATE, Flags
 from bayesmort.errors import ModelError
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.frame import Cells, Frame, Future
@@ -14,8 +14,6 @@ from bayesmort.models.terms.base import Component, Context, Product, Slot, Term
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
 
-REFERENCE_RATE = "reference_rate"
-"""The covariate that holds the reference's typical central rates."""
 NO_REFERENCE = "This model is relative to a larger population: give its fit by --reference or `reference=`."
 
 
