@@ -22,6 +22,7 @@ from bayesmort.data.readers.options import QUANTITIES, ReadOptions
 from bayesmort.data.readers.shapes import separate
 from bayesmort.data.readers.sheet import NoTableError, Sheet
 from bayesmort.data.readers.sources import Unpacker
+from bayesmort.data.readers.unrecorded import without_unrecorded_years
 from bayesmort.data.readers.uses import ColumnUse
 from bayesmort.data.regrouping import regroup
 from bayesmort.data.selection import listing
@@ -62,7 +63,8 @@ def read_grid(sources: Sequence[Source], options: ReadOptions) -> Reading:
             reading = _interpret(opened, options, remarks)
         except CurableError as error:
             raise advise(error, options, lambda other: _interpret(opened, other, []).remarks) from None
-        reading = reading._replace(remarks=[str(remark) for remark in remarks])
+        grid = without_unrecorded_years(reading.grid, remarks)
+        reading = reading._replace(grid=grid, remarks=[str(remark) for remark in remarks])
         if all(option is None for option in (options.age_groups, options.open_at, options.year_groups)):
             return reading
         grid, more = regroup(
