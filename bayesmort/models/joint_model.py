@@ -12,7 +12,7 @@ from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Departure, Level, Reference
 
 # Places differ most in the mortality of young adults, and converge at the oldest ages.
-BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4)
+BY_PLACE, DRIFT_BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4), by_knot(1, 1.4, 1.2, 0.38, 0.22)
 
 
 def _difference(name: str, by: str, **shape: object) -> Departure:
@@ -41,7 +41,14 @@ REGIONS = (
     _difference("region_level", "region", axis="age", noise=0.08),
     _difference("region_shape", "region", axis="age", length=25, nugget=0.1, rank=7, noise=0.06),
     _difference(
-        "region_trend", "region", length=40, rank=2, slow=0.06, wave=0.03, noise=0.004, persistence=0.98
+        "region_trend",
+        "region",
+        size=DRIFT_BY_PLACE,
+        length=40,
+        rank=2,
+        wave=0.06,
+        noise=0.002,
+        persistence=0.97,
     ),
     _difference("region_sex_shape", "region-sex", axis="age", length=30, rank=3, noise=0.06),
     _difference("region_sex_trend", "region-sex", slow=0.04, noise=0.004, persistence=0.98),
