@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import atexit
 import gc
 import inspect
 import io
@@ -105,6 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if sys.getfilesystemencoding() == "ascii":
             _restart_in_utf8()
         gc.set_threshold(100_000, 20, 50)  # frequent collections slow the import of PyMC by a fifth
+        atexit.register(gc.freeze)  # and the last one would only delay the exit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")

@@ -94,7 +94,10 @@ def _file_name(number: int, title: str) -> str:
 
 def _rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
+    if kind == "png":  # the default compression takes as long as the drawing
+        figure.savefig(content, format=kind, dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    else:
+        figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
     return content.getvalue()
 
 

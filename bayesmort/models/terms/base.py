@@ -80,16 +80,17 @@ CalmSurface = Callable[[], Iterable[Floats]]
 def total(parts: Iterable["Product | Array"], cells: Cells, draws: int) -> Array:
     """The sum of the parts, as an array that broadcasts to (draw, population, age, period)."""
     arrays: list[Array] = []
-    alike: dict[tuple[bool, bool], list[Product]] = {}
+    alike: dict[tuple[bool, bool, bool], list[Product]] = {}
     for part in parts:
         if isinstance(part, Product):
-            alike.setdefault((part.own_ages, part.own_ages or part.own_times), []).append(part)
+            # Given age functions are kept apart from drawn ones, so that they are not copied for each draw.
+            drawn_ages = draws > 1 and part.by_age.shape[0] > 1
+            alike.setdefault((part.own_ages, part.own_ages or part.own_times, drawn_ages), []).append(part)
         else:
             arrays.append(part)
-    for (own_ages, own_times), products in sorted(alike.items()):
-        ages_shape, times_shape = (
-            (draws, cells.shape[0] if own else 1, 1, 1) for own in (own_ages, own_times)
-        )
+    for (own_ages, own_times, drawn_ages), products in sorted(alike.items()):
+        ages_shape = draws if drawn_ages else 1, cells.shape[0] if own_ages else 1, 1, 1
+        times_shape = draws, cells.shape[0] if own_times else 1, 1, 1
         by_age = cells.ops.concatenate([one.by_age + np.zeros(ages_shape) for one in products], axis=3)
         by_time = cells.ops.concatenate([one.by_time + np.zeros(times_shape) for one in products], axis=2)
         arrays.append(cells.ops.matmul(by_age, by_time))
