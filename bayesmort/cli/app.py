@@ -1,8 +1,8 @@
 """The commands, and what they all share: exit statuses and where messages go."""
 
+import atexit
 import dataclasses
 import functools
-import atexit
 import gc
 import inspect
 import io

@@ -151,6 +151,8 @@ class Cells:
         Cohorts born before `first` or after `last` take the value of the nearest one.
         """
         born = [np.clip(self.youngest_cohorts - k, first, last) - first for k in range(shares.shape[1])]
+        if shares.shape[1] == 1 and (shares == 1).all():
+            return values[..., born[0]]
         parts = [values[..., at] * share[:, None] for at, share in zip(born, shares[self.age].T, strict=True)]
         return sum(parts[1:], parts[0])
 

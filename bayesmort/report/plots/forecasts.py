@@ -28,6 +28,7 @@ from bayesmort.report.plots.style import (
 )
 
 PLOTTED_PATHS = 1000
+YEARS_AT_ONCE = 20  # bounds the memory that the ages not shown take
 PLOTTED_AGES = 5
 SMOOTHED_YEARS = 2
 STRONGEST_PERCENT = 5.0
@@ -91,7 +92,9 @@ def rate_fan(
         raise DataError(
             f"No age or age group starts at {unknown[0]}: the data has {surface.data.describe()}."
         )
-    rates, observed = _rates(surface, surface.all_years, population), _observed(surface, population)
+    runs = np.array_split(surface.all_years, -(-len(surface.all_years) // YEARS_AT_ONCE))
+    rates = xr.concat([_rates(surface, run, population).sel(age=np.unique(chosen)) for run in runs], "year")
+    observed = _observed(surface, population)
     ax = axes(ax)
     for number, age in enumerate(chosen):
         draws = rates.sel(age=age)
