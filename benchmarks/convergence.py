@@ -2,7 +2,8 @@
 
 python benchmarks/convergence.py DATA_FOLDER GRID [MODEL ...]
 
-DATA_FOLDER holds hmd/, ew_males.csv and regional/australia_states.csv.
+DATA_FOLDER holds hmd/, ew_males.csv and regional/. GRID is single, likelihoods, awkward, joint, australia or
+europe.
 """
 
 import multiprocessing
@@ -16,7 +17,7 @@ import bayesmort as bm
 
 EUROPE = "AUT,BEL,BGR,CZE,DNK,FIN,FRATNP,HUN,IRL,ITA,NLD,NOR,POL,PRT,SVK,ESP,SWE,CHE"
 SINGLE = ("lc", "lc2", "cbd", "apc", "rh", "m6", "m7", "m8", "plat")
-MULTIPLE = [name for name in bm.models.NAMES if bm.models.named(name).multipopulation]
+MULTIPLE = [*(name for name in bm.models.NAMES if name.startswith(("p-", "m-"))), "li-lee"]
 LIKELIHOODS = ("poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile")
 
 
@@ -38,9 +39,12 @@ def cases(folder, grid):
             for region, years in spans.items()
             for top in (100, 110)
         ]
-    if grid == "adaptive":
-        regions = ("LUX", "DNK", "ITA", "USA")
-        return [(region, "adaptive", {}, males(region, (0, 100), (1970, 2019))) for region in regions]
+    if grid == "joint":
+        italy = bm.read(folder / "hmd", region="ITA", ages=(0, 100), years=(1970, 2019))
+        counties = bm.read(
+            folder / "regional/SWE_counties_1969-2015.csv.gz", ages=(0, 99), years=(1996, 2015)
+        )
+        return [("ITA", "joint", {}, italy), ("Swedish counties", "joint", {}, counties)]
     data = {
         "australia": lambda: bm.read(
             folder / "regional/australia_states.csv", sex="male", ages=(20, 89), years=(1971, 2010)

@@ -3,7 +3,8 @@
     python benchmarks/scaling.py [CASE ...]
 
 The deaths are simulated from a negative binomial Lee-Carter model. Each case runs in a new process, after
-a small fit that loads the libraries, so its time is that of a refit in a batch.
+a small fit that loads the libraries, so its time is that of a refit in a batch. `joint` is fitted
+by Laplace, and the others by NUTS.
 """
 
 import multiprocessing
@@ -24,6 +25,8 @@ CASES = {
     "2-populations": ("li-lee", 2, 40, 20, 1000),
     "6-populations": ("li-lee", 6, 40, 20, 1000),
     "20-populations": ("li-lee", 20, 40, 20, 1000),
+    "30-regions": ("joint", 30, 20, 20, 500),
+    "300-regions": ("joint", 300, 20, 20, 500),
 }
 
 
@@ -54,10 +57,16 @@ def run(case):
     model, *shape, draws = CASES[case]
     bm.fit("lc", simulate(1, 10, 10), seed=0, progress=False)
     data, before, began = simulate(*shape), peak_megabytes(), time.perf_counter()
-    fit = bm.fit(model, data, draws=draws, seed=0, progress=False)
-    seconds, steps, check = time.perf_counter() - began, fit.stats["n_steps"], fit.diagnostics
+    fit = bm.fit(
+        model, data, method="laplace" if model == "joint" else "nuts", draws=draws, seed=0, progress=False
+    )
+    line = f"{case:15} {fit.n_cells:6} {time.perf_counter() - began:8.1f} {peak_megabytes() - before:9.0f}"
+    if fit.quality:
+        print(line, fit.quality, flush=True)
+        return
+    steps, check = fit.stats["n_steps"], fit.diagnostics
     print(
-        f"{case:15} {fit.n_cells:6} {seconds:8.1f} {peak_megabytes() - before:9.0f} "
+        line,
         f"{float(steps.mean()):11.1f} {1e6 * fit.seconds['sample'] / float(steps.sum()):8.0f} "
         f"{check.min_ess_bulk:8.0f} {check.max_rhat:6.3f} {check.divergences:10}",
         flush=True,
