@@ -146,7 +146,7 @@ def _money_table(
 
 
 def _distributions(valuation: Valuation) -> Axes:
-    ax, found = panel(3.3, 7.0), valuation.figures
+    ax, found = panel(3.3, 5.5), valuation.figures
     edges = np.histogram_bin_edges(np.concatenate([valuation.draws.total, valuation.draws.one_year]), 70)
     views = (
         ("total", "run_off_var_995", "over the run-off"),
@@ -193,7 +193,7 @@ def _add_risks(page: Page, valuation: Valuation) -> None:
 
 
 def _add_cash_flows(page: Page, valuation: Valuation) -> None:
-    flows, ax = valuation.cash_flows, panel(3.3, 7.0)
+    flows, ax = valuation.cash_flows, panel(3.3, 5.5)
     band(ax, flows.year, flows.lower, flows.cash_flow, flows.upper, label="expected")
     ax.plot(flows.year, flows.present_value, color=colour(1), linewidth=1.5, label="discounted")
     ax.set(ylabel="Paid in the year", ylim=(0, None))

@@ -63,7 +63,7 @@ def test_demo_writes_every_file_and_only_json(tmp_path, capsys):
         "draws.nc",
         "report.html",
     }
-    assert {path.name for path in tmp_path.iterdir()} == files
+    assert {path.name for path in tmp_path.iterdir()} == files | {"totals.csv"}
     assert bm.load(tmp_path / "fit.nc").data.populations == ["DNK female", "DNK male"]
     assert "bayesmort demo --method point" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -28,7 +28,14 @@ def test_grouped_ages_forecast_as_single_ages_do(danish_males, grouped):
 
 
 def test_five_year_periods_forecast_as_single_years_do(danish_males):
-    single = danish_males.select(years=(1978, 2012))
+    """The pace is steady here: periods cannot show a change of pace within the last of them."""
+    recent = danish_males.select(years=(1978, 2012))
+    profile = recent.deaths.sum("year") / recent.exposure.sum("year")
+    means = recent.exposure * profile * np.exp(-0.015 * (recent.deaths["year"] - 1995))
+    deaths = np.random.default_rng(0).poisson(means)
+    single = bm.MortalityData.from_arrays(
+        deaths, recent.exposure, ages=recent.ages, years=recent.years, sex="male", open_age=True
+    )
     pooled = single.regroup(age_groups="abridged", year_groups=5)
     annual, periodic = (
         bm.fit("adaptive", data, method="laplace", seed=1, progress=False).forecast(2032)

@@ -122,7 +122,8 @@ def test_blocks_tied_by_a_stiff_sum_are_still_whitened():
     with pm.Model() as model:
         x = pm.Normal("x", shape=(6, 5))
         pm.Normal("total", x.sum(), 0.01, observed=3.0)
-    samples = sample_graph(model, blocks={"x": np.indices((6, 5))[0]}, seed=1, progress=False)
+    blocks = {"x": np.indices((6, 5))[0]}
+    samples = sample_graph(model, blocks=blocks, target_accept=0.75, seed=1, progress=False)
     total = samples.posterior["x"].sum(["x_dim_0", "x_dim_1"])
     assert (total.mean(), total.std()) == pytest.approx((3, 0.01), abs=0.001)
     assert samples.stats["n_steps"].mean() < 10

@@ -47,9 +47,8 @@ def test_a_saved_model_keeps_its_constants():
 
 @pytest.mark.parametrize("model", [adaptive, joint])
 def test_a_track_record_refits_with_the_constants_of_its_own_time(model):
-    later = model().for_data(ending_in(2012))
-    assert later.reopened() == model()
-    data = ending_in(2012)
+    data = bm.read("sample", sex="female,male" if model is joint else "male", ages=(65, 99))
+    assert model().for_data(data).reopened() == model()
     record = track_record(bm.fit(model(), data, method="point"), 5, progress=False)
     assert record.refit.model.smooth.vintage == 1999
 

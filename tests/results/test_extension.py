@@ -1,11 +1,11 @@
 """Users' own terms, likelihoods and priors, covariates, and PyMC's and ArviZ's functions."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import arviz as az
+import nbformat
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -21,9 +21,10 @@ QUICK = {"mode": "FAST_COMPILE"}
 
 @pytest.fixture(scope="module")
 def documented():
-    """What the manual's first example on your own terms defines."""
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], namespace := {})
+    """The term that the tutorial defines."""
+    tutorial = nbformat.read(Path(__file__).parents[2] / "notebooks" / "your-own-term.ipynb", as_version=4)
+    (cell,) = (cell.source for cell in tutorial.cells if cell.source.startswith("class Reform"))
+    exec(cell, namespace := vars(bm.models) | {"terms": [], "__name__": __name__})
     return namespace
 
 
