@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import bayesmort as bm
+from bayesmort.lifetable import ArraySurface
 from bayesmort.models.choosing_dynamics import _wanders, chosen_dynamics
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -163,3 +164,12 @@ def test_the_true_orders_are_chosen_most_often(ar, ma, orders):
     series = signal.lfilter(ma, ar, np.random.default_rng(0).normal(size=(30, 100)))
     chosen = [chosen_dynamics(one, stationary=True) for one in series]
     assert sum((one.ar, one.ma) == orders for one in chosen) > 15
+
+
+def test_lee_miller_flags_years_that_no_index_can_match(shared_data):
+    """Hungarian boys' mortality fell while men's rose, so life expectancy has a maximum in kappa."""
+    data = bm.read(shared_data / "hmd", region="HUN", sex="male", ages=(0, 99), years=(1960, 1989))
+    forecast = bm.fit("lee-miller", data, method="point", seed=1).forecast(1990, noise=False)
+    assert any("no kappa gives the life expectancy of 1961" in notice for notice in forecast.notices)
+    last = ArraySurface(data).life_expectancy(years=[1989]).item()
+    assert forecast.life_expectancy(years=[1990]).item() == pytest.approx(last, abs=0.3)

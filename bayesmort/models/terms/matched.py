@@ -1,9 +1,12 @@
 """Lee and Miller's period term, whose index reproduces each year's life expectancy."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
-from bayesmort.data.grid import Floats
-from bayesmort.errors import DataError
+from bayesmort.data.grid import Floats, Integers
+from bayesmort.data.selection import listing
 from bayesmort.lifetable.within import years_lived
 from bayesmort.models.arrays import Draws
 from bayesmort.models.classical_series import estimated_process
@@ -40,13 +43,25 @@ class MatchedPeriod(Term, kind="matched-period"):
         return _Matched("kappa", "kappa", [factor], frame)
 
 
-class _Matched(Resampling):
-    def classical_estimate(self) -> Draws:
-        rows = [self._estimate(row) for row in range(len(self.frame.used))]
-        parts = zip(("alpha", "beta", "kappa"), zip(*rows, strict=True), strict=True)
-        return {name: np.array(values)[None] for name, values in parts}
+class _Estimate(NamedTuple):
+    """One population's parameters, and the years whose life expectancy no kappa gives."""
 
-    def _estimate(self, row: int) -> tuple[Floats, Floats, Floats]:
+    alpha: Floats
+    beta: Floats
+    kappa: Floats
+    unmatched: Integers
+
+
+class _Matched(Resampling):
+    @cached_property
+    def _estimates(self) -> list[_Estimate]:
+        return [self._estimate(row) for row in range(len(self.frame.used))]
+
+    def classical_estimate(self) -> Draws:
+        names = "alpha", "beta", "kappa"
+        return {name: np.array([getattr(one, name) for one in self._estimates])[None] for name in names}
+
+    def _estimate(self, row: int) -> _Estimate:
         frame, used = self.frame, self.frame.used[row]
         ages, years = used.any(axis=1), used.any(axis=0)
         observed = np.where(used, frame.data.central_rates().values[row], np.nan)[ages][:, years]
@@ -57,15 +72,12 @@ class _Matched(Resampling):
         alpha, beta, kappa = _least_squares(np.log(positive))
         widths = frame.data.age_widths if (observed[-1] != 0).all() else frame.widths
         matched = _matching(alpha, beta, kappa, observed.T, widths[ages])
-        if (failed := np.isnan(matched)).any():
-            raise DataError(
-                f"No value of kappa gives the life expectancy of {frame.data.populations[row]} in "
-                f"{frame.time.years[years][failed][0]}, as the ages show no common trend: use more years, "
-                "pool ages, or choose adaptive."
-            )
+        unmatched = frame.time.years[years][np.isnan(matched)]
+        matched = np.where(np.isnan(matched), kappa, matched)
         alpha, beta = (np.interp(frame.ages, frame.ages[ages], x) for x in (alpha, beta))
         kappa = np.interp(frame.time.years, frame.time.years[years], matched)
-        return alpha + beta * kappa.mean(), beta / beta.sum(), (kappa - kappa.mean()) * beta.sum()
+        centred = (kappa - kappa.mean()) * beta.sum()
+        return _Estimate(alpha + beta * kappa.mean(), beta / beta.sum(), centred, unmatched)
 
     def project(self, draws: Draws, future: Future) -> Draws:
         """Each path also draws its own error in the drift, and residuals."""
@@ -83,6 +95,16 @@ class _Matched(Resampling):
         return {"kappa": kappa} | self.resampled((residuals * seen)[..., informed.any(axis=0)], future)
 
     def cautions(self, draws: Draws) -> list[str]:
+        unmatched = [
+            f"Do not rely on this forecast for {label}: the ages show no common trend, so no kappa gives the "
+            f"life expectancy of {listing(map(str, one.unmatched), 4)}. Those years keep their least-squares "
+            "kappa. Use more years, pool ages, or choose adaptive."
+            for label, one in zip(self.frame.data.populations, self._estimates, strict=True)
+            if len(one.unmatched)
+        ]
+        return [*unmatched, *self._bias_at_the_start(draws)]
+
+    def _bias_at_the_start(self, draws: Draws) -> list[str]:
         """The fitted rate stands in for an observed zero, while the rates that chance raised are kept."""
         alpha, beta, kappa = (draws[name][0] for name in ("alpha", "beta", "kappa"))
         fitted, rates = np.exp(alpha + beta * kappa[:, -1:]), self.frame.data.central_rates().values[..., -1]
