@@ -18,6 +18,7 @@ HIGHEST_RATE = 2.0  # with deaths spread evenly over a year, everyone dies at th
 JUMP = "the first projected rates lie far from the last fitted ones"
 DRIFT = "the projected rates move in a way that mortality has not been seen to keep up"
 SHORT = f"a point fit takes its trend as known, and this one rests on fewer than {FEWEST_YEARS} years"
+RISING = f"it has mortality rising, on the evidence of fewer than {FEWEST_YEARS} years"
 MISSED = "its improvement rates do not add up to the change that the data show"
 CURE = "Fit by NUTS with a model that pools more, such as adaptive, or with more years or fewer terms."
 
@@ -48,10 +49,11 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
     """
     step, first = fit.data.time.step, len(fit.years)
     far = min(periods - 1, first + YEARS_AHEAD // step)
-    doubted: dict[str, list[str]] = {JUMP: [], DRIFT: [], SHORT: [], MISSED: []}
+    doubted: dict[str, list[str]] = {JUMP: [], DRIFT: [], SHORT: [], RISING: [], MISSED: []}
     for row, label in enumerate(fit.data.populations):
         last, ages = _last_ordinary_period(fit, row), fit.informed_ages(label)
         widths = fit.design.frame.widths[ages]
+        short = _outruns_its_trend(fit, row, step * (far - last))
         with np.errstate(all="ignore"):
             paths = rates(np.array([row]), np.array([last, first, far]))[:, 0, ages]
             start, soon, later = np.moveaxis(paths, -1, 0)
@@ -59,8 +61,10 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
                 doubted[JUMP].append(label)
             elif not _follows(start, later, widths, step * (far - last), LATER_OVERALL, LATER_BY_AGE):
                 doubted[DRIFT].append(label)
-            elif _outruns_its_trend(fit, row, step * (far - last)):
+            elif short and fit.method == "point":
                 doubted[SHORT].append(label)
+            elif short and _years_lost(later, widths) > _years_lost(start, widths):
+                doubted[RISING].append(label)
             elif _misses_the_past(fit, row, rates):
                 doubted[MISSED].append(label)
     return [
@@ -78,10 +82,10 @@ def _last_ordinary_period(fit: Fitted, row: int) -> int:
 
 
 def _outruns_its_trend(fit: Fitted, row: int, years_ahead: int) -> bool:
-    """Whether a point fit to a few years is carried further than they span. A reference lends its trend."""
+    """Whether a fit to a few years is carried further than they span. A reference lends its trend."""
     periods = np.flatnonzero(fit.data.observed.values[row].any(axis=0))
     span = fit.data.time.step * int(np.ptp(periods) + 1)
-    return fit.method == "point" and fit.reference is None and span < min(FEWEST_YEARS, years_ahead)
+    return fit.reference is None and span < min(FEWEST_YEARS, years_ahead)
 
 
 def _misses_the_past(fit: Fitted, row: int, rates: Rates) -> bool:
@@ -102,7 +106,7 @@ def _follows(start: Floats, end: Floats, widths: Integers, years: int, overall: 
 
     Those are counted path by path, as every path can be absurd at some age while each age's median is not.
     """
-    lost_at_start, lost_at_end = (np.median(widths.sum() - years_lived(m, widths)) for m in (start, end))
+    lost_at_start, lost_at_end = _years_lost(start, widths), _years_lost(end, widths)
     start, end = np.median(start, axis=0), np.median(end, axis=0)
     risen_too_high = (end > HIGHEST_RATE) & (start < HIGHEST_RATE / 4)  # not the sparse rates of the oldest
     return (
@@ -110,6 +114,10 @@ def _follows(start: Floats, end: Floats, widths: Integers, years: int, overall: 
         and by_age.allows(np.log(end / start), years)
         and not risen_too_high.any()
     )
+
+
+def _years_lost(m: Floats, widths: Integers) -> float:
+    return float(np.median(widths.sum() - years_lived(m, widths)))
 
 
 def _listed(labels: list[str]) -> str:
