@@ -29,6 +29,17 @@ def test_format_1_still_opens():
     assert fit.forecast(2020).central_rates().shape == (100, 1, 10, 8)
 
 
+def test_a_format_1_surface_on_age_groups_keeps_its_rates_and_its_forecast(tmp_path):
+    """The values are those that the release which wrote the file computes from it."""
+    opened = bm.load(FORMAT_1.with_name("format_1_adaptive.nc"))
+    opened.save(tmp_path / "again.nc")
+    for fit in (opened, bm.load(tmp_path / "again.nc")):
+        fitted = fit.fitted_rates().values[0, :, -1]
+        projected = fit.forecast(2030, noise=False).central_rates([2030]).mean("draw").values.ravel()
+        np.testing.assert_allclose(fitted, [0.01137786, 0.01771565, 0.02800422, 0.04830322], rtol=1e-5)
+        np.testing.assert_allclose(projected, [0.00797471, 0.01224613, 0.01968173, 0.03386851], rtol=1e-5)
+
+
 def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes(FORMAT_1.read_bytes()[:5000])

@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import bayesmort as bm
@@ -42,3 +43,12 @@ def test_the_guard_leaves_sound_national_fits_alone(shared_data, region, end):
     for given in (data, data.regroup(age_groups="abridged", year_groups=5)):
         fit = bm.fit("lc", given, method="point", seed=1)
         assert (fit.estimator, fit.forecast(end + 50, paths=200).notices) == ("maximum likelihood", ())
+
+
+def test_a_posterior_that_rises_on_five_years_of_data_is_flagged():
+    ages, years = np.arange(60, 80), np.arange(2005, 2010)
+    exposure = np.full((len(ages), len(years)), 1e6)
+    deaths = exposure * np.exp(-10 + 0.09 * ages[:, None] + 0.005 * (years - 2005))
+    data = bm.MortalityData.from_arrays(deaths, exposure, ages=ages, years=years)
+    forecast = bm.fit("lc", data, method="laplace", seed=1, progress=False).forecast(2020)
+    assert any("mortality rising" in notice for notice in forecast.notices)
