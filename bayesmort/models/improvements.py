@@ -63,7 +63,10 @@ def _smoothed_jump_off(data: MortalityData, population: int) -> Floats:
     rates = data.central_rates().values[population, :, -3:].copy()
     for curve in rates.T:
         if not (known := curve > 0).any():
-            raise DataError(f"{data.populations[population]} has no deaths in one of its last 3 years.")
+            raise DataError(
+                f"One of the last 3 years of {data.populations[population]} is missing or has no deaths. "
+                "Improvement rates are projected from those: select other years, or a model of rates."
+            )
         curve[:] = np.exp(np.interp(data.ages, data.ages[known], np.log(curve[known])))
     z = _improvements(rates).mean(axis=-1)
     return rates.mean(axis=-1) * (2 - z) / (2 + z)
