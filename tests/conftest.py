@@ -30,3 +30,16 @@ def point_fit(danish_males):
 @pytest.fixture(scope="session")
 def nuts_fit(danish_males):
     return bm.fit(bm.models.lee_carter(), danish_males, seed=1, progress=False)
+
+
+@pytest.fixture
+def danesi_counts():
+    """The counts of parameters in Table 2 of Danesi, Haberman and Millossovich that follow from the rank."""
+    return {
+        "p-double": 4572,
+        "p-simple": 2934,
+        "m-double": 3312,
+        "m-simple": 1674,
+        "m-division": 1375,
+        "m-one": 1283,
+    }

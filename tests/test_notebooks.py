@@ -198,14 +198,6 @@ def test_subpopulations_on_the_sample(on_the_sample):
     assert (counts["p-simple"][0], counts["m-one"][0]) == (2 * (2 * 30 + 25 - 2), 2 * 30 + 24 - 1)
 
 
-def test_subpopulations_as_committed():
+def test_subpopulations_as_committed(danesi_counts):
     counts = dict(rows(committed("subpopulations"), "table-2"))
-    published = {
-        "p-double": 4572,
-        "p-simple": 2934,
-        "m-double": 3312,
-        "m-simple": 1674,
-        "m-division": 1375,
-        "m-one": 1283,
-    }
-    assert {name: counts[name][0] for name in published} == published
+    assert {name: counts[name][0] for name in danesi_counts} == danesi_counts

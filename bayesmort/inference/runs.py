@@ -9,7 +9,7 @@ MAX_RUNS = 3
 # The largest of this many R-hats of 4 x 1000 draws often passes the limit by chance: with trees of any
 # depth, and with short ones.
 MANY_PARAMETERS, MANY_NORMAL_PARAMETERS = 600, 2000
-FEW_PARAMETERS = 100
+FEW_PARAMETERS = 100  # with fewer, NUTS stops soon enough by itself
 MAX_KEPT = 2000
 MAX_ITERATIONS = 12_000
 MAX_VALUES = 20_000_000  # that one chain holds while it runs

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.data.grid import Floats, Integers
+from bayesmort.data.selection import listing
 from bayesmort.lifetable.within import years_lived
 from bayesmort.results.fitted import Fitted
 
@@ -68,7 +69,7 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
             elif _misses_the_past(fit, row, rates):
                 doubted[MISSED].append(label)
     return [
-        f"Do not rely on this forecast for {_listed(who)}: {fault}. {CURE}"
+        f"Do not rely on this forecast for {listing(who, NAMED)}: {fault}. {CURE}"
         for fault, who in doubted.items()
         if who
     ]
@@ -118,8 +119,3 @@ def _follows(start: Floats, end: Floats, widths: Integers, years: int, overall: 
 
 def _years_lost(m: Floats, widths: Integers) -> float:
     return float(np.median(widths.sum() - years_lived(m, widths)))
-
-
-def _listed(labels: list[str]) -> str:
-    more = f" and {len(labels) - NAMED} more" if len(labels) > NAMED else ""
-    return ", ".join(labels[:NAMED]) + more

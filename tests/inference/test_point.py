@@ -176,17 +176,9 @@ def test_count_is_the_rank_and_constraints_keep_the_rates(model):
         np.testing.assert_allclose((mapped["beta1"] * mapped["beta2"]).sum(axis=-1), 0, atol=1e-8)
 
 
-def test_parameter_counts_at_the_size_of_danesi():
+def test_parameter_counts_at_the_size_of_danesi(danesi_counts):
     data = populations(18, 70, 25)
-    paper = {
-        "p-double": 4572,
-        "p-simple": 2934,
-        "m-double": 3312,
-        "m-simple": 1674,
-        "m-division": 1375,
-        "m-one": 1283,
-    }
-    assert {name: rank(Design(bm.models.named(name), data)) for name in paper} == paper
+    assert {name: rank(Design(bm.models.named(name), data)) for name in danesi_counts} == danesi_counts
     # The paper's 1731 also subtracts two orthogonality conditions per population that restrict the fit.
     assert rank(Design(bm.models.named("m-common", shared_profile=True), data)) == 1731 + 2 * 18
 

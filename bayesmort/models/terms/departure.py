@@ -86,7 +86,7 @@ class Departure(Term, kind="departure"):
             return "departure_scale"
         return "sex_scale" if self.by == "sex" else "difference_scale"
 
-    def for_data(self, data: MortalityData) -> "Departure":
+    def for_data(self, data: MortalityData) -> Term:
         if not self.follows_vintage:
             return self
         own = self.model_copy(update={"follows_vintage": False})
@@ -94,7 +94,7 @@ class Departure(Term, kind="departure"):
             newest()["departures"], shipped()[vintage_for(data)]["departures"], strict=True
         ):
             if own == term_from(unchanged):
-                return Departure.model_validate({name: dated[name] for name in dated if name != "kind"})
+                return term_from(dated)
         return own
 
     def reopened(self) -> Term:
