@@ -14,7 +14,7 @@ _HOMES = {
     "ModelError": "errors",
     "Notice": "errors",
     "MortalityData": "data",
-    "read": "data",
+    "read": "readers",
     "Model": "models",
     "Prior": "models",
     "Fit": "results",
@@ -39,6 +39,7 @@ _SUBPACKAGES = {
     "lifetable": "lifetable",
     "models": "models",
     "plots": "report.plots",
+    "readers": "readers",
     "report": "report",
     "studies": "studies",
 }
@@ -71,6 +72,7 @@ __all__ = [
     "prior_rates",
     "projected_tables",
     "read",
+    "readers",
     "report",
     "stack",
     "studies",
@@ -78,9 +80,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from bayesmort import actuarial, evaluation, lifetable, models, report, studies
+    from bayesmort import actuarial, evaluation, lifetable, models, readers, report, studies
     from bayesmort.actuarial import projected_tables, value
-    from bayesmort.data import MortalityData, read
+    from bayesmort.data import MortalityData
     from bayesmort.errors import (
         BayesmortError,
         ConvergenceWarning,
@@ -91,6 +93,7 @@ if TYPE_CHECKING:
     )
     from bayesmort.evaluation import Ensemble, backtest, compare, stack
     from bayesmort.models import Model, Prior
+    from bayesmort.readers import read
     from bayesmort.report import plots
     from bayesmort.results import Fit, Forecast, fit, load, prior_rates
     from bayesmort.studies.bootstrap import block_bootstrap

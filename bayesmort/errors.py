@@ -2,14 +2,43 @@
 
 import inspect
 import warnings
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class BayesmortError(Exception):
-    """Bad input, with its cause and its cure in the message."""
+    """Bad input, with its cause and its cure in the message.
+
+    Attributes
+    ----------
+    recipe : str or None
+        For a table that was refused, the best guess at its recipe as TOML, with the open questions.
+    """
+
+    recipe: str | None = None
+    recipe_command: str | None = None  # that reads the same files
 
 
 class DataError(BayesmortError, ValueError):
     """The data cannot be read, or cannot support what was asked of it."""
+
+
+class IncompleteDataError(DataError):
+    """The files were read, but hold only part of what a model needs, such as deaths without exposures.
+
+    Attributes
+    ----------
+    cells : DataFrame
+        What they do hold: region, sex, age, age_width, year, year_step, quantity and value.
+    columns, notices
+        As in `MortalityData`.
+    """
+
+    cells: "pd.DataFrame"
+    columns: tuple[tuple[str, tuple[str, ...], str], ...]
+    notices: tuple[str, ...]
 
 
 class ModelError(BayesmortError, ValueError):

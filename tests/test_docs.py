@@ -29,7 +29,7 @@ PAGES = [
 ]
 BLOCK = re.compile(r"(?:<!-- not run: (\w.*?) -->\n)?^```(\S*)\n((?s:.*?))^```", re.MULTILINE)
 COMMANDS = typer.main.get_command(build_app()).commands
-MODULES = "actuarial batch data evaluation lifetable models report report.plots studies.gender_gap"
+MODULES = "actuarial batch data evaluation lifetable models readers report report.plots studies.gender_gap"
 
 
 def text_of(page):

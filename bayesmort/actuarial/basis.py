@@ -37,7 +37,7 @@ class Basis:
         closure: str | None = None,
         base: Sequence[BaseTable] = (),
     ) -> None:
-        base_years = [table.year for table in base]
+        base_years = [table.year for table in base if table.generations is None]
         if (earliest := min([first, *base_years])) < surface.all_years[0]:
             raise DataError(
                 f"The fit's rates start in {surface.all_years[0]}, so it has none for {earliest}."
@@ -84,7 +84,9 @@ class Basis:
     def q(self, row: int, years: Integers, draws: slice = slice(None)) -> Floats:
         """q (draw, year, age) at the ages from 0 to `LAST_AGE`. It is NaN below `first_age`."""
         q, base = self._fitted(row, years, draws), self._base_of[row]
-        if base:
+        if base and base.generations is not None:
+            q = np.broadcast_to(base.of_generations(years), q.shape).copy()
+        elif base:
             q = base.projected(
                 q, self._fitted(row, np.array([base.year]), draws), self._first_fitted_age(row)
             )

@@ -18,12 +18,12 @@ def single_age_q(m: Floats, ages: Integers, sex: str) -> Floats:
     """
     widths = np.append(np.diff(ages), 1)
     q = m_to_q(m, "ax", width=widths, ax=time_lived(m, ages, widths, sex))
-    closed = q[..., :-1] if (widths == 1).all() else _graduated(q[..., :-1], ages)
+    closed = q[..., :-1] if (widths == 1).all() else graduated(q[..., :-1], ages)
     above = np.repeat(q[..., -1:], max(LAST_AGE - ages[-1], 0), axis=-1)
     return np.concatenate([closed[..., : LAST_AGE - ages[0]], above, np.ones_like(q[..., :1])], axis=-1)
 
 
-def _graduated(q: Floats, edges: Integers) -> Floats:
+def graduated(q: Floats, edges: Integers) -> Floats:
     """Single ages whose log force is linear between the groups' middles, and that keep each group's q."""
     widths, singles = np.diff(edges), np.arange(edges[0], edges[-1])
     force = -np.log1p(-np.clip(q, 1e-12, HIGHEST_Q)) / widths

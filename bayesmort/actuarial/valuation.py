@@ -13,13 +13,13 @@ from bayesmort.actuarial.basis import AGES, Basis
 from bayesmort.actuarial.learning import Learning
 from bayesmort.actuarial.members import Members, read_members
 from bayesmort.actuarial.payments import Terms
-from bayesmort.actuarial.records import Source
 from bayesmort.actuarial.run_off import RunOff, place, used_rows
 from bayesmort.errors import ModelError, notify
 from bayesmort.lifetable.pensions import Interest
 from bayesmort.lifetable.source import RateSource
 from bayesmort.lifetable.summaries import require_level, statistics
 from bayesmort.lifetable.table import Floats, Integers
+from bayesmort.readers.opening import Source
 from bayesmort.streams import stream
 
 PROBABILITY = 0.995
@@ -47,6 +47,8 @@ class Valuation:
         rate) and `reference` (the reference population's rates).
     errors : dict
         The Monte Carlo standard error of each figure of the `summary`.
+    recipe : str
+        How the member file was read.
     """
 
     year: int
@@ -58,6 +60,7 @@ class Valuation:
     cash_flows: pd.DataFrame
     draws: xr.Dataset
     errors: dict[str, float]
+    recipe: str = ""
 
     @cached_property
     def figures(self) -> dict[str, float]:
@@ -181,6 +184,7 @@ def value(
         cash_flows=cash_flows.iloc[: max(len(np.trim_zeros(mean, "b")), 1)],
         draws=xr.Dataset({name: ("draw", values) for name, values in draws.items()}),
         errors=errors,
+        recipe=members.recipe,
     )
 
 

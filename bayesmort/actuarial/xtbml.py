@@ -1,57 +1,13 @@
-"""XTbML, the XML format of the Society of Actuaries' table service."""
+"""Writing XTbML, the XML format of the Society of Actuaries' table service."""
 
 import re
 import xml.etree.ElementTree as ET
-from typing import NamedTuple
 
 import pandas as pd
 
-from bayesmort.errors import DataError
-
 CONTENT_TYPES = {"q": ("3", "Generational Mortality"), "improvement": ("22", "Projection Scale")}
 SCALE_TYPES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
-_MORTALITY = re.compile(r"mortality|life|cso", re.IGNORECASE)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-class Table(NamedTuple):
-    """One table of a file: a column for each axis, under its name in lower case, and `value`."""
-
-    description: str
-    cells: pd.DataFrame
-
-
-def is_xtbml(content: bytes) -> bool:
-    """Whether a file's first bytes are those of XTbML."""
-    return b"<XTbML" in content[:2000].replace(b"\0", b"")
-
-
-def read_xtbml(file: str, content: bytes) -> tuple[str, list[Table]]:
-    """The name and the tables of a file of mortality rates."""
-    try:
-        root = ET.fromstring(content.lstrip())
-        kind = root.findtext("{*}ContentClassification/{*}ContentType") or "mortality"
-        tables = [_table(element) for element in root.findall("{*}Table")]
-    except (ET.ParseError, ValueError, KeyError, LookupError) as error:
-        raise DataError(f"{file} is not valid XTbML ({error}). Download it again.") from error
-    if not _MORTALITY.search(kind):
-        raise DataError(f"{file} holds a table of the type {kind!r}, not probabilities of dying.")
-    return (root.findtext("{*}ContentClassification/{*}TableName") or file).strip(), tables
-
-
-def _table(element: ET.Element) -> Table:
-    names = [(name.text or "").strip().lower() for name in element.findall(".//{*}AxisDef/{*}AxisName")]
-    if float(element.findtext(".//{*}ScalingFactor") or 0) != 0:
-        raise ValueError("its values have a ScalingFactor other than 0")
-    rows = []
-    for axis in element.findall("{*}Values/{*}Axis"):
-        outer = [int(axis.attrib["t"])] if "t" in axis.attrib else []
-        cells = [cell for cell in axis.findall(".//{*}Y") if (cell.text or "").strip()]
-        rows += [(*outer, int(cell.attrib["t"]), float(cell.text or "")) for cell in cells]
-    # An ultimate table may declare a duration that its values do not have.
-    names = names[: len(rows[0]) - 1] if rows else names
-    description = (element.findtext("{*}MetaData/{*}TableDescription") or "").strip()
-    return Table(description, pd.DataFrame(rows, columns=[*names, "value"]))
 
 
 def as_xtbml(grid: pd.DataFrame, quantity: str, name: str, region: str, comments: str) -> bytes:

@@ -120,6 +120,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             build_app()(arguments, prog_name="bayesmort")
         except BayesmortError as error:
             say(f"Error: {error}")
+            if command := error.recipe_command:
+                say(f"To see and mend the reading: {command} --show page.html --write-recipe recipe.toml")
             return BAD_INPUT
         except SystemExit as stop:
             return int(stop.code or 0)

@@ -1,5 +1,6 @@
 """What `tables` and `value` share: a saved fit, its paths, and published base tables."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -36,6 +37,15 @@ def load_fit(file: str) -> "Fit":
     return fit
 
 
+def split_sex(given: str) -> tuple[str | None, str]:
+    """The text "male=t.xml" is ("male", "t.xml"), and "t.xml" is (None, "t.xml")."""
+    from bayesmort.data.words import sex_of
+
+    label, _, file = given.partition("=")
+    sex = sex_of(label) if file and not Path(given).exists() else None
+    return sex, file if sex else given
+
+
 @dataclass(frozen=True, kw_only=True)
 class BasisOptions(PathOptions):
     """The flags that set a mortality basis."""
@@ -50,6 +60,9 @@ class BasisOptions(PathOptions):
     base_column: Annotated[
         list[str] | None, Option(metavar="ROLE=HEADING", help="Its column of age, q, q-female or q-male.")
     ] = None
+    base_recipe: Annotated[
+        list[str] | None, Option(metavar="[SEX=]R.toml", help="How to read it. Repeat it for each sex.")
+    ] = None
     rate_scale: Annotated[float | None, Option(metavar="N", help="Its q are per this many.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files. [default: detected]")] = None
     decimal: Annotated[Literal[".", ","] | None, Option(help="Their decimal mark. [default: detected]")] = (
@@ -59,28 +72,29 @@ class BasisOptions(PathOptions):
     def base_tables(self) -> list["BaseTable"]:
         """The tables that the flags name."""
         from bayesmort.actuarial import read_base_tables
-        from bayesmort.data.words import sex_of
 
-        if not self.base_table and (self.base_year or self.base_sheet or self.base_column or self.rate_scale):
+        if not self.base_table and any(
+            (self.base_year, self.base_sheet, self.base_column, self.base_recipe, self.rate_scale)
+        ):
             raise BayesmortError(
-                "--base-year, --base-sheet, --base-column and --rate-scale need --base-table."
+                "--base-year, --base-sheet, --base-column, --base-recipe and --rate-scale need --base-table."
             )
+        recipes = dict(map(split_sex, self.base_recipe or ()))
         columns, tables = parse_pairs(self.base_column, "--base-column", "q=Rate"), []
-        for given in self.base_table or ():
-            sex, _, file = given.partition("=")
-            named = bool(file and sex_of(sex)) and not Path(given).exists()
+        for sex, file in map(split_sex, self.base_table or ()):
             try:
                 tables += read_base_tables(
-                    file if named else given,
+                    file,
                     self.base_year,
-                    sex=sex if named else None,
+                    sex=sex,
                     columns=columns,
                     sheet=self.base_sheet,
                     rate_scale=self.rate_scale,
                     encoding=self.encoding,
                     decimal=self.decimal,
+                    recipe=recipes.get(sex, recipes.get(None)),
                 )
             except DataError as error:  # --sheet and --column are the member file's
-                message = str(error).replace("--sheet", "--base-sheet").replace("--column", "--base-column")
-                raise DataError(message) from error
+                error.args = (re.sub("--(?=sheet|column|recipe)", "--base-", str(error)),)
+                raise
         return tables

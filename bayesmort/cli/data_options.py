@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal, cast
 from typer import Argument, Option
 
 from bayesmort import progress
+from bayesmort.cli.options import RecipeFile
 from bayesmort.cli.parsing import parse_list, parse_pairs, parse_range
 from bayesmort.errors import BayesmortError
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData
-    from bayesmort.data.readers.options import ReadArguments
+    from bayesmort.readers.options import ReadArguments
 
 
 @dataclass(frozen=True)
@@ -74,14 +75,15 @@ class DataOptions:
     ] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files, such as latin-1.")] = None
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None
+    recipe: RecipeFile = None
 
-    def refuse_overwriting(self, out: Path | None) -> None:
+    def refuse_overwriting(self, out: Path | None, flag: str = "--out") -> None:
         """Refuse an output path that is one of the inputs."""
         if out is not None and out.resolve() in [Path(source).resolve() for source in self.data]:
-            raise BayesmortError(f"--out {out} is the data itself: choose another name.")
+            raise BayesmortError(f"{flag} {out} is the data itself: choose another name.")
 
-    def read(self, **defaults: object) -> "MortalityData":
-        """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
+    def arguments(self) -> "ReadArguments":
+        """The flags that were given, as arguments of `read`."""
         given = {
             **{name: value for name, value in vars(self).items() if name not in ("data", "column", "label")},
             "columns": parse_pairs(self.column, "--column", "deaths=Dx"),
@@ -94,11 +96,14 @@ class DataOptions:
             "ages": parse_range(self.ages, "--ages"),
             "years": parse_range(self.years, "--years"),
         }
-        with progress.stage("Reading the data"):
-            from bayesmort.data import read
+        return cast("ReadArguments", {name: value for name, value in given.items() if value is not None})
 
-            arguments = defaults | {name: value for name, value in given.items() if value is not None}
-            return read(self.data, **cast("ReadArguments", arguments))
+    def read(self, **defaults: object) -> "MortalityData":
+        """The selected data. `defaults` are arguments of `read` for the flags that were left out."""
+        with progress.stage("Reading the data"):
+            from bayesmort.readers import read
+
+            return read(self.data, **(defaults | self.arguments()))  # type: ignore[arg-type]
 
 
 def _parse_labels(parts: list[str] | None) -> dict[str, str] | None:

@@ -133,10 +133,14 @@ class ForecastOptions(PathOptions):
     def _check_scenario(self, data: "MortalityData", names: list[str]) -> None:
         import numpy as np
 
-        from bayesmort.results.scenario import as_dataset, by_period
+        from bayesmort.results.scenario import as_dataset, by_period, scenario_from
 
         years = data.time.until(self.to).years[len(data.years) :]
-        given = by_period(as_dataset(self.covariates, data, names, years), data, years)
+        given = by_period(
+            as_dataset(scenario_from(self.covariates, self.covariates_recipe), data, names, years),
+            data,
+            years,
+        )
         for name in names:
             moves = np.nan_to_num(np.diff(data.covariates[name].values)).any()
             if moves and (name not in given or np.isnan(given[name]).all(axis=(0, 1)).any()):

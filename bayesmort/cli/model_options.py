@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from bayesmort.cli.options import Seed
+from bayesmort.cli.options import RecipeFile, Seed
 from bayesmort.cli.parsing import parse_integers, parse_pairs, parse_prior
 from bayesmort.errors import BayesmortError
 
@@ -68,9 +68,10 @@ class ModelOptions:
         Option(
             metavar="N|A=G,...|FILE",
             help="Groups of regions, for joint and division models: a number of clusters, each region's "
-            "group, or a CSV file of regions and groups (FILE.csv:COLUMN).",
+            "group, or a file of regions and groups (FILE.csv:COLUMN).",
         ),
     ] = None
+    groups_recipe: RecipeFile = None
     prior: Annotated[
         list[str] | None,
         Option(metavar="NAME=PRIOR", help="Override a prior: 'kappa_drift=Normal(mu=0, sigma=0.02)'."),
@@ -91,11 +92,11 @@ class ModelOptions:
     def _groups(self) -> int | dict[str, str] | None:
         if self.groups is None or self.groups.isdecimal():
             return None if self.groups is None else int(self.groups)
-        if ".csv" in self.groups.lower() and "=" not in self.groups:
+        if "=" not in self.groups or Path(self.groups).exists():
             from bayesmort.models.groups import read_groups
 
-            file, column = re.split(r"(?<=\.csv):?", self.groups, maxsplit=1, flags=re.IGNORECASE)
-            return read_groups(file, column or None)
+            named = None if Path(self.groups).exists() else re.fullmatch(r"(.+?\.\w+):(.*)", self.groups)
+            return read_groups(named[1] if named else self.groups, named and named[2], self.groups_recipe)
         return parse_pairs(self.groups.split(","), "--groups", "ITA=south,SWE=north")
 
     def _covariates(self) -> list[dict[str, str]]:

@@ -48,6 +48,9 @@ OutFolder = Annotated[Path, Option("--out", metavar="DIR", callback=writable_fol
 OutFile = Annotated[
     Path | None, Option("--out", metavar="FILE", callback=writable_file, help="File to write.")
 ]
+RecipeFile = Annotated[
+    Path | None, Option(metavar="R.toml", help="How to read the table: see `data --write-recipe`.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Level = Annotated[float, Option(metavar="PERCENT", callback=_check_level, help="Width of the intervals.")]
 To = Annotated[int, Option(metavar="YEAR", help="Last year to forecast.")]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
+from bayesmort.cli.options import RecipeFile
 from bayesmort.cli.parsing import parse_pairs
 from bayesmort.errors import BayesmortError
 
@@ -35,6 +36,7 @@ class PathOptions:
     covariates: Annotated[
         Path | None, Option(metavar="F.csv", help="The future values of the model's covariates.")
     ] = None
+    covariates_recipe: RecipeFile = None
     long_term_rate: Annotated[str | None, Option(metavar="PERCENT", help=LONG_TERM_HELP)] = None
     long_term_sd: Annotated[
         float | None, Option(min=0, metavar="POINTS", help="That rate's standard deviation. [default: 0]")
@@ -68,12 +70,16 @@ class PathOptions:
 
     def project(self, fit: "Fit", to: int, paths: int | None, seed: int | None) -> "Forecast":
         """The forecast under these flags."""
+        from bayesmort.results.scenario import scenario_from
+
+        if self.covariates_recipe and not self.covariates:
+            raise BayesmortError("--covariates-recipe needs --covariates.")
         return fit.forecast(
             to,
             jump_off=self.jump_off,
             paths=paths,
             shocks=self.future_shocks,
             seed=seed,
-            covariates=self.covariates,
+            covariates=scenario_from(self.covariates, self.covariates_recipe),
             long_term_rate=self.long_term(),
         )

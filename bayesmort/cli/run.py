@@ -13,6 +13,7 @@ from bayesmort.errors import BayesmortError
 from bayesmort.files import Toml, read_toml
 
 SECTIONS = ("command", "data", "options", "model")
+FILE_OPTIONS = ("base-table", "covariates")
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
 
 
@@ -62,7 +63,9 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     settings = {key.replace("_", "-"): value for key, value in job.get("options", {}).items()}
     if "model" in settings:
         settings["model"] = _beside(file, settings["model"])
-    for key in {"base-table", "covariates"} & settings.keys():
+    for key in (
+        key for key in settings if key in FILE_OPTIONS or key.endswith("recipe") and key != "write-recipe"
+    ):
         settings[key] = _beside(file, settings[key])
     if "model" in job:
         settings["model"] = [*settings.get("model", []), str(file)]

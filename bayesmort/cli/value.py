@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from bayesmort.cli.basis_options import PATHS, BasisOptions, FitFile, Paths, load_fit
-from bayesmort.cli.options import Figures, Json, Level, OutFolder, Seed
+from bayesmort.cli.options import Figures, Json, Level, OutFolder, RecipeFile, Seed
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_numbers, parse_pairs
 from bayesmort.errors import BayesmortError
@@ -28,6 +28,7 @@ class MemberOptions:
 
     column: Annotated[list[str] | None, Option(metavar="ROLE=HEADING", help=COLUMN_HELP)] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="The members' worksheet.")] = None
+    recipe: RecipeFile = None
     date_order: Annotated[
         Literal["dmy", "mdy"] | None, Option(help="Of dates such as 03/04/1960. [default: detected]")
     ] = None
@@ -74,6 +75,7 @@ def command(
             encoding=basis.encoding,
             decimal=basis.decimal,
             date_order=reading.date_order,
+            recipe=reading.recipe,
         )
         base, fit = basis.base_tables(), load_fit(file)
         with stage("Valuing"):

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmort.data import observed, regrouping
+from bayesmort.data.column_use import ColumnUse
 from bayesmort.data.grid import (
     COVARIATE,
     DIMS,
@@ -25,13 +26,13 @@ from bayesmort.data.grid import (
     year_step,
 )
 from bayesmort.data.open_group import open_age_remarks
-from bayesmort.data.readers.options import ReadArguments, ReadOptions
-from bayesmort.data.readers.pipeline import read_grid
-from bayesmort.data.readers.uses import ColumnUse
 from bayesmort.data.regrouping import AgeGroups
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing, require_present, within
 from bayesmort.data.time_axis import TimeAxis
 from bayesmort.errors import DataError, notify
+
+if TYPE_CHECKING:
+    from bayesmort.readers.options import ReadArguments
 
 
 class MortalityData:
@@ -48,6 +49,7 @@ class MortalityData:
         exposure_type: str = "central",
         remarks: Sequence[str] = (),
         columns: Sequence[ColumnUse] = (),
+        recipe: str = "",
     ) -> None:
         if exposure_type not in ("central", "initial"):
             raise DataError(f"Unknown exposure type {exposure_type!r}: choose central or initial.")
@@ -58,9 +60,10 @@ class MortalityData:
         self._exposure_type = exposure_type
         self._remarks = tuple(dict.fromkeys(remarks))
         self._columns = tuple(columns)
+        self._recipe = recipe
 
-    def __reduce__(self) -> tuple[type["MortalityData"], tuple[xr.Dataset, str, str, tuple[str, ...]]]:
-        return type(self), (self._grid, self._source, self._exposure_type, self._remarks)
+    def __reduce__(self) -> tuple[type["MortalityData"], tuple[object, ...]]:
+        return type(self), (self._grid, self._source, self._exposure_type, self._remarks, (), self._recipe)
 
     @classmethod
     def from_arrays(
@@ -138,10 +141,11 @@ class MortalityData:
         return announced(cls(grid, source, remarks=doubts))
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, **options: Unpack[ReadArguments]) -> "MortalityData":
+    def from_frame(cls, frame: pd.DataFrame, **options: Unpack["ReadArguments"]) -> "MortalityData":
         """From a DataFrame in any layout that `read` knows, with the same options."""
-        found = read_grid([frame], ReadOptions.of(options))
-        return announced(cls(*found))
+        from bayesmort.readers import read
+
+        return read(frame, **options)  # type: ignore[misc]
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "MortalityData":
@@ -159,7 +163,8 @@ class MortalityData:
             grid["keep"] = (DIMS, dataset["keep"].transpose(*DIMS).values.astype(bool))
             for name in covariate_names(dataset):
                 grid = with_covariate(grid, name, dataset[COVARIATE + name].transpose(*DIMS).values, source)
-            return cls(grid, source, dataset.attrs["exposure_type"], json.loads(dataset.attrs["remarks"]))
+            remarks, recipe = json.loads(dataset.attrs["remarks"]), str(dataset.attrs.get("recipe", ""))
+            return cls(grid, source, dataset.attrs["exposure_type"], remarks, recipe=recipe)
         except (KeyError, json.JSONDecodeError) as error:
             raise DataError(f"This Dataset was not written by MortalityData.to_dataset ({error}).") from error
 
@@ -172,6 +177,11 @@ class MortalityData:
     def columns(self) -> tuple[ColumnUse, ...]:
         """Which column of which table became what. Only data fresh from `read` knows."""
         return self._columns
+
+    @property
+    def recipe(self) -> str:
+        """How its files were read, as the TOML of a recipe. It is empty for data made from arrays."""
+        return self._recipe
 
     @property
     def exposure_type(self) -> str:
@@ -360,7 +370,8 @@ class MortalityData:
             age_groups=age_groups, open_at=open_at, year_groups=year_groups,
         )  # fmt: skip
         return announced(
-            MortalityData(grid, self._source, "central", [*self._remarks, *remarks]), self.notices
+            MortalityData(grid, self._source, "central", [*self._remarks, *remarks], recipe=self._recipe),
+            self.notices,
         )
 
     def with_mask(self, keep: ArrayLike) -> "MortalityData":
@@ -420,6 +431,7 @@ class MortalityData:
     def to_dataset(self) -> xr.Dataset:
         """Everything in the data, in a form that netCDF can hold."""
         dataset = self._grid.copy(deep=True).assign(keep=self._grid["keep"].astype("int8"))
+        dataset = dataset.assign_attrs(recipe=self._recipe) if self._recipe else dataset
         return dataset.assign_attrs(
             source=self._source, exposure_type=self._exposure_type, remarks=json.dumps(self._remarks)
         )
@@ -464,7 +476,7 @@ class MortalityData:
         )
 
     def _with(self, grid: xr.Dataset) -> "MortalityData":
-        return MortalityData(grid, self._source, self._exposure_type, self._remarks)
+        return MortalityData(grid, self._source, self._exposure_type, self._remarks, recipe=self._recipe)
 
     def _counts(self, name: str) -> xr.DataArray:
         if not self.has_counts:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.readers.uses import ColumnUse
 from bayesmort.data.selection import listing
 
 
@@ -66,7 +65,7 @@ def widen_part(cells: pd.DataFrame) -> pd.DataFrame:
     return frame[["region", "sex", "age", "year", *cells["quantity"].unique(), *lengths]]
 
 
-def describe_columns(columns: Sequence[ColumnUse]) -> str:
+def describe_columns(columns: Sequence[tuple[str, tuple[str, ...], str]]) -> str:
     """Which column became what, with tables that were read alike under one heading."""
     lines: dict[str, list[str]] = {}
     for table, headings, use in columns:

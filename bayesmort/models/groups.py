@@ -1,40 +1,34 @@
 """Groups of populations, given by the user or found by clustering on life expectancy."""
 
-import csv
 import os
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
-from bayesmort.errors import ModelError
+from bayesmort.errors import DataError, ModelError
+from bayesmort.readers import read_table
+from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 Groups = int | dict[str, str | int] | None
 
 
-def read_groups(path: str | os.PathLike[str], column: str | None = None) -> dict[str, str]:
-    """Each region's group, from a CSV file whose first column names the regions.
+def read_groups(
+    path: str | os.PathLike[str], column: str | None = None, recipe: RecipeSource | None = None
+) -> dict[str, str]:
+    """Each region's group, from a table of regions.
 
     The groups are in `column`, which a file of two columns need not name.
     """
     try:
-        table = pd.read_csv(
-            path, sep=None, engine="python", dtype=str, keep_default_na=False, encoding="utf-8-sig"
-        )
-    except (OSError, ValueError, csv.Error) as error:
-        raise ModelError(
-            f"Cannot read the groups in {path}, which must be a CSV file in UTF-8: {error}"
-        ) from error
-    table = table.rename(columns=str.strip).map(str.strip)
-    others = list(table.columns[1:])
-    if (chosen := column or (others[0] if len(others) == 1 else None)) not in others:
-        raise ModelError(f"Name the column of groups, as in {path}:COLUMN, from: {', '.join(others)}.")
-    pairs = table[[table.columns[0], chosen]].drop_duplicates()
-    pairs = pairs[(pairs != "").all(axis=1)]
-    if len(twice := pairs.iloc[:, 0][pairs.iloc[:, 0].duplicated()]):
-        raise ModelError(f"{path} puts {twice.iloc[0]} in two groups.")
-    return dict(pairs.itertuples(index=False))
+        reading = read_table(path, "groups", columns={"group": column} if column else None, recipe=recipe)
+    except DataError as cause:
+        error = ModelError(str(cause).replace("--column group=HEADING", f"{path}:COLUMN"))
+        error.recipe, error.recipe_command = cause.recipe, cause.recipe_command
+        raise error from cause
+    return dict(cast(pd.DataFrame, reading.rows).itertuples(index=False))
 
 
 def group_labels(groups: Groups, data: MortalityData) -> list[str]:

@@ -53,3 +53,9 @@ def basis_facts(basis: Basis) -> dict[str, str]:
         "Paths": f"{surface.n_draws:,}",
     }
     return {name: text for name, text in facts.items() if text}
+
+
+def basis_recipes(basis: Basis) -> dict[str, str]:
+    """How the data and the published tables were read."""
+    tables = {f"The recipe of {table.name}": table.recipe for table in basis.base}
+    return {"The recipe of the fit's data": basis.surface.data.recipe, **tables}

@@ -83,6 +83,7 @@ def add_data(page: Page, fit: Fit) -> None:
         facts["Deaths"] = f"{float(data.deaths.where(used).sum()):,.0f}"
         facts["Person-years"] = f"{float(data.central_exposure.where(used).sum()):,.0f}"
     page.facts(facts)
+    page.recipes({"The recipe by which the data were read": data.recipe})
 
 
 def add_model(page: Page, fit: Fit, level: float, shown: Sequence[str], member: bool = False) -> None:

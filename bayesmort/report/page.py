@@ -62,6 +62,13 @@ class Card(NamedTuple):
     detail: str = ""
 
 
+class GridCell(NamedTuple):
+    """A cell of a user's own file, with the style that says what became of it."""
+
+    text: str
+    style: str
+
+
 class Image(NamedTuple):
     """An embedded figure, with its size on a screen."""
 
@@ -145,6 +152,16 @@ class Page:
         """Lines in a fixed-width font."""
         self._add("code", text=text)
 
+    def recipes(self, recipes: Mapping[str, str], folded: bool = True) -> None:
+        """The text of each recipe that there is, under its name."""
+        for name, text in recipes.items():
+            if text:
+                self._add("recipe", caption=name, text=text, folded=folded)
+
+    def grid(self, rows: Sequence[Sequence[GridCell]], caption: str) -> None:
+        """A part of a user's own file."""
+        self._add("grid", rows=rows, caption=caption)
+
     def notices(self, notices: Iterable[str], title: str = "Keep in mind") -> None:
         """An amber box that lists each notice once, if there is any."""
         if lines := list(dict.fromkeys(notices)):
@@ -202,15 +219,22 @@ class Page:
             name = _file_name(len(self.saved_tables) + 1, self._heading)
             self.saved_tables[f"{name}.csv"] = frame if numbers is None else numbers
 
-    def figure(self, drawn: Axes | Sequence[Axes], caption: str = "", columns: int = 2) -> None:
-        """Embed the figures of these axes under one caption, in `columns` that a phone shows as one."""
+    def figure(
+        self, drawn: Axes | Sequence[Axes], caption: str = "", columns: int = 2, aside: bool = False
+    ) -> None:
+        """Embed the figures of these axes under one caption, in `columns` that a phone shows as one.
+
+        With `aside`, they stand to the right of what follows.
+        """
         grid = [drawn] if isinstance(drawn, Axes) else drawn
         with warnings.catch_warnings():
             # A name in a script that the font lacks shows as boxes, and is whole in the tables.
             warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
             images = [self._image(ax) for ax in grid]
         if images:
-            self._add("figure", images=images, caption=caption, columns=min(columns, len(images)))
+            self._add(
+                "figure", images=images, caption=caption, columns=min(columns, len(images)), aside=aside
+            )
 
     def _image(self, ax: Axes) -> Image:
         figure = ax.get_figure(root=True)

@@ -17,7 +17,7 @@ from bayesmort.data.selection import listing
 from bayesmort.data.words import unaccented
 from bayesmort.files import atomic_path
 from bayesmort.lifetable import RateSurface
-from bayesmort.report.basis import basis_facts, cautions, forecasts_of, start_page
+from bayesmort.report.basis import basis_facts, basis_recipes, cautions, forecasts_of, start_page
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
 from bayesmort.report.long_term import PENSION_AGE, add_long_term, long_term_answer
@@ -144,6 +144,7 @@ def _page(
         | {name.capitalize(): text for name, text in MEANINGS.items() if name != "q"}
         | {"q": MEANINGS["q"]}
     )
+    page.recipes(basis_recipes(tables.basis))
     page.reproduce(command)
     return page
 

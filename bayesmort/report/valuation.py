@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter
 
 from bayesmort.actuarial.valuation import Valuation
 from bayesmort.lifetable import RateSurface
-from bayesmort.report.basis import basis_facts, cautions, start_page
+from bayesmort.report.basis import basis_facts, basis_recipes, cautions, start_page
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
 from bayesmort.report.long_term import PLOTTED_YEARS, add_long_term, long_term_answer
@@ -65,6 +65,7 @@ def write_valuation(
     page.heading("Basis")
     terms = valuation.terms.describe()
     page.facts({"Members": valuation.source, "Pensions": terms[0].upper() + terms[1:], **basis_facts(basis)})
+    page.recipes({"The recipe of the member file": valuation.recipe, **basis_recipes(basis)})
     page.reproduce(command)
     write_folder(folder, page, {"cash_flows.csv": valuation.cash_flows, "members.csv": members})
 

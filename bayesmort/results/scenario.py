@@ -9,12 +9,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesmort.data import MortalityData, read_scenario
+from bayesmort.data import MortalityData
 from bayesmort.data.grid import DIMS, Floats, Integers
 from bayesmort.errors import DataError, ModelError
+from bayesmort.readers import read_scenario, read_table
+from bayesmort.readers.opening import Source
+from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 Scenario: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | Mapping[str, ArrayLike]
 """A table or its file, with a year column; a Dataset; or by name a number, or one for each projected year."""
+
+
+def scenario_from(source: Source | None, recipe: RecipeSource | None) -> Scenario | None:
+    """A scenario's file, or its tidy rows if a recipe says how to read it."""
+    return read_table(source, "scenario", recipe=recipe).rows if recipe and source is not None else source
 
 
 def as_dataset(

@@ -15,7 +15,7 @@ from bayesmort.inference.diagnostics import Diagnostics, Quality
 from bayesmort.models import Departure, Model, Trend
 from bayesmort.results.fitted import Fitted
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORDED = ("method", "seed", "seconds", "notices", "versions", "estimator")
 FitT = TypeVar("FitT", bound=Fitted)
 

@@ -81,6 +81,6 @@ def test_arviz_keeps_its_plans_to_itself(monkeypatch, capsys):
         warnings.warn("Something else will change", FutureWarning, stacklevel=1)
         raise BayesmortError("enough")
 
-    monkeypatch.setattr(DataOptions, "read", read)
+    monkeypatch.setattr(DataOptions, "arguments", read)
     main(["data", "sample"])
     assert capsys.readouterr().err == "Warning: Something else will change\nError: enough\n"

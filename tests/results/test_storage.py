@@ -21,6 +21,15 @@ def test_a_saved_fit_comes_back_whole(which, request, tmp_path):
     xr.testing.assert_equal(loaded.forecast(2015).central_rates(), fit.forecast(2015).central_rates())
 
 
+def test_the_recipe_is_saved_and_format_2_opens_without_one(point_fit, tmp_path):
+    point_fit.save(path := tmp_path / "fit.nc")
+    assert 'deaths = "deaths"' in bm.load(path).data.recipe
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+        del file["constant_data"].attrs["recipe"]
+    assert (bm.load(path).data.recipe, bm.load(path).summary()) == ("", point_fit.summary())
+
+
 def test_format_1_still_opens():
     fit = bm.load(FORMAT_1)
     original = bm.read("sample", sex="female", ages=(70, 79), years=(2001, 2012))
@@ -50,7 +59,7 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         bm.load(path)
     path.write_bytes(FORMAT_1.read_bytes())
     with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(bm.FitFileError, match="upgrade"):
         bm.load(path)
 

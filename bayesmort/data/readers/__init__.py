@@ -1,1 +1,1 @@
-"""From files to the cell table: containers, then sheets, then blocks of cells, then one checked grid."""
+"""Released import paths. The readers are in `bayesmort.readers`."""

@@ -1,0 +1,1 @@
+"""What is humanly possible. No flag or recipe passes by these checks."""

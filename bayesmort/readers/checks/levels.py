@@ -1,0 +1,117 @@
+"""The levels of mortality that people can have, and those that they usually have."""
+
+import numpy as np
+
+from bayesmort.data.grid import Floats, Integers
+
+# From age, to age, and rates that are: unusually low, unusually high, impossible.
+# The high ones leave room for wars, famines and cohorts of patients.
+_BANDS = (
+    (0, 5, 0.0, 1.0, 3.0),
+    (5, 40, 2e-5, 0.2, 1.0),
+    (40, 60, 1e-4, 0.3, 1.5),
+    (60, 80, 1e-3, 0.5, 2.0),
+    (80, 90, 0.015, 1.0, 3.0),
+    (90, 105, 0.015, 3.0, 6.0),
+)
+# From age, to age, and the lowest and the highest typical q of a published table, impaired lives' included.
+_TABLE_BANDS = ((5, 50, 0.0, 0.2), (50, 70, 2e-4, 0.25), (70, 85, 3e-3, 0.45), (85, 100, 0.025, 0.9))
+_CLIMB = 5
+_WORST_FIRST = ("impossible", "high", "low")
+
+
+def judge(events: Floats, exposure: Floats | None, ages: Integers) -> tuple[str, str] | None:
+    """Whether mortality is "impossible", "high" or "low", and a figure that shows it; None if it is usual.
+
+    The arrays are flat. Without exposures, the events are rates.
+    """
+    found = {}
+    known = np.isfinite(events) if exposure is None else np.isfinite(events) & (exposure > 0)
+    for first, end, low, high, impossible in _BANDS:
+        inside = known & (ages >= first) & (ages < end)
+        if not inside.any():
+            continue
+        if exposure is None:
+            # Where most cells have no death, the others' rates say little: the mean is the fair figure.
+            rates = events[inside]
+            typical = float(np.quantile(rates, 2 / 3) or rates.mean())
+            least = most = typical
+        else:
+            deaths, years = events[inside].sum(), exposure[inside].sum()
+            typical, noise = deaths / years, 3 * np.sqrt(deaths + 1) / years
+            least, most = typical - noise, typical + noise
+        verdicts = {"impossible": least > impossible, "high": least > high, "low": most < low}
+        for verdict in (name for name, holds in verdicts.items() if holds):
+            found[verdict] = f"about {typical:.3g} a year at ages {ages[inside].min()}-{ages[inside].max()}"
+    return next(((verdict, found[verdict]) for verdict in _WORST_FIRST if verdict in found), None)
+
+
+def look_like_rates(values: Floats, ages: Integers) -> bool:
+    """Whether numbers are small, and rise with age as mortality does."""
+    known = np.isfinite(values)
+    values, ages = values[known], ages[known]
+    if not values.size or np.quantile(values, 0.9) > 1 or ages.max() < 50:
+        return False
+    younger, older = (values[side] for side in (ages < ages.max() - 20, ages >= ages.max() - 20))
+    return bool(younger.size and older.mean() > 2 * np.median(younger) and judge(values, None, ages) is None)
+
+
+def look_like_survivors(values: Floats, ages: Integers) -> bool:
+    """Whether numbers fall at most ages from 0.5 or more, and rise only as by a misprint."""
+    known = np.isfinite(values) & (values > 0)
+    values = values[known][np.argsort(ages[known], kind="stable")]
+    steps = np.diff(values)
+    return (
+        len(values) > 3 and values[0] >= 0.5 and bool((steps > 0).mean() < 0.03 and (steps < 0).mean() > 0.5)
+    )
+
+
+def rises(values: Floats, ages: Integers, factor: float = 2) -> bool:
+    """Whether the oldest adults' numbers are several times those of the youngest."""
+    adults = np.isfinite(values) & (ages >= 20) & (ages <= 100)
+    if adults.sum() < 2:
+        return False
+    young, old = np.quantile(ages[adults], [1 / 3, 2 / 3])
+    first, last = (np.median(values[adults & side]) for side in (ages <= young, ages >= old))
+    return bool(last > factor * first and last > 0 <= first)
+
+
+def fault_of_table(q: Floats, ages: Integers) -> str | None:
+    """Why these cannot be a table's yearly probabilities of dying, if they cannot."""
+    for first, end, lowest, highest in _TABLE_BANDS:
+        inside = (ages >= first) & (ages < end)
+        if inside.any() and not lowest <= (typical := np.median(q[inside])) <= highest:
+            kind = (
+                "survivors, factors or rates per 100 or 1,000"
+                if typical > highest
+                else "improvements, or one cause"
+            )
+            return (
+                f"they are about {typical:.3g} at ages {ages[inside].min()}-{ages[inside].max()}, like {kind}"
+            )
+    older = (ages >= 45) & (ages <= 100)
+    if (
+        older.sum() > 2
+        and np.ptp(ages[older]) >= 15
+        and not rises(q[older], ages[older], 1.05 if q.max() < 0.04 else 0.9)
+    ):
+        return "they do not rise with age, like rates of improvement or of withdrawal"
+    return fault_of_slope(q, ages)
+
+
+def fault_of_slope(rates: Floats, ages: Integers) -> str | None:
+    """Whether a table without old ages still climbs to their rates, as when its ages are columns' numbers."""
+    if len(ages) < _CLIMB or ages.max() > 60:
+        return None
+    runs = np.lib.stride_tricks.sliding_window_view(rates, _CLIMB)
+    climbs = (
+        (np.diff(runs) > 0).all(axis=1) & (runs[:, -1] > np.maximum(4 * runs[:, 0], 0.04)) & (runs[:, 0] > 0)
+    )
+    climbs &= (ages[_CLIMB - 1 :] <= 45) & (ages[_CLIMB - 1 :] - ages[: 1 - _CLIMB] < 3 * _CLIMB)
+    if not climbs.any():
+        return None
+    first, last = climbs.argmax(), climbs.argmax() + _CLIMB - 1
+    return (
+        f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}, so the "
+        "ages seem to be the numbers of columns, or codes"
+    )

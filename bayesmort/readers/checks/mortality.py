@@ -1,0 +1,289 @@
+"""Hold what was read against what mortality looks like, and against the file's other columns."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import observed
+from bayesmort.data.grid import Floats
+from bayesmort.data.selection import listing
+from bayesmort.data.within_group import time_lived
+from bayesmort.readers.checks import levels
+from bayesmort.readers.derivation import Arrays, Axes, probabilities_of, ratio
+from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.questions import Cure, Doubt, Question, column_cure
+from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, EXPOSURES
+
+_RATE_SCALES = [
+    Cure(f"--rate-scale {scale}", {"rate_scale": scale}) for scale in (1, 100, 1000, 10**4, 10**5, 10**6)
+]
+_SCALE_SETTING = [("rate_scale",)]
+_MOST_CELLS = 200_000  # more say no more about the level
+_AGREEMENT = 1.25  # the factor by which two columns of one table may typically differ
+_WRONG_SCALE = 7.0
+_FEWEST_CELLS = 5
+
+
+def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, remarks: list[str]) -> None:
+    """Refuse rates that people cannot have, whatever the flags say, and doubt unusual ones."""
+    lead, otherwise = "For plausible rates, give", "Check which column holds what, with `--column`."
+    for name in {"q", "p"} & set(arrays):
+        if (arrays[name] > 1).any():
+            cause = f"{source}: {DESCRIPTIONS[name]} reach {np.nanmax(arrays[name]):g}, above 1."
+            raise Question(cause, otherwise, _SCALE_SETTING, _RATE_SCALES, lead)
+    exposure = next((arrays[name] for name in EXPOSURES if name in arrays), None)
+    if exposure is not None and "deaths" in arrays:
+        verdict = _judge(arrays["deaths"], exposure, axes)
+        if verdict and verdict[0] == "impossible":
+            raise Question(
+                f"{source}: deaths over exposures are too high for people: {verdict[1]}. Are the two "
+                "swapped, or the exposures in thousands? A heading can say so: 'exposure (thousands)'."
+            )
+        if verdict:
+            remarks.append(
+                Doubt(
+                    f"{source}: deaths over exposures are unusually {verdict[0]} for people: {verdict[1]}. "
+                    "Check that both count the same people, in the same units."
+                )
+            )
+        return
+    rates = arrays["m"] if "m" in arrays else _hazard(arrays, axes)
+    if rates is None or (verdict := _judge(rates, None, axes)) is None:
+        return
+    level, figure = verdict
+    scaled_away = level == "low" and (options.rate_scale or 1) > 1 and _judge(rates * 30, None, axes)
+    if level == "impossible" or scaled_away or (level == "high" and options.rate_scale is None):
+        if level == "high":
+            otherwise = "If they are right, give --rate-scale 1."
+        cause = f"{source}: the rates are too {'low' if level == 'low' else 'high'} for people: {figure}."
+        raise Question(cause, otherwise, _SCALE_SETTING, _RATE_SCALES, lead)
+    remarks.append(Doubt(f"{source}: the rates are unusually {level} for people: {figure}."))
+
+
+def check_shape(arrays: Arrays, axes: Axes, last_age: int, source: str) -> None:
+    """Refuse what only a misreading gives, whatever the flags say. `last_age` is the oldest in the files."""
+    exposure = next((arrays[name] for name in EXPOSURES if name in arrays), None)
+    if exposure is not None and "deaths" in arrays:
+        known = np.isfinite(arrays["deaths"] + exposure)
+        deaths, people = (np.where(known, own, 0).sum(axis=(0, 2)) for own in (arrays["deaths"], exposure))
+        rates = ratio(deaths, people)
+    else:
+        cells = arrays["m"] if "m" in arrays else _hazard(arrays, axes)
+        cells = np.full((1, len(axes.ages), 1), np.nan) if cells is None else cells
+        rates = ratio(np.nansum(cells, axis=(0, 2)), np.isfinite(cells).sum(axis=(0, 2)))
+    ages, rates = axes.ages[np.isfinite(rates)], rates[np.isfinite(rates)]
+    if last_age <= 60 and (fault := levels.fault_of_slope(rates, ages)):
+        raise Question(f"{source}: these cannot be death rates: {fault}.", "Give each its age in a recipe.")
+    adults = (ages >= 20) & (ages < 90)
+    if (
+        adults.sum() > 5
+        and rates[adults].max() > 0.2
+        and (np.diff(rates[adults]) <= 0).all()
+        and np.ptp(rates[adults])
+    ):
+        cause = f"{source}: the rates fall at every adult age, as survivors or factors do."
+        raise Question(cause, "For survivors, give --quantity lx.", [("quantity",)])
+    if exposure is not None and "deaths" in arrays:
+        largest = people.argmax()
+        is_sum = all(np.isclose(2 * own[largest], own.sum(), rtol=0.005) for own in (deaths, people))
+        if (
+            is_sum
+            and len(people) > 3
+            and np.sort(people)[-2] < 0.45 * people[largest]
+            and deaths[largest] > 20
+        ):
+            age = str(axes.ages[largest])
+            cause = f"{source}: the deaths and the exposures at age {age} are the sum of all the other ages'."
+            raise Question(cause, f"If it is a total, give --label {age}=skip.", [("labels", "age", age)])
+
+
+def _hazard(arrays: Arrays, axes: Axes) -> Floats | None:
+    """A rough yearly rate from probabilities."""
+    q = arrays["q"] if "q" in arrays else 1 - arrays["p"] if "p" in arrays else None
+    return None if q is None else -np.log1p(-np.where(q < 1, q, np.nan)) / _closed(axes)[:, None]
+
+
+def _closed(axes: Axes) -> Floats:
+    return np.where(np.isinf(axes.widths), np.nan, axes.widths)
+
+
+def _judge(events: Floats, exposure: Floats | None, axes: Axes) -> tuple[str, str] | None:
+    """The verdict on all populations together or, if there are few, the worst on any one."""
+    stride = events.size // _MOST_CELLS + 1
+    verdicts = []
+    for rows in [slice(row, row + 1) for row in range(len(events))] if len(events) <= 6 else [slice(None)]:
+        some = (rows, slice(None), slice(None, None, -stride))
+        ages = np.broadcast_to(axes.ages[:, None], events[some].shape).ravel()
+        verdicts.append(
+            levels.judge(events[some].ravel(), None if exposure is None else exposure[some].ravel(), ages)
+        )
+    return min(filter(None, verdicts), key=lambda verdict: verdict[0] != "impossible", default=None)
+
+
+def check_columns(
+    used: Arrays,
+    others: Arrays,
+    headings: Mapping[str, str],
+    axes: Axes,
+    source: str,
+    options: ReadOptions,
+    remarks: list[str],
+) -> None:
+    """The m, q, l and e of one table must tell one story. Arrays are those of one population."""
+    arrays = others | used
+    rates = {name: arrays[name] for name in {"m"} & set(arrays)}
+    if "q" in arrays and not (arrays["q"] > 1).any():
+        rates["q"] = axes.rates(arrays["q"])
+    if "lx" in arrays:
+        # Where few are left, rounding hides the rate.
+        survivors = np.where(
+            arrays["lx"] > np.fmax.reduce(arrays["lx"], axis=None) / 100, arrays["lx"], np.nan
+        )
+        rates["lx"] = axes.rates(probabilities_of(survivors).clip(0))
+    exposure = next((used[name] for name in EXPOSURES if name in used), None)
+    if exposure is not None and "deaths" in used:
+        counted = ratio(used["deaths"], exposure)
+        for name in {"m", "q"} & set(rates):
+            factor = _factor(rates[name], counted)
+            # A column of rates beside the counts may be per any power of ten.
+            if factor and not _agrees(factor / 10 ** round(np.log10(factor))):
+                remarks.append(
+                    f"{source}: its {DESCRIPTIONS[name]} ({headings[name]}) are {factor:.3g} times the "
+                    "deaths over the exposures, which were used."
+                )
+        return
+    for name in sorted(set(rates) & set(used)):
+        for other in sorted(set(rates) - {name}):
+            factor = _factor(rates[name], rates[other])
+            if factor is None or _agrees(factor):
+                continue
+            cause = (
+                f"{source}: the {DESCRIPTIONS[name]} ({headings[name]}) give rates {factor:.3g} times those "
+                f"of its {DESCRIPTIONS[other]} ({headings[other]})."
+            )
+            # A column that is not used may be the faulty one, unless the gap is that of a wrong scale.
+            if other not in used and 1 / _WRONG_SCALE < factor < _WRONG_SCALE:
+                remarks.append(f"{cause} The {DESCRIPTIONS[name]} were used.")
+                continue
+            cures = [
+                column_cure(own, headings[own])
+                for own in (name, other)
+                if own != "lx" and own not in options.columns
+            ]
+            raise Question(
+                cause,
+                "Correct one of them.",
+                [("prefer",)],
+                [*cures, *_RATE_SCALES],
+                "For rates that agree, give",
+            )
+        if "ex" in arrays:
+            _check_expectancy(rates[name], arrays["ex"], axes, f"{source}: its {DESCRIPTIONS[name]}", remarks)
+
+
+def _factor(one: Floats, other: Floats) -> float | None:
+    both = (one > 0) & (other > 0) & np.isfinite(one) & np.isfinite(other)
+    return (
+        float(np.exp(np.median(np.log(one[both]) - np.log(other[both]))))
+        if both.sum() >= _FEWEST_CELLS
+        else None
+    )
+
+
+def _agrees(factor: float) -> bool:
+    return 1 / _AGREEMENT < factor < _AGREEMENT
+
+
+def _check_expectancy(rates: Floats, stated: Floats, axes: Axes, subject: str, remarks: list[str]) -> None:
+    """Build e at the first age from the rates, and from the table's own e at the last."""
+    if len(axes.ages) <= _FEWEST_CELLS or (stated > 130).any():
+        return
+    m, widths = rates[0, :-1].T, axes.widths[:-1]
+    years_each = widths / (1 + (widths - time_lived(m, axes.ages[:-1], widths, axes.sexes[0])) * m)
+    survivors = np.cumprod(np.clip(1 - m * years_each, 0, 1), axis=1)
+    entrants = np.concatenate([np.ones((len(m), 1)), survivors[:, :-1]], axis=1)
+    built = (entrants * years_each).sum(axis=1) + survivors[:, -1] * stated[0, -1]
+    known = np.isfinite(built) & np.isfinite(stated[0, 0])
+    if not known.any():
+        return
+    ours, theirs = np.median(built[known]), np.median(stated[0, 0][known])
+    cause = (
+        f"{subject} give a life expectancy of {ours:.1f} at age {axes.ages[0]}, where it states {theirs:.1f}."
+    )
+    if abs(ours - theirs) > max(3, theirs / 5):
+        raise Question(
+            cause,
+            "Check which column holds what.",
+            _SCALE_SETTING,
+            _RATE_SCALES,
+            "For rates that agree, give",
+        )
+    if abs(ours - theirs) > 1:
+        remarks.append(Doubt(cause))
+
+
+def check_patterns(grid: xr.Dataset, exposure_type: str, by_birth_year: bool, remarks: list[str]) -> None:
+    """Remark on what real populations do not show: half a cohort of infants, or two sexes alike."""
+    ages, years = grid["age"].values, grid["year"].values
+    if years[-1] > date.today().year:
+        remarks.append(
+            f"The data runs to {years[-1]}, so it holds projections. To fit observed years alone, give "
+            "--years."
+        )
+    if "exposure" in grid and not by_birth_year and ages[:4].tolist() == [0, 1, 2, 3]:
+        exposure = grid["exposure"].values[:, :3].swapaxes(0, 1)
+        infants, ones, twos = exposure[:, np.isfinite(exposure).all(axis=0)].sum(axis=1)
+        if ones > 500 and 0.4 < infants / ones < 0.6 and 0.9 < twos / ones < 1.15:
+            remarks.append(
+                "The exposure at age 0 is about half of that at age 1, as when ages go by year of birth. "
+                "Rates are sound only if the deaths' ages do too, and are then for half a year younger."
+            )
+    rows = {
+        label: row for row, label in enumerate(zip(grid["region"].values, grid["sex"].values, strict=True))
+    }
+    pairs = {
+        region: [row, rows[region, "male"]]
+        for (region, sex), row in rows.items()
+        if sex == "female" and (region, "male") in rows
+    }
+    if "deaths" in grid and (wholes := _wholes(grid)):
+        remarks.append(
+            f"{listing(wholes)} is the sum of the other regions. To count nobody twice, give --region."
+        )
+    if pairs:
+        _compare_sexes(grid.isel(year=slice(-10, None)), exposure_type, pairs, remarks)
+
+
+def _wholes(grid: xr.Dataset) -> list[str]:
+    """The regions whose deaths and exposures are the sum of two or more others'."""
+    sums = np.array([np.nansum(grid[name].values, axis=(1, 2)) for name in ("deaths", "exposure")])
+    found = []
+    for sex in set(grid["sex"].values):
+        own = grid["sex"].values == sex
+        is_half = np.isclose(2 * sums[:, own], sums[:, own].sum(axis=1, keepdims=True), rtol=0.001).all(
+            axis=0
+        )
+        found += list(grid["region"].values[own][is_half]) if own.sum() > 2 else []
+    return found
+
+
+def _compare_sexes(
+    grid: xr.Dataset, exposure_type: str, pairs: Mapping[str, Sequence[int]], remarks: list[str]
+) -> None:
+    female, male = observed.central_rates(grid, exposure_type)[np.array(list(pairs.values())).T]
+    both = (female > 0) & (male > 0)
+    same = (both & (female == male)).sum(axis=(1, 2))
+    if alike := [
+        region for region, n, of in zip(pairs, same, both.sum(axis=(1, 2)), strict=True) if n == of >= 20
+    ]:
+        remarks.append(
+            f"Females and males have the same rates in {listing(alike, 4)}: is one a copy of the other?"
+        )
+    adults = both & ((grid["age"].values >= 45) & (grid["age"].values < 80))[:, None]
+    if adults.sum() >= 20 and (female > male)[adults].mean() > 0.85:
+        remarks.append(
+            "Females have higher mortality than males at most ages from 45 to 80, which is rare. If the "
+            "sexes are swapped, name them with --label or --column."
+        )

@@ -1,0 +1,85 @@
+"""R data files: StMoMo's StMoMoData, demography's demogdata, data frames and labelled matrices."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import rdata
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesmort.data.grid import Floats
+from bayesmort.data.selection import require_present
+from bayesmort.data.words import sex_of
+from bayesmort.errors import DataError
+from bayesmort.readers.containers.frames import decoding, frame_grid
+from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.questions import NoTableError
+
+
+def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[Grid]:
+    """The tables among the objects of an .rda or .rds file."""
+    single = not content.startswith(b"RD")
+    with decoding(file, "R data"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # rdata warns of every S3 class that it leaves as a list
+        converted = rdata.conversion.convert(
+            rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
+        )
+        objects = {"": converted} if single else {str(name): value for name, value in converted.items()}
+        names = list(dict.fromkeys(name.split("$")[0] for name in chosen))
+        require_present(names, list(objects), "object", file)
+        grids = [grid for name in names or objects for grid in _grids(file, name, objects[name])]
+    if not grids:
+        raise NoTableError(f"{file} holds no StMoMoData, demogdata, data frame or matrix with dimnames.")
+    return grids
+
+
+def _grids(file: str, name: str, value: object) -> Iterator[Grid]:
+    if isinstance(value, pd.DataFrame):
+        yield frame_grid(file, name, value)
+    elif isinstance(value, xr.DataArray) and value.ndim == 2 and len(value.coords) == 2:
+        yield frame_grid(file, name, pd.DataFrame(value.values, *(value[dim].values for dim in value.dims)))
+    elif not isinstance(value, Mapping):
+        return
+    elif {"Dxt", "Ext", "ages", "years"} <= set(value):
+        facts = {"region": _word(value, "label"), "sex": sex_of(_word(value, "series")) or ""}
+        exposure = "initial-exposure" if _word(value, "type") == "initial" else "exposure"
+        for part, quantity in (("Dxt", "deaths"), ("Ext", exposure)):
+            frame = _matrix(value[part], value["ages"], value["years"])
+            yield frame_grid(file, f"{name}${part}", frame, quantity=quantity, **facts)
+    elif {"rate", "age", "year", "type"} <= set(value):
+        yield from _demogdata(file, name, value)
+    else:
+        for part, member in value.items():
+            yield from _grids(file, f"{name}${part}", member)
+
+
+def _demogdata(file: str, name: str, value: Mapping) -> Iterator[Grid]:
+    if _word(value, "type") != "mortality":
+        raise DataError(f"{file} [{name}] holds {_word(value, 'type')}, not mortality. Choose with --sheet.")
+    for part, quantity in (("rate", "m"), ("pop", "exposure")):
+        for series, matrix in (value.get(part) or {}).items():
+            sex, label = sex_of(series), _word(value, "label")
+            yield frame_grid(
+                file,
+                f"{name}${part}${series}",
+                _matrix(matrix, value["age"], value["year"]),
+                quantity=quantity,
+                region=label if sex else f"{label} {series}",
+                sex=sex or "total",
+            )
+
+
+def _word(value: Mapping, part: str) -> str:
+    return "" if value.get(part) is None else str(np.ravel(value[part])[0])
+
+
+def _matrix(values: ArrayLike, ages: Floats, years: Floats) -> pd.DataFrame:
+    labels = [f"{age:g}" for age in ages]
+    if isinstance(values, xr.DataArray):
+        # Only the row names tell that the last age is open.
+        labels[-1] += "+" * str(values[values.dims[0]].values[-1]).endswith("+")
+        values = values.values
+    cells: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])

@@ -1,0 +1,134 @@
+"""What each column's heading says, read with its neighbours and with the rows of the header above it."""
+
+import re
+from collections.abc import Mapping
+
+from bayesmort.data.words import compact, sex_of
+from bayesmort.readers.containers.grid import Sheet
+from bayesmort.readers.spelling.headings import Heading, guess_heading, heading_with_age, parse_heading
+from bayesmort.readers.spelling.labels import parse_period
+from bayesmort.readers.spelling.vocabulary import EXPOSURES, sex_in, sexes_in
+
+_PARTS = ("quantity", "sex", "year", "age")
+_NOTHING = Heading()
+
+
+def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[str, str]) -> list[Heading]:
+    """A heading for each column. What is `named`, and what the `labels` mean, outranks what the file says."""
+    tiers = [_read_tier(tier, labels, upper=level > 0) for level, tier in enumerate(sheet.tiers)]
+    gives = [
+        {part for own in tier for part in _PARTS if own._asdict()[part] not in (None, "value")}
+        for tier in tiers
+    ]
+    headings = []
+    for column in range(len(sheet.header)):
+        texts, own = [tier[column] for tier in sheet.tiers], [tier[column] for tier in tiers]
+        if column not in named:
+            headings.append(_merge(own, texts, gives))
+        elif named[column].holds_values and not named[column].age:
+            own = [named[column], *(heading._replace(key=None) for heading in own)]
+            stated = _merge(own, ["", *texts], [set()] * len(own))
+            headings.append(stated._replace(sex=stated.sex or sex_in(sheet.header[column])))
+        else:
+            headings.append(named[column])
+    headings = _in_context(sheet, headings, keep=set(named))
+    # A named column takes the place of any other with its meaning.
+    taken = {headings[at]._replace(scale=None, group=None) for at in named if at < len(headings)}
+    return [
+        _NOTHING if at not in named and heading._replace(scale=None, group=None) in taken else heading
+        for at, heading in enumerate(headings)
+    ]
+
+
+def _read_tier(labels: list[str], meanings: Mapping[str, str], upper: bool) -> list[Heading]:
+    labels = [meanings.get(label, label) if parse_heading(label) == _NOTHING else label for label in labels]
+    headings = [parse_heading(label) for label in labels]
+    # Beside F or W, M is a sex and not a rate, alone or with a year.
+    names = [re.sub(r"\d{4}", "", compact(label)) for label in labels]
+    if {"m", "h"} & set(names) and {"f", "w"} & set(names):
+        is_total = upper or "year" in names or names.count("t") > 1
+        for column, name in enumerate(names):
+            if name in ("m", "h", "f", "w") or (name == "t" and is_total):
+                year = parse_period(re.sub(r"\D", "", labels[column]))
+                headings[column] = Heading(sex=sex_of(name), year=year)
+    if not any(heading.key == "age" for heading in headings):
+        with_ages = [
+            heading if heading != _NOTHING else heading_with_age(label)
+            for label, heading in zip(labels, headings, strict=True)
+        ]
+        if len({heading.age for heading in with_ages} - {None}) >= 5:
+            headings = with_ages
+    exact = {heading.quantity for heading in headings} | {heading.key for heading in headings}
+    for column, label in enumerate(labels):
+        if headings[column] != _NOTHING or not label:
+            continue
+        guess = guess_heading(label)
+        if (guess.quantity or guess.key) not in exact | {None} and not (upper and guess.key):
+            headings[column] = guess
+        elif upper and (sexes := sexes_in(label)):
+            headings[column] = Heading(sex=sexes.pop() if len(sexes) == 1 else "total", group=label)
+    return headings
+
+
+def _merge(own: list[Heading], labels: list[str], gives: list[set[str]]) -> Heading:
+    """One heading from a column's labels, the lowest first. `gives` has what each row gives other columns."""
+    if own[0].key:
+        return own[0]
+    parts = dict(
+        zip(Heading._fields, (next(filter(None, said), None) for said in zip(*own, strict=True)), strict=True)
+    )
+    parts["quantity"] = next(
+        (h.quantity for h in own if h.quantity not in (None, "value")), parts["quantity"]
+    )
+    parts["sex"] = next((h.sex for h in own if h.sex in ("female", "male")), parts["sex"])
+    unknown = [level for level, heading in enumerate(own) if heading == _NOTHING and labels[level]]
+    # Beside "Males" and "Females", a label such as "Ratio" is some third thing.
+    for level in unknown:
+        if gives[level] and not any(lower._asdict()[part] for lower in own[:level] for part in gives[level]):
+            return _NOTHING
+    words = [" ".join(labels[level].split()) for level in reversed(unknown) if not gives[level]]
+    parts["group"] = " ".join(filter(None, [parts["group"], *words])) or None
+    return Heading(**parts)._replace(key=None)
+
+
+def _in_context(sheet: Sheet, headings: list[Heading], keep: set[int]) -> list[Heading]:
+    """Settle the short names whose meaning depends on their neighbours."""
+    symbols = [re.sub(r"[\s()_]", "", label) for label in sheet.tiers[0]]
+    quantities = [heading.quantity for heading in headings]
+    if "lx" not in quantities and "q" in quantities and "px" not in symbols:  # French tables call l(x) S(x)
+        quantities = [
+            "lx" if label == "S(x)" else own for label, own in zip(sheet.tiers[0], quantities, strict=True)
+        ]
+    if "Lx" not in quantities and len(sheet.tiers) == 1 and quantities.count("lx") == 2:  # their case is lost
+        first, second = (column for column, own in enumerate(quantities) if own == "lx")
+        if headings[first] == headings[second] and quantities.count("q") < 2:
+            quantities[second] = "Lx"
+    held = set(quantities)
+    renamed: dict[str | None, str | None] = {"value": "value" if not held - {None, "value"} else None}
+    if not held & set(EXPOSURES):
+        if held & {"lx", "Lx"}:
+            renamed["deaths"] = "dx"
+        elif "deaths" in held and "q" not in held and "ex" in map(str.lower, symbols):
+            renamed["ex"] = "exposure"
+    # An actuary's table has the commutation functions D, N, C and M, which are neither deaths nor rates.
+    commutation = "lx" in held and ("Nx" in symbols or "Cx" in symbols or {"dx", "Dx"} <= set(symbols))
+    for column, heading in enumerate(headings):
+        quantity = renamed.get(quantities[column], quantities[column])
+        if column in keep:
+            continue
+        if (commutation and symbols[column] in ("Dx", "Mx")) or (
+            heading.quantity == "value" and not quantity
+        ):
+            headings[column] = _NOTHING
+        elif quantity != heading.quantity:
+            headings[column] = _beside(headings, column, sheet)._replace(quantity=quantity)
+    return headings
+
+
+def _beside(headings: list[Heading], column: int, sheet: Sheet) -> Heading:
+    """A column's heading or, if it had none, that of a neighbour under the same upper labels."""
+    if headings[column] != _NOTHING:
+        return headings[column]
+    upper = [[tier[at] for tier in sheet.tiers[1:]] for at in range(len(headings))]
+    alike = (h for at, h in enumerate(headings) if h.quantity and upper[at] == upper[column])
+    return next(alike, _NOTHING)._replace(scale=None)

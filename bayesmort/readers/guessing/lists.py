@@ -1,0 +1,187 @@
+"""Guess the recipe of a list of members, spells, regions or maturities."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmort.data.selection import Selection
+from bayesmort.data.words import compact, plain
+from bayesmort.readers.containers.grid import SPACES, Grid, Sheet
+from bayesmort.readers.guessing.context import Context
+from bayesmort.readers.guessing.headers import find_header
+from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_sex_codes
+from bayesmort.readers.questions import NoTableError, Question
+from bayesmort.readers.recipes.recipe import IGNORE, Column, TableRecipe
+from bayesmort.readers.spelling.headings import list_role
+from bayesmort.readers.spelling.numbers import is_number, parse_numbers, rows_with_numbers, stacked
+from bayesmort.readers.spelling.vocabulary import STATUSES, mentions
+
+# The largest value that each fraction can have.
+FRACTIONS = {"indexation": 0.2, "spouse_share": 1.0, "multiple": 10.0, "rate": 0.0, "forward": 0.0}
+_NUMBERS = (
+    "pension",
+    "age",
+    "start_age",
+    "spouse_age",
+    "entry_age",
+    "exit_age",
+    "discount",
+    "age_rating",
+    "duration",
+    *FRACTIONS,
+)
+_TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
+
+
+def guess_list(
+    grid: Grid, hints: TableRecipe, kind: str, remarks: list[str]
+) -> tuple[TableRecipe, list[Question]]:
+    """The recipe of a grid's one table, with its questions."""
+    header, _, is_known = find_header(grid, hints.header, kind, {name.casefold() for name in hints.columns})
+    first = max(header, default=0) + 1
+    sheet = Sheet.under(grid, header, grid.cells.loc[first:])
+    recipe, questions = replace(hints, header=header, rows=f"{first}-"), list[Question]()
+    recipe = TableRecipe(left_out=_closing_rows(sheet, kind)).updated(recipe)
+    sheet.body = sheet.body.drop([int(row) for row in recipe.left_out if row.isdecimal()], errors="ignore")
+    columns = _roles(sheet, hints.columns_in(sheet, kind), kind, questions)
+    if not any(column.role != IGNORE for column in columns.values()) and not is_known:
+        start = next((" | ".join(row) for row in grid.head.values() if any(row)), None)
+        cause = f"has no header row (it starts {start[:80]!r})" if start else "is empty"
+        questions.append(
+            NoTableError(f"{grid.place} {cause}.", settings=[("columns", sheet.name(at)) for at in columns])
+        )
+
+    def having(*roles: str) -> list[int]:
+        return [at for at, column in columns.items() if column.role in roles]
+
+    dated = [
+        at for at, column in columns.items() if "date" in column.role and not column.role.startswith(IGNORE)
+    ]
+    dates = stacked(sheet.body[dated]).unique().to_pylist()
+    guesses = {
+        "decimal": recipe.decimal or guess_decimal(sheet, having(*_NUMBERS), having("pension")),
+        "dates": recipe.dates or guess_dates(dates, grid.place),
+    }
+    questions += [guess for guess in guesses.values() if isinstance(guess, Question)]
+    recipe = replace(recipe, **{name: own for name, own in guesses.items() if isinstance(own, str)})  # type: ignore[arg-type]
+    if recipe.dates == "excel" and not hints.dates:
+        remarks.append(f"{grid.place}: dates such as {dates[0]} were read as a spreadsheet's serial numbers.")
+    short = next((text for text in dates if re.fullmatch(r"\d\d?[-./ ]+\w{1,9}[-./ ]+\d\d", text)), None)
+    if short and not recipe.century_from:
+        cause = f"{grid.place}: the date {short!r} does not give its century."
+        questions.append(Question(cause, "Write all four digits of the year.", [("century_from",)]))
+    sexes = [label for at in having("sex", "spouse_sex") for label in sheet.body[at].unique()]
+    if sexes and not recipe.labels_of("sex"):
+        codes = guess_sex_codes(sexes, sheet.header[having("sex", "spouse_sex")[0]], grid.place, remarks)
+        recipe = TableRecipe(
+            labels={columns[at].role: codes for at in having("sex", "spouse_sex") if codes}
+        ).updated(recipe)
+    title = Context(grid, header, Selection(), remarks).title
+    for at in having("pension", *FRACTIONS):
+        columns[at] = _with_scale(sheet, at, columns[at], title, recipe.decimal or ".", questions, remarks)
+    return replace(
+        recipe, columns={sheet.name(at): column for at, column in sorted(columns.items())}
+    ), questions
+
+
+def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Question]) -> dict[int, Column]:
+    """Each column's role. One that the hints give to a column goes to no other."""
+    taken = {column.role for column in said.values()}
+    roles = {at: list_role(kind, heading) for at, heading in enumerate(sheet.header) if at not in said}
+    roles = {at: role if role not in taken else None for at, role in roles.items()}
+    filled = [at for at in roles if sheet.header[at] or (sheet.body[at] != "").any()]
+    for at in (at for at in filled if roles[at] == "status" and kind == "members"):
+        # Under this heading may stand another status, such as a marital one.
+        if not any(
+            compact(label) in STATUSES and len(label) > 1 or label == "P" for label in sheet.body[at].unique()
+        ):
+            roles[at] = None
+    if kind == "groups":
+        roles = _regions_and_groups(sheet, [at for at in filled if roles[at] != "group"], roles, taken)
+    elif kind == "yield-curve" and not {"rate", "forward", "discount"} & {*taken, *roles.values()}:
+        numeric = [at for at in filled if not roles[at] and rows_with_numbers(sheet.body[at]).any()]
+        roles |= (
+            {numeric.pop(0): "maturity"}
+            if numeric[1:] and "maturity" not in {*taken, *roles.values()}
+            else {}
+        )
+        roles |= dict.fromkeys(numeric, "rate")
+    for role in dict.fromkeys(filter(None, roles.values())):
+        if len(rivals := [at for at in roles if roles[at] == role]) > 1 and role != "factor":
+            names = " and ".join(repr(sheet.heading(at)) for at in rivals[:6])
+            cause, advice = (
+                f"{sheet.grid.place}: {names} could be the {role}.",
+                f"Choose with --column {role}=HEADING.",
+            )
+            questions.append(Question(cause, advice, [("columns", sheet.name(at)) for at in rivals[:2]]))
+            roles |= dict.fromkeys(rivals[1:])
+    return {at: Column(roles.get(at) or IGNORE) for at in filled} | said
+
+
+def _regions_and_groups(
+    sheet: Sheet, free: list[int], roles: dict[int, str | None], taken: set[str]
+) -> dict[int, str | None]:
+    """The regions are in the column with the most names, and any other may hold their groups."""
+    region = None if "region" in taken else max(free, key=lambda at: sheet.body[at].nunique(), default=None)
+    is_headed = "group" in {*taken, *roles.values()}
+    return roles | {at: "region" if at == region else None if is_headed else "group" for at in free}
+
+
+def _closing_rows(sheet: Sheet, kind: str) -> dict[str, str]:
+    """The totals and the lines of prose at the end."""
+    found = {}
+    for number, *row in sheet.body.iloc[:-200:-1].itertuples():
+        if not (filled := [cell for cell in row if cell]):
+            continue
+        has_numbers = any(map(is_number, filled[1:]))
+        is_total = _TOTAL.match(plain(filled[0][:40])) and (
+            sheet.grid.delimiter == SPACES or all(map(is_number, filled[1:]))
+        )
+        is_long = filled[0].count(" ") >= 3 and (kind != "groups" or len(filled) == 1)
+        if not is_total and (
+            has_numbers or not (is_long or re.match(r"#\s|\*|(?i:source|notes?|quelle|fonte)\b", filled[0]))
+        ):
+            break
+        found[str(number)] = f"a total or a note ({' '.join(filled)[:60]})"
+    return found
+
+
+def _with_scale(
+    sheet: Sheet,
+    at: int,
+    column: Column,
+    title: str,
+    decimal: str,
+    questions: list[Question],
+    remarks: list[str],
+) -> Column:
+    """Pensions are yearly amounts and the other numbers fractions, unless a heading or the title says not."""
+    heading, place = sheet.heading(at), sheet.grid.place
+    if column.scale:
+        return column
+    if column.role == "pension":
+        # A title may speak of months for other reasons, such as the date of the extract.
+        lines = [
+            line
+            for line in title.splitlines()
+            if re.search("pension|rente|amount|annuit|benefit|£|€|\\$", line, re.I)
+        ]
+        is_yearly = re.search(r"annual|year|annum|\bp ?a\b|jahr", plain(heading))
+        for text in [heading, *lines * (not is_yearly)]:
+            if mentions("not_yearly", text) or mentions("multiples", text):
+                cause = f"{place} has no column for the yearly pension: {text[:80]!r} gives another unit."
+                advice = "Convert the amounts, or give the column a scale in a recipe: 12 for monthly ones."
+                questions.append(Question(cause, advice, [("columns", sheet.name(at), "scale")]))
+                break
+        return column
+    cells = sheet.body[at]
+    bare = np.abs(np.nan_to_num(parse_numbers(cells[~cells.str.contains("%")], decimal)[0]))
+    unit = plain(heading if FRACTIONS[column.role] else f"{heading} {title}")
+    if not bare.any() or not (match := re.search(r"percent|pct|(\bbps?\b|basis points)", unit)):
+        return column
+    if bare.max() > (FRACTIONS[column.role] or 0.2 * sheet.grid.is_typed):
+        return replace(column, scale=10_000.0 if match[1] else 100.0)
+    # A spreadsheet stores 2% as 0.02, whatever the heading says.
+    remarks.append(f"{place}: {heading} is read as fractions, so {bare.max():g} is {bare.max():.1%}.")
+    return column

@@ -1,0 +1,1 @@
+"""From applied recipes to the tidy rows of each kind of table."""

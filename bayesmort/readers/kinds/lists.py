@@ -1,0 +1,203 @@
+"""Members, records of experience, groups of regions and yield curves."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.grid import Floats
+from bayesmort.data.selection import listing
+from bayesmort.data.words import compact, sex_of
+from bayesmort.errors import DataError
+from bayesmort.readers.checks.actuarial import check_interest, check_members, check_records
+from bayesmort.readers.containers.grid import TEXT
+from bayesmort.readers.questions import NoTableError, Question
+from bayesmort.readers.recipes.lists import ListRows
+from bayesmort.readers.recipes.recipe import IGNORE
+from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS
+
+OTHER_SEX = {"female": "male", "male": "female", "total": "total"}
+# Of each tuple of roles, a list needs one.
+_NEEDED: dict[str, list[tuple[str, ...]]] = {
+    "members": [("sex",), ("age", "date_of_birth"), ("pension",)],
+    "records": [("entry_date", "entry_age"), ("exit_date", "exit_age"), ("status", "death_date")],
+    "groups": [("region",), ("group",)],
+    "yield-curve": [("maturity",), ("rate", "forward", "discount")],
+}
+_NO_STATUS = "is no status that is known. Write pensioner or deferred, or give it a label in a recipe."
+_NO_SEX = "is no sex that is known. Write female or male."
+
+
+def lacking_roles(table: ListRows, kind: str) -> list[Question]:
+    """A question if the list lacks a role that it needs, or has no rows."""
+    place, present = table.grid.place, {*table.labels, *table.recipe.stated()}
+    if missing := [roles[0] for roles in _NEEDED[kind] if not present & set(roles)]:
+        names = " or ".join(missing).replace("pension", "yearly pension")
+        cause = f"{place} has no column for the {names}: it has {listing(filter(None, table.sheet.header))}."
+        settings = [
+            ("columns", name) for name, column in table.recipe.columns.items() if column.role == IGNORE
+        ]
+        advice = f"Name one so, or map yours with --column {missing[0]}=HEADING."
+        return [NoTableError(cause, advice, settings or [("sex",)] * ("sex" in missing), place=place)]
+    return (
+        [NoTableError(f"{place} has no {kind.replace('yield-curve', 'rates')}.")] if table.body.empty else []
+    )
+
+
+def only_table(tables: Sequence[ListRows], kind: str) -> ListRows:
+    """The one table that a list is."""
+    if len(tables) > 1:
+        cause = f"There are {kind} in {listing(table.grid.place for table in tables)}."
+        raise Question(cause, "Choose with --sheet, or join them.", [("sheets",)])
+    table = tables[0]
+    if kind in ("members", "records") and (unused := listing(map(table.sheet.heading, table.having(IGNORE)))):
+        table.remarks.append(
+            f"{table.grid.place}: these columns are not used: {unused}. --column ROLE=HEADING maps one."
+        )
+    return table
+
+
+def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
+    """A row for each member. With a `year`, ages are exact on its 1 January; without, dates stay as they are."""
+    numbers = ("age", "pension", "start_age", "indexation", "spouse_share", "spouse_age")
+    found = {role: table.numbers(role) for role in numbers}
+    sex, spouse_sex = (table.meanings(role, sex_of, _NO_SEX) for role in ("sex", "spouse_sex"))
+    rows = pd.DataFrame(
+        {"id": _ids(table), "region": table.text("region"), "sex": sex, **found}, table.body.index
+    )
+    rows = rows.fillna({"indexation": 0.0, "spouse_share": 0.0})
+    rows.insert(
+        len(rows.columns) - 1,
+        "spouse_sex",
+        spouse_sex.fillna(sex.map(OTHER_SEX)).where(rows.spouse_share > 0),
+    )
+    for age, birth in (("age", "date_of_birth"), ("spouse_age", "spouse_date_of_birth")):
+        if year is not None:
+            rows[age] = _ages(table, found[age], birth, year)
+        elif birth in table.labels:
+            rows[birth] = table.times(birth)
+    rows = rows.assign(
+        **{
+            role: table.numbers(role)
+            for role in ("multiple", "age_rating", "duration")
+            if role in table.labels
+        }
+    )
+    if "status" in table.labels:
+        rows["status"] = table.meanings("status", lambda label: STATUSES.get(compact(label)), _NO_STATUS)
+        rows["start_age"] = rows["start_age"].mask(rows["status"] == "pensioner")
+        table.faults.add(
+            (rows["status"] == "deferred") & rows["start_age"].isna(), "it is deferred, with no start age."
+        )
+    check_members(rows, table)
+    _remark_on_members(rows, table)
+    return rows
+
+
+def _ids(table: ListRows) -> pd.Series:
+    return (
+        table.text("id")
+        if "id" in table.labels
+        else table.body.index.astype(TEXT).to_series(table.body.index)
+    )
+
+
+def _ages(table: ListRows, stated: Floats, role: str, year: int) -> Floats:
+    """The ages that dates of birth give, and the stated ones where there is no date."""
+    exact = year - table.times(role)
+    if len(rows := table.body.index[np.abs(exact - stated) > 1]):
+        table.remarks.append(
+            f"{table.grid.place}: the age is not that of {table.heading(role)} on 1 January {year} in rows "
+            f"{listing(rows, 6)}. The date is used."
+        )
+    return np.where(np.isnan(exact), stated, exact)
+
+
+def _remark_on_members(rows: pd.DataFrame, table: ListRows) -> None:
+    place, has_spouse = (
+        table.grid.place,
+        rows.filter(["spouse_age", "spouse_date_of_birth"]).notna().any(axis=1),
+    )
+    if twice := listing(rows.id[rows.id.duplicated() & (rows.id != "")].unique(), 6):
+        table.remarks.append(
+            f"{place}: each row is valued as a life of its own, but these ids repeat: {twice}."
+        )
+    if ageless := listing(rows.index[(rows.spouse_share > 0) & ~has_spouse], 6):
+        table.remarks.append(f"{place}: the spouse has no age, and is given the member's, in rows {ageless}.")
+    if has_spouse.any() and "spouse_share" not in table.labels:
+        table.remarks.append(
+            f"{place} has spouses' ages but no spouse_share, so no spouse's pension is valued."
+        )
+
+
+def record_rows(table: ListRows) -> pd.DataFrame:
+    """A row for each spell of observation, with its dates as years and whether it ended in death."""
+    rows = pd.DataFrame({"id": _ids(table), "sex": table.meanings("sex", sex_of, _NO_SEX)}, table.body.index)
+    for role in (
+        "date_of_birth",
+        "entry_date",
+        "exit_date",
+        "death_date",
+        "entry_age",
+        "exit_age",
+        "pension",
+    ):
+        if role in table.labels:
+            rows[role] = table.times(role) if "date" in role else table.numbers(role)
+    labels = table.text("status").unique().tolist()
+    dead = [label for label in labels if compact(label.removesuffix(".0")) in WORDS["dead"]]
+    # A 1 means death only under a heading that says so.
+    if compact(table.heading("status")) not in WORDS["dead"]:
+        dead = [label for label in dead if label[:1] != "1" and label.lower() not in ("true", "yes")]
+    if not dead and len(labels) > 1:
+        cause = f"{table.grid.place}: none of the statuses {listing(labels, 8)} is known to mean dead."
+        raise Question(
+            cause,
+            'Give each a label in a recipe: "dead" or another word.',
+            [("labels", "status", own) for own in labels[:8]],
+        )
+    is_dead = table.text("status").isin(dead) | rows.get("death_date", pd.Series(np.nan, rows.index)).notna()
+    rows["status"] = np.where(is_dead, "dead", "alive")
+    check_records(rows, table)
+    return rows.assign(**{table.sheet.heading(at): table.body[at] for at in table.having("region", "factor")})
+
+
+def group_rows(table: ListRows) -> pd.DataFrame:
+    """A row for each region that has a group."""
+    rows = pd.DataFrame({"region": table.text("region"), "group": table.text("group")}).drop_duplicates()
+    table.faults.refuse()
+    if halves := listing(rows.index[(rows == "").any(axis=1)], 6):
+        table.remarks.append(f"{table.grid.place}: left out rows {halves}, which lack a region or a group.")
+    rows = rows[(rows != "").all(axis=1)]
+    if len(twice := rows.region[rows.region.duplicated()]):
+        raise DataError(f"{table.grid.place} puts {twice.iloc[0]} in two groups.")
+    return rows
+
+
+def curve_rows(table: ListRows) -> pd.DataFrame:
+    """The yearly spot rate at each maturity, in years."""
+    maturities = (
+        table.meanings("maturity", _maturity, "is no maturity, such as 10, 10Y or 6M.")
+        .astype(float)
+        .to_numpy()
+    )
+    role = next(role for role in ("rate", "discount", "forward") if role in table.labels)
+    values, order = table.numbers(role), np.argsort(maturities)
+    table.faults.add(np.isnan(maturities + values), "it lacks its maturity or its rate.")
+    table.faults.add(pd.Series(maturities).duplicated(), "the maturity {} is given twice.", maturities)
+    table.faults.refuse()
+    maturities, values = maturities[order][maturities[order] > 0], values[order][maturities[order] > 0]
+    with np.errstate(all="ignore"):
+        if role == "forward":
+            values = np.cumprod((1 + values) ** -np.diff(maturities, prepend=0))
+        rates = values if role == "rate" else values ** (-1 / maturities) - 1
+    check_interest(rates, table.grid.place, [("columns", table.sheet.name(table.having(role)[0]), "scale")])
+    return pd.DataFrame({"maturity": maturities, "rate": rates})
+
+
+def _maturity(label: str) -> str | None:
+    match = re.fullmatch(
+        r"(?i)([0-9]{1,3}(?:[.,][0-9]+)?)[ -]?(?:(m|mo|months?)|y|yrs?|years?|jahre?|ans?)?", label
+    )
+    return match and str(float(match[1].replace(",", ".")) / (12 if match[2] else 1))

@@ -1,0 +1,166 @@
+"""From sources to grids, each with what the user's recipe and its publisher's say of it."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from bayesmort.data.selection import listing, require_present
+from bayesmort.errors import DataError
+from bayesmort.readers.containers.archives import File, Unpacker
+from bayesmort.readers.containers.formats import open_grids
+from bayesmort.readers.containers.frames import frame_grid
+from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.guessing.headers import guess_delimiter
+from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.questions import NoTableError
+from bayesmort.readers.recipes.publishers import best_files, hints_for
+from bayesmort.readers.recipes.recipe import TableRecipe
+from bayesmort.readers.recipes.recipe_file import Recipe
+from bayesmort.readers.recipes.shaping import shaped
+from bayesmort.readers.spelling.vocabulary import LIST_ROLES
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+class OpenFile(NamedTuple):
+    """A file's grids, each with a recipe or with hints for one."""
+
+    grids: list[tuple[Grid, TableRecipe]]
+    named_by_user: bool
+
+
+@dataclass
+class Opened:
+    """The sources as grids, which can be interpreted again with other flags."""
+
+    files: list[OpenFile] = field(default_factory=list)
+    other_regions: list[str] = field(default_factory=list)  # of the files that were not even opened
+    remarks: list[str] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)  # that the user's hints name
+
+
+def name_of(sources: Sequence[Source]) -> str:
+    """What messages call the sources."""
+    if not sources or not all(isinstance(item, str | os.PathLike | pd.DataFrame) for item in sources):
+        raise DataError(
+            "Give files, folders, DataFrames or 'sample'. For arrays, use MortalityData.from_arrays."
+        )
+    names = [
+        "DataFrame" if isinstance(own, pd.DataFrame) else PurePath(own).name or str(own)
+        for own in sources[:3]
+    ]
+    return " + ".join(names) + " + ..." * (len(sources) > 3)
+
+
+def open_sources(sources: Sequence[Source], kind: str, options: ReadOptions, recipe: Recipe) -> Opened:
+    """Unpack and decode every file."""
+    opened, regions = Opened(), {region.casefold() for region in options.selection.regions}
+
+    def choose(folder: str, names: list[str]) -> list[str]:
+        best = best_files(names)
+        if others := [PurePath(name).name for name in names if name not in best]:
+            opened.remarks.append(
+                f"{folder}: read the best files of the download, and passed over {listing(others, 5)}."
+            )
+        unwanted = {
+            name: own for name, own in best.items() if own and regions and own.casefold() not in regions
+        }
+        opened.other_regions += unwanted.values()
+        return [name for name in best if name not in unwanted]
+
+    opened.headings += [
+        name for own in recipe.tables if own.rows is None for name in (*own.columns, *own.where)
+    ]
+    unpacker = Unpacker(choose)
+    files = [
+        one for own in sources for one in ([own] if isinstance(own, pd.DataFrame) else unpacker.files(own))
+    ]
+    labels = _labels(files)
+    for label, given in zip(labels, _recipes_of(labels, recipe), strict=True):
+        file = files.pop(0)  # so that its bytes are freed
+        is_named = isinstance(file, pd.DataFrame) or file.named_by_user
+        try:
+            grids = _grids(file, label, given[0], kind, options, opened.remarks)
+        except NoTableError as error:
+            if is_named:
+                raise
+            opened.remarks.append(f"Passed over a file: {error}")
+            continue
+        pairs = [pair for grid in grids for pair in _with_recipes(grid, given, kind)]
+        names = list(dict.fromkeys(grid.name for grid, _ in pairs))
+        wanted = [*(own.sheet for own in given if own.sheet), *(given[0].sheets or ())] * (not options.sheets)
+        require_present(
+            [*wanted, *options.sheets * any(map(str.isdecimal, names))],
+            names + [g.name for g in grids],
+            "sheet",
+            label,
+        )
+        opened.files.append(OpenFile([(grid, replace(own, file=label)) for grid, own in pairs], is_named))
+    return opened
+
+
+def _labels(files: Sequence[File | pd.DataFrame]) -> list[str]:
+    """What a recipe calls each file: its name or, where two have the same, more."""
+    names = ["DataFrame" if isinstance(file, pd.DataFrame) else PurePath(file.name).name for file in files]
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} {number}" if isinstance(file, pd.DataFrame) else file.name
+        for number, (name, file) in enumerate(zip(names, files, strict=True), 1)
+    ]
+
+
+def _recipes_of(labels: list[str], recipe: Recipe) -> list[list[TableRecipe]]:
+    """Each file's tables. A recipe whose files all have other names is taken for these, in order."""
+    named = list(dict.fromkeys(table.file for table in recipe.tables if table.file))
+    if named and labels and not set(named) & set(labels):
+        if len(named) != len(labels):
+            raise DataError(
+                f"The recipe is for {listing(named, 4)}, not for {listing(labels, 4)}. Correct its file."
+            )
+        labels = named
+    return [
+        [own for own in recipe.tables if own.file in (None, label)] or [TableRecipe()] for label in labels
+    ]
+
+
+def _grids(
+    file: File | pd.DataFrame,
+    label: str,
+    given: TableRecipe,
+    kind: str,
+    options: ReadOptions,
+    remarks: list[str],
+) -> list[Grid]:
+    if isinstance(file, pd.DataFrame):
+        if not file.shape[1]:
+            raise NoTableError(f"{label} is empty.")
+        return [frame_grid(label, "", file)]
+    named = [*given.columns, *options.headings]
+
+    def delimiter_of(text: str) -> str:
+        return given.delimiter or guess_delimiter(text, kind, {name.casefold() for name in named})
+
+    return open_grids(file, options.encoding or given.encoding, options.sheets, named, delimiter_of, remarks)
+
+
+def _with_recipes(grid: Grid, given: list[TableRecipe], kind: str) -> list[tuple[Grid, TableRecipe]]:
+    """The tables of one grid. A publisher's hints count only where the user's recipe is not complete."""
+    pairs, shapes = [], {}
+    for table in given:
+        is_hinted = table.rows is None and kind not in LIST_ROLES
+        hints = hints_for(grid) if is_hinted else TableRecipe()
+        whole = hints.updated(table)
+        shape = (whole.remove, whole.split, whole.transpose, whole.parts)
+        if shape not in shapes:
+            shapes[shape] = shaped(grid, whole)
+        for part in (part for part in shapes[shape] if table.sheet in (None, part.name)):
+            if is_hinted and part is not grid:
+                whole = (hints_for(part) if whole.parts else hints.updated(hints_for(part))).updated(table)
+                whole = replace(whole, parts=shape[3])
+            pairs.append((part, replace(whole, sheet=part.name or None, delimiter=grid.delimiter or None)))
+    return pairs

@@ -1,0 +1,1 @@
+"""The recipe, its file, the publishers' recipes, and applying one to a grid."""

@@ -1,0 +1,196 @@
+"""Blocks: the cells that one column of a keyed table holds for one quantity, region and sex."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmort.data.grid import Floats, Integers
+from bayesmort.data.selection import listing
+from bayesmort.readers.questions import Cure, NoTableError, Question, Setting, column_cure
+from bayesmort.readers.recipes.keyed import KeyedRows
+from bayesmort.readers.recipes.recipe import IGNORE, SKIP
+from bayesmort.readers.spelling.headings import Heading, parse_heading
+from bayesmort.readers.spelling.labels import Period, parse_age, parse_period
+from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
+
+
+@dataclass
+class Block:
+    """The cells of one column at some rows. The heading's region is its `group`; None is not said."""
+
+    table: KeyedRows
+    column: int
+    rows: Integers  # positions in the table's body
+    heading: Heading
+
+    @property
+    def quantity(self) -> str:
+        """What the cells hold; "value" if nothing says."""
+        return self.heading.quantity or "value"
+
+    def values(self) -> Floats:
+        """The numbers, as fractions or as single people."""
+        table, recipe = self.table, self.table.recipe
+        values = table.numbers(self.column)[self.rows]
+        if "power" in table.labels:
+            values = values * 10.0 ** np.nan_to_num(table.numbers(table.having("power")[0])[self.rows])
+        is_rate = self.quantity in RATES
+        scale = self.heading.scale or (recipe.rate_scale if is_rate else recipe.count_scale) or 1
+        if scale == 1 or self.quantity not in (*RATES, *COUNTS):
+            return values
+        unit = "per" if is_rate else "in units of"
+        table.remarks.append(
+            f"{table.grid.file}: {DESCRIPTIONS[self.quantity]} are {unit} {scale:,.0f}; rescaled."
+        )
+        is_percentage = table.body[self.column].iloc[self.rows].str.endswith("%")
+        return values / np.where(is_percentage, 1, scale) if is_rate else values * scale
+
+    def cells(self, periods: Mapping[Period, tuple[int, int]]) -> dict[str, np.ndarray]:
+        """Each cell's age, width, year, span and value. `periods` has each label's year and length.
+
+        Where the table has no years, they are 0.
+        """
+        table, count, age, year = self.table, len(self.rows), self.heading.age, self.heading.year
+        if year or "year" not in table.keys:
+            first, span = np.repeat([periods[year] if year else (0, 1)], count, axis=0).T
+        else:
+            years = table.keys["year"]
+            first, span = np.array([periods[period] for period in years.meanings])[years.codes[self.rows]].T
+        for at in table.having("span"):
+            span = np.nan_to_num(table.numbers(at)[self.rows], nan=1).clip(1, 1000).astype(int)
+        with np.errstate(over="ignore"):
+            values = self.values()
+        return {
+            "age": np.full(count, age.lower) if age else table.ages[0][self.rows],
+            "width": np.full(count, float(age.width)) if age else table.ages[1][self.rows],
+            "year": first,
+            "span": span,
+            "value": values,
+        }
+
+    def row_number(self, position: int) -> int:
+        """A cell's row in the file."""
+        return self.table.body.index[self.rows[position]]
+
+    def locate(self, position: int) -> str:
+        """Name a cell's place in the file."""
+        return self.table.sheet.locate(self.row_number(position), self.column)
+
+
+def blocks_of(table: KeyedRows) -> Iterator[Block]:
+    """The blocks of a table, except those of covariates and of measures that are not known."""
+    recipe, keys = table.recipe, table.keys
+    default = recipe.quantity and (parse_heading(recipe.quantity).quantity or recipe.quantity)
+    chosen = table.sheet.find(recipe.use) if recipe.use else table.values
+    values = {at: own for at, own in table.values.items() if own.quantity != "covariate" and at in chosen}
+    has_sexes = any(heading.sex for heading in values.values())
+    if (
+        "measure" in keys
+        and (unknown := _unknown_measures(table))
+        and not default
+        and any(own.quantity == "value" for own in values.values())
+    ):
+        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
+    classes = _classes(table)
+    for rows in table.groups():
+        row = {role: key.at(rows[0]) for role, key in keys.items()}
+        measure = row.get("measure") or Heading()
+        for at, own in values.items():
+            named = (
+                name for name in (own.quantity, measure.quantity, default) if name not in (None, "value")
+            )
+            quantity = next(named, "value")
+            if quantity == "value" and names_its_quantities(table):
+                continue
+            if quantity == "population" and recipe.counted_in in ("january", "december"):
+                quantity = recipe.counted_in
+            if quantity == "exposure" and "exposure_type" in table.labels:
+                quantity = "initial" if table.labels["exposure_type"].iloc[rows[0]] == "initial" else quantity
+            region = [
+                row.get("region") or recipe.region,
+                own.group,
+                classes[rows[0]] if classes is not None else "",
+            ]
+            heading = own._replace(
+                quantity=quantity,
+                sex=row.get("sex") or own.sex or measure.sex or ("total" if has_sexes else None),
+                group=" ".join(filter(None, region)) or None,
+                scale=own.scale or (measure.scale if measure.quantity == quantity else None),
+                duration=row.get("duration", own.duration),
+            )
+            yield Block(table, at, rows, heading)
+
+
+def names_its_quantities(table: KeyedRows) -> bool:
+    """Whether its columns' roles, or a column of measures, say what its numbers are."""
+    headings = [*table.values.values(), *(table.keys["measure"].meanings if "measure" in table.keys else [])]
+    return any(heading.quantity not in (None, "value", "covariate") for heading in headings)
+
+
+def _unknown_measures(table: KeyedRows) -> list[str]:
+    measures = table.keys["measure"]
+    return [label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity]
+
+
+def _classes(table: KeyedRows) -> np.ndarray | None:
+    """What each row adds to its region's name, such as "dep=1", where a region has several classes."""
+    names = [
+        f"{table.sheet.heading(at)}=" + table.body[at].str.removesuffix(".0") for at in table.having("class")
+    ]
+    if not names:
+        return None
+    joined = names[0].str.cat(names[1:], sep=" ") if names[1:] else names[0]
+    regions = table.keys["region"].codes if "region" in table.keys else np.zeros(len(joined))
+    return joined.where(joined.groupby(regions).transform("nunique") > 1, "").to_numpy(object)
+
+
+def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
+    """What a table lacks of values, of rows, and of the `needed` keys: age and year."""
+    place, recipe = table.grid.place, table.recipe
+    unused = [at for at, column in table.columns.items() if column.role.startswith(IGNORE)]
+    headings = listing(filter(None, table.sheet.header), 20)
+    if not table.values:
+        cause = f"{place} has no column of values, such as deaths or rates, among: {headings}."
+        settings = [("columns", name) for name, own in recipe.columns.items() if own.role == IGNORE]
+        return [NoTableError(cause, "Name them with --column, as in deaths=HEADER.", settings, place=place)]
+    if table.body.empty and not table.questions:
+        if totals := [
+            label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own
+        ]:
+            return [
+                Question(f"{place} holds only totals ({listing(totals, 4)}), and models need values by age.")
+            ]
+        return [NoTableError(f"{place} has a header but no rows of data.")]
+    named = [
+        recipe.quantity and parse_heading(recipe.quantity).quantity,
+        *(h.quantity for h in table.values.values()),
+    ]
+    held = (
+        listing(DESCRIPTIONS[name] for name in named if name in DESCRIPTIONS and name != "value") or "numbers"
+    )
+    questions: list[Question] = []
+    kind: type[Question]
+    for key, parse in (("age", parse_age), ("year", parse_period)):
+        is_numbered = key == "age" and recipe.first_age is not None
+        in_headings = all(heading._asdict()[key] for heading in table.values.values())
+        if key not in needed or key in table.keys or in_headings or is_numbered:
+            continue
+        fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
+        cures = [column_cure(key, table.sheet.name(at)) for at in fitting]
+        names = [name for name in recipe.columns if set(table.sheet.find(name)) & set(fitting)]
+        cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, table.sheet.header), 8)})."
+        if key == "age":
+            cures += [Cure("--first-age 0", {"first_age": 0})] * any(h.year for h in table.values.values())
+            kind, otherwise, setting = NoTableError, "Each value needs its age.", "first_age"
+        else:
+            kind, otherwise, setting = (
+                Question,
+                "Add a column of years, or give its one year with --years.",
+                "year",
+            )
+        lines: list[Setting] = [("columns", name) for name in names]
+        questions.append(
+            kind(cause, otherwise, lines or [(setting,)], cures, "If that is what it means, give", place)
+        )
+    return questions

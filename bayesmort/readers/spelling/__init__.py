@@ -1,0 +1,1 @@
+"""How tables write ages, years, numbers, dates and headings. Nothing here looks beyond one label."""

@@ -1,0 +1,140 @@
+"""What a column's heading says."""
+
+import re
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from bayesmort.data.words import SEXES, compact, plain, sex_of
+from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_period, years_in
+from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, split_scale
+
+_FILLERS = {"number", "of", "no", "nombre", "numero", "anzahl", "n", "de", "di", "der"}
+
+
+class Heading(NamedTuple):
+    """What a column's heading says: the key it holds, or what its values are."""
+
+    key: str | None = None
+    quantity: str | None = None
+    sex: str | None = None
+    year: Period | None = None
+    age: Age | None = None
+    scale: float | None = None
+    group: str | None = None  # words that we do not know, such as a region above its columns
+    duration: int | None = None  # the year since selection, from 1
+
+    @property
+    def holds_values(self) -> bool:
+        """Whether the column holds numbers of some quantity, sex, year or age."""
+        return any(part is not None for part in (self.quantity, self.sex, self.year, self.age))
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(label: str) -> Heading:
+    """What a heading says, if every word of it is known."""
+    if len(label) > 120:
+        return Heading()
+    if year := parse_period(label):
+        return Heading(year=year)
+    # A name may come with a code, as in "SEX: Sex", "sex_id" and "geo\time".
+    code = match[1] if (match := re.match(r"([A-Za-z][\w-]*): ?\S", label)) else label
+    name = compact(re.sub(r"[\\/].*", "", code))
+    if key := KEYS.get(name) or KEYS.get(re.sub(r"(?<=\w{3})(labels?|codes?|name|id)$", "", name)):
+        return Heading(key=key)
+    if age := parse_age(code):
+        return Heading(age=age)
+    if re.fullmatch(r"n?L(_?x|\(x\))?", label):
+        return Heading(quantity="Lx")
+    if len(label) > 4 and (sex := sex_of(label)):
+        return Heading(sex=sex)
+    years = [year for run in re.findall(r"\d{4}[-–]\d{4}", label) if (year := parse_period(run))]
+    text = re.sub(r"\d{4}[-–]\d{4}", " ", label) if years else label
+    text, scale = split_scale(plain(text))
+    words = re.sub(r"(?<=[a-z])(?=\d{4}\b)", " ", text).replace("both sexes", "both").split()
+    years += [year for word in words if (year := parse_period(word))]
+    rest = [word for word in words if not parse_period(word) and word not in SEXES]
+    sexes = [SEXES[word] for word in words if word in SEXES]
+    if len(rest) > 1 and rest[-1] in ("f", "m"):
+        sexes.append("female" if rest.pop() == "f" else "male")
+    while len(rest) > 1 and rest[0] in _FILLERS and "".join(rest) not in QUANTITIES:
+        rest.pop(0)
+    name = "".join(rest)
+    if len(years) > 1 or len(sexes) > 1:
+        return Heading()
+    if name and name not in QUANTITIES:
+        return _glued(name) if len(words) == 1 else Heading()
+    return Heading(None, QUANTITIES.get(name), next(iter(sexes), None), next(iter(years), None), None, scale)
+
+
+def _glued(name: str) -> Heading:
+    """A quantity and a sex in one word, as in POPMALE."""
+    match = re.fullmatch(r"(.{2,}?)(female|male|total)", name)
+    if match and match[1] in QUANTITIES:
+        return Heading(quantity=QUANTITIES[match[1]], sex=match[2])
+    return Heading()
+
+
+# Long enough that a heading which starts with one of them can hardly mean anything else.
+_PHRASES = {
+    phrase: quantity
+    for phrase, quantity in QUANTITIES.items()
+    if len(phrase) >= 10 and quantity in ("m", "q", "lx", "dx", "Lx", "ex", "january", "december")
+}
+
+
+_UNCERTAINTY = {"error", "margin", "lower", "upper", "confidence", "ci", "se", "sd", "variance"}
+
+
+@lru_cache(maxsize=4096)
+def guess_heading(label: str) -> Heading:
+    """What a wordy heading, such as 'Age at death' or 'Probability of dying before x+1', probably says."""
+    words = plain(label[:200]).split()
+    if len(words) < 2 or _UNCERTAINTY & set(words):
+        return Heading()
+    sexes = {SEXES[word] for word in words if word in SEXES} - {"total"}
+    quantity = next((own for phrase, own in _PHRASES.items() if "".join(words).startswith(phrase)), None)
+    if symbol := re.search(r"(?<![A-Za-z])(n?[qmlLde] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$", label):
+        quantity = parse_heading(symbol[1].replace(" ", "")).quantity
+    elif symbol := re.match(r"(n?[qmM]x|n?[lLde]x) ?[-–:] ", label):
+        quantity = parse_heading(symbol[1]).quantity
+    elif "__" in label:  # a code, a name and a unit, as in Destatis's flat files
+        quantity = parse_heading(label.split("__")[1]).quantity
+    if quantity and len(sexes) < 2 and len(years_in(label)) < 2:
+        year = next((Period(year, year) for year in years_in(label)), None)
+        return Heading(None, quantity, next(iter(sexes), None), year, None, split_scale(" ".join(words))[1])
+    keys = [KEYS.get(word) for word in words[:2] if len(word) > 2 and not word.startswith("period")]
+    if "age" in keys:
+        return Heading(key="age")
+    born = {"birth", "born", "naissance", "nascita", "nacimiento", "entry", "issue", "diagnosis"} & set(words)
+    return Heading(key="year") if "year" in keys and not born else Heading()
+
+
+@lru_cache(maxsize=4096)
+def heading_with_age(label: str) -> Heading:
+    """A heading that ends with an age, such as 'Males 85+' or 'deaths_1_4'."""
+    if years_in(label):
+        return Heading()
+    for gap in islice(re.finditer(r"[ _.]+|(?<=[A-Za-z])(?=\d)", label[:80]), 4):
+        start = label[: gap.start()]
+        rest = Heading(sex=sex_of(start)) if len(start) == 1 else parse_heading(start)
+        age = parse_age(re.sub(r"(?<=\d)_(?=\d)", "-", label[gap.end() :]))
+        if age and (rest.quantity or rest.sex):
+            return rest._replace(age=age)
+    return Heading()
+
+
+def parse_measure(label: str) -> Heading:
+    """What a label in a column of measures says, such as 'DEATHRATE' or 'Probability of dying (qx)'."""
+    heading = parse_heading(label)
+    return heading if heading.quantity else guess_heading(label)
+
+
+@lru_cache(maxsize=4096)
+def list_role(kind: str, label: str) -> str | None:
+    """The role that a heading stands for in a list of members, spells, regions or maturities."""
+    words = plain(re.sub(r"\(.*\)|\[.*\]|%|\b(?:EUR|GBP|USD|CHF)\b", " ", label[:120]))
+    words = re.sub(r"\b(spouse|partner|survivor|dependant|dependent|widow)( ?s)?\b", "spouse", words)
+    key = parse_heading(label).key if words != "x" else None
+    shared = {"members": ("age", "sex"), "records": ("sex",), "groups": ("region",)}.get(kind, ())
+    return LIST_ROLES[kind].get(words.replace(" ", "")) or (key if key in shared else None)
