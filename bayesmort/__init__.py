@@ -1,9 +1,14 @@
 """Bayesian mortality modelling."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from bayesmort.moved import MovedModules
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 # Imported on first use, so that `bayesmort --help` does not wait for the numerical stack.
 _HOMES = {
@@ -42,6 +47,7 @@ _SUBPACKAGES = {
     "readers": "readers",
     "report": "report",
     "studies": "studies",
+    "surfaces": "surfaces",
 }
 __all__ = [
     "BayesmortError",
@@ -76,11 +82,12 @@ __all__ = [
     "report",
     "stack",
     "studies",
+    "surfaces",
     "value",
 ]
 
 if TYPE_CHECKING:
-    from bayesmort import actuarial, evaluation, lifetable, models, readers, report, studies
+    from bayesmort import actuarial, evaluation, lifetable, models, readers, report, studies, surfaces
     from bayesmort.actuarial import projected_tables, value
     from bayesmort.data import MortalityData
     from bayesmort.errors import (

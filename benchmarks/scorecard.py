@@ -20,9 +20,9 @@ import pandas as pd
 import bayesmort as bm
 from bayesmort.errors import BayesmortError
 from bayesmort.evaluation.scoring import score_forecast
-from bayesmort.lifetable.surface import ArraySurface
 from bayesmort.models import Departure, Model, Smooth, adaptive, named
 from bayesmort.models.ages import by_knot
+from bayesmort.surfaces.surface import ArraySurface
 
 TUNING = "AUS BEL BGR CZE ESP EST FIN GBR_NP IRL JPN LUX NOR POL"
 HELD_OUT = "AUT CAN CHE DNK FRATNP HUN ITA LTU NLD PRT SVK SWE USA RUS TWN"

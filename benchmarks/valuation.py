@@ -21,7 +21,7 @@ import pandas as pd
 
 import bayesmort as bm
 from bayesmort.actuarial import sample_members
-from bayesmort.actuarial.learning import Learning, next_exposure
+from bayesmort.actuarial.valuation.learning import Learning, next_exposure
 from bayesmort.streams import stream
 
 AGE, INTEREST, PATHS = 65, 0.02, 20_000

@@ -1,9 +1,9 @@
 """From a forecast to an actuary's tables, a valuation and longevity capital."""
 
-from bayesmort.actuarial.base_tables import BaseTable, read_base_tables
-from bayesmort.actuarial.members import Members, read_members, sample_members
-from bayesmort.actuarial.tables import ProjectedTables, projected_tables
+from bayesmort.actuarial.basis.base_tables import BaseTable, read_base_tables
+from bayesmort.actuarial.basis.projected_tables import ProjectedTables, projected_tables
 from bayesmort.actuarial.valuation import Valuation, value
+from bayesmort.actuarial.valuation.members import Members, read_members, sample_members
 
 __all__ = [
     "BaseTable",

@@ -118,7 +118,7 @@ class ForecastOptions(PathOptions):
             raise BayesmortError("--reversion needs a fit of both sexes: use --sex female,male.")
         import numpy as np
 
-        from bayesmort.lifetable.pensions import annuity
+        from bayesmort.lifetable.annuities import annuity
 
         if terms := self._annuity():
             annuity(np.ones(1), terms["interest"])
@@ -171,7 +171,7 @@ class ForecastOptions(PathOptions):
     def _capital(self) -> float | None:
         if self.contributions is None:
             return None
-        from bayesmort.lifetable.pensions import notional_capital
+        from bayesmort.lifetable.annuities import notional_capital
 
         paid = parse_numbers(self.contributions, "--contributions")
         return notional_capital(

@@ -11,8 +11,8 @@ from bayesmort.cli.parsing import parse_pairs
 from bayesmort.errors import BayesmortError
 
 if TYPE_CHECKING:
-    from bayesmort.lifetable import LongTermRate
     from bayesmort.results import Fit, Forecast
+    from bayesmort.surfaces import LongTermRate
 
 CLOSURE_HELP = (
     "How life tables go on above the data's ages: learned, learned-central, kannisto, kannisto-only or "
@@ -55,7 +55,7 @@ class PathOptions:
             if self.long_term_sd is not None or self.long_term_period is not None:
                 raise BayesmortError("--long-term-sd and --long-term-period need --long-term-rate too.")
             return None
-        from bayesmort.lifetable.long_term import PERIOD, LongTermRate
+        from bayesmort.surfaces.long_term import PERIOD, LongTermRate
 
         text = self.long_term_rate.replace("%", "")
         by_age = parse_pairs(text.split(","), "--long-term-rate", "60=1.5,110=0") if "=" in text else None

@@ -11,10 +11,10 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import BayesmortError, DataError, Notice, notify
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.lifetable import ArraySurface, summarise
 from bayesmort.models import lee_carter
 from bayesmort.progress import stage
 from bayesmort.results import Fit, Forecast, fit
+from bayesmort.surfaces import ArraySurface, summarise
 
 CLASSICAL = "classical Lee-Carter"
 FEWEST_PERIODS = 5

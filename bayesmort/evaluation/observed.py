@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, Notice
-from bayesmort.lifetable import ArraySurface
+from bayesmort.surfaces import ArraySurface
 
 
 def observed_life_expectancy(data: MortalityData, age: int, closure: str | None = None) -> xr.DataArray:

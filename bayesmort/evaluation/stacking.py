@@ -10,11 +10,11 @@ import xarray as xr
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError
 from bayesmort.evaluation.results import Backtest
-from bayesmort.lifetable.long_term import LongTermView
-from bayesmort.lifetable.source import Years
-from bayesmort.lifetable.surface import RateSurface
 from bayesmort.results import Fit, Forecast, fit
 from bayesmort.streams import stream
+from bayesmort.surfaces.long_term import LongTermView
+from bayesmort.surfaces.source import Years
+from bayesmort.surfaces.surface import RateSurface
 
 PATHS = 4000
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import pandas as pd
 
 from bayesmort.evaluation import Backtest
-from bayesmort.lifetable.surface import RateSurface
 from bayesmort.report.folder import write_folder
 from bayesmort.report.labels import indicator_label, lower_first, target_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import score_by_horizon, win_shares
 from bayesmort.report.plots.style import panel
+from bayesmort.surfaces.surface import RateSurface
 
 
 def write_backtest(

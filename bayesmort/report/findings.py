@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.lifetable import RateSurface, summarise
-from bayesmort.lifetable.overview import Overview
 from bayesmort.report.labels import indicator_label, period_label
 from bayesmort.report.page import Estimate
+from bayesmort.surfaces import RateSurface, summarise
+from bayesmort.surfaces.overview import Overview
 
 MOST_OVERLAID = 4
 TABLED_YEARS = 4

@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort.errors import DataError, Notice
-from bayesmort.lifetable import RateSurface
-from bayesmort.lifetable.summaries import statistics
 from bayesmort.report.findings import estimate
 from bayesmort.report.labels import period_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.style import colour, legend, panel, title
+from bayesmort.surfaces import RateSurface
+from bayesmort.surfaces.summaries import statistics
 
 PLOTTED_AGES = (65, 85)
 PENSION_AGE = 65

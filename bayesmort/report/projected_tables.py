@@ -11,12 +11,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort import __version__
-from bayesmort.actuarial.tables import ProjectedTables
-from bayesmort.actuarial.xtbml import as_xtbml
+from bayesmort.actuarial.basis.projected_tables import ProjectedTables
+from bayesmort.actuarial.basis.xtbml import as_xtbml
 from bayesmort.data.selection import listing
 from bayesmort.data.words import unaccented
 from bayesmort.files import atomic_path
-from bayesmort.lifetable import RateSurface
 from bayesmort.report.basis import basis_facts, basis_recipes, cautions, forecasts_of, start_page
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
@@ -24,6 +23,7 @@ from bayesmort.report.long_term import PENSION_AGE, add_long_term, long_term_ans
 from bayesmort.report.page import Page
 from bayesmort.report.plots.style import colour, legend, panel, title
 from bayesmort.report.workbook import Worksheet, write_workbook
+from bayesmort.surfaces import RateSurface
 
 MEANINGS = {
     "q": "The probability that someone of this exact age on 1 January dies within the year.",

@@ -8,7 +8,6 @@ import xarray as xr
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import Notice
-from bayesmort.lifetable import RateSurface
 from bayesmort.report.findings import Findings, estimate, summary_table
 from bayesmort.report.forecast import bands
 from bayesmort.report.labels import indicator_label, lower_first
@@ -17,6 +16,7 @@ from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.residuals import actual_to_expected
 from bayesmort.report.plots.style import INK, panel, title
 from bayesmort.results import Fit
+from bayesmort.surfaces import RateSurface
 
 
 def deaths_table(fit: Fit, level: float) -> pd.DataFrame:

@@ -14,10 +14,10 @@ from bayesmort.design.design import Design
 from bayesmort.errors import DataError
 from bayesmort.inference.diagnostics import Diagnostics, Quality
 from bayesmort.lifetable.conversion import m_to_q
-from bayesmort.lifetable.source import Years
-from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models import Model
 from bayesmort.models.arrays import Draws
+from bayesmort.surfaces.source import Years
+from bayesmort.surfaces.surface import RateSurface
 
 CHUNK_VALUES = 2_000_000
 

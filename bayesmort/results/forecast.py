@@ -9,10 +9,6 @@ import xarray as xr
 
 from bayesmort.data.grid import DIMS, Flags, Floats, Integers
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.lifetable.long_term import LongTermRate, LongTermView
-from bayesmort.lifetable.source import Attributes, Years
-from bayesmort.lifetable.steering import Steering
-from bayesmort.lifetable.surface import RateSurface
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
 from bayesmort.results.fitted import Fitted, calm_surface
@@ -20,6 +16,10 @@ from bayesmort.results.reference import ReferenceSurface
 from bayesmort.results.scenario import Scenario, as_dataset, by_period
 from bayesmort.results.soundness import doubts_about
 from bayesmort.streams import stream
+from bayesmort.surfaces.long_term import LongTermRate, LongTermView
+from bayesmort.surfaces.source import Attributes, Years
+from bayesmort.surfaces.steering import Steering
+from bayesmort.surfaces.surface import RateSurface
 
 POINT_PATHS = 2000
 LONGEST_HORIZON = 500

@@ -8,8 +8,8 @@ import xarray as xr
 from bayesmort.data import MortalityData
 from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.errors import DataError
-from bayesmort.lifetable.source import RateSource, Years
-from bayesmort.lifetable.surface import RateSurface
+from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.surface import RateSurface
 
 RECENT_PERIODS = 5
 

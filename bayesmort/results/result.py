@@ -6,13 +6,13 @@ from dataclasses import asdict
 import pandas as pd
 import xarray as xr
 
-from bayesmort.lifetable.long_term import LongTermView
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.assessed import Assessed
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.relating import actual_to_expected
 from bayesmort.results.scenario import Scenario
+from bayesmort.surfaces.long_term import LongTermView
 
 SUMMARY_FIGURES = ("n_cells", "n_parameters", "log_likelihood", "aic", "aicc", "bic")
 SUMMARY_DIAGNOSTICS = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences", "converged", "advice")

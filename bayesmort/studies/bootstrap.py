@@ -15,12 +15,12 @@ from bayesmort.data import MortalityData
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.errors import DataError, ModelError, Notice, notify
-from bayesmort.lifetable import ArraySurface
 from bayesmort.models import Model
 from bayesmort.models.arrays import Draws
 from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
 from bayesmort.studies.resampled import with_rates
+from bayesmort.surfaces import ArraySurface
 
 
 def logit_residuals(fitted: Fit) -> NDArray[np.float64]:

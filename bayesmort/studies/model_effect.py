@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.lifetable import summarise
 from bayesmort.models import lee_carter
 from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
 from bayesmort.studies.anova import functional_anova, outliers
 from bayesmort.studies.bootstrap import Bootstrap, block_bootstrap
+from bayesmort.surfaces import summarise
 
 INDICATORS = ("e0", "e65", "gini", "modal_age")
 GINIS = {"standard": "gini", "debon": "gini_debon"}

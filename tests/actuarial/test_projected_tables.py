@@ -9,8 +9,8 @@ from scipy.stats import norm
 
 import bayesmort as bm
 from bayesmort.actuarial import read_base_tables
-from bayesmort.lifetable.summaries import steady_quantile
 from bayesmort.report import write_tables
+from bayesmort.surfaces.summaries import steady_quantile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # pymort's own use of pandas
 PUBLISHED = files("pymort") / "table_xml"

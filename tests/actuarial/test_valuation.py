@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.actuarial import run_off, sample_members
-from bayesmort.actuarial.learning import Learning
+from bayesmort.actuarial.valuation.learning import Learning
 from bayesmort.lifetable import ArraySurface
 
 AGES = np.arange(121)

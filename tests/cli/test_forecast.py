@@ -95,7 +95,7 @@ def test_a_foreign_file_is_refused(tmp_path, refusal):
 
 
 def test_all_draws_keeps_every_path(saved, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayesmort.lifetable.saving.SAVED_VALUES", 1000)
+    monkeypatch.setattr("bayesmort.surfaces.saving.SAVED_VALUES", 1000)
     flags = "--to 2014 --paths 20 --all-draws"
     assert main(["forecast", str(saved), *flags.split(), "--out", str(tmp_path)]) == 0
     with xr.open_dataset(tmp_path / "draws.nc") as file:

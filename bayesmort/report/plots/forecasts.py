@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesmort.errors import DataError
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.lifetable import RateSurface
 from bayesmort.report.labels import indicator_label, period_label
 from bayesmort.report.plots.style import (
     INK,
@@ -26,6 +25,7 @@ from bayesmort.report.plots.style import (
     rate_axis,
     title,
 )
+from bayesmort.surfaces import RateSurface
 
 PLOTTED_PATHS = 1000
 YEARS_AT_ONCE = 20  # bounds the memory that the ages not shown take

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from bayesmort.errors import ModelError
-from bayesmort.lifetable.surface import RateSurface
 from bayesmort.report.labels import indicator_label
 from bayesmort.report.plots.style import (
     GREY,
@@ -25,6 +24,7 @@ from bayesmort.report.plots.style import (
 )
 from bayesmort.results import Fit
 from bayesmort.studies.bootstrap import Bootstrap
+from bayesmort.surfaces.surface import RateSurface
 
 
 def residual_contour(

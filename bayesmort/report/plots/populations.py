@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmort.errors import DataError
-from bayesmort.lifetable import summarise
 from bayesmort.report.labels import indicator_label
 from bayesmort.report.plots.style import (
     COLOURS,
@@ -19,6 +18,7 @@ from bayesmort.report.plots.style import (
     threads,
     title,
 )
+from bayesmort.surfaces import summarise
 
 
 def ranked_intervals(

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.base_tables import BaseTable
-from bayesmort.actuarial.basis import AGES, Basis
+from bayesmort.actuarial.basis.base_tables import BaseTable
+from bayesmort.actuarial.basis.paths import AGES, Basis
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.lifetable.source import BLOCK_VALUES, RateSource
-from bayesmort.lifetable.summaries import steady_quantile
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers
-from bayesmort.lifetable.threads import in_threads
+from bayesmort.surfaces.source import BLOCK_VALUES, RateSource
+from bayesmort.surfaces.summaries import steady_quantile
+from bayesmort.surfaces.threads import in_threads
 
 RADIX = 100_000
 FEWEST_BEYOND = 10

@@ -10,14 +10,14 @@ import xarray as xr
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
-from bayesmort.lifetable.contrasts import contrast_table, rank_table, usual_pairs
 from bayesmort.lifetable.indicators import INDICATORS, expectancy_at
-from bayesmort.lifetable.source import RateSource, Years
-from bayesmort.lifetable.summaries import STATISTICS
-from bayesmort.lifetable.survey import Survey
 from bayesmort.lifetable.table import Integers
-from bayesmort.lifetable.tables import TableOptions, Tables
-from bayesmort.lifetable.totals import Grouping, Totals
+from bayesmort.surfaces.contrasts import contrast_table, rank_table, usual_pairs
+from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.summaries import STATISTICS
+from bayesmort.surfaces.survey import Survey
+from bayesmort.surfaces.tables import TableOptions, Tables
+from bayesmort.surfaces.totals import Grouping, Totals
 
 
 @dataclass(frozen=True, eq=False, repr=False)

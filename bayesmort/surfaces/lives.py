@@ -2,17 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from math import ceil, floor
-from typing import Unpack
+from typing import TypedDict, Unpack
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.lifetable import pensions
-from bayesmort.lifetable.contrasts import other_sex
-from bayesmort.lifetable.source import RateSource, Years
+from bayesmort.lifetable import annuities
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable
-from bayesmort.lifetable.tables import TableOptions, Tables
+from bayesmort.surfaces.contrasts import other_sex
+from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.tables import TableOptions, Tables
+
+
+class AnnuityTerms(TypedDict, total=False):
+    """The keywords of `RateSurface.annuity`."""
+
+    years: Years
+    kind: str
+    due: bool
+    deferral: float
+    term: float | None
+    frequency: int
+    reversion: float
+    spouse_age: float | None
+    closure: str | None
 
 
 def follows_cohort(kind: str) -> bool:
@@ -93,23 +107,23 @@ class Lives:
         if age % 1 == 0:
             return np.concatenate([table.lx for (table,) in self.follow(row, draws, [int(age)])])
         pairs = self.follow(row, draws, [floor(age), ceil(age)])
-        return np.concatenate([pensions.survival_between(a.lx, b.lx, age % 1) for a, b in pairs])
+        return np.concatenate([annuities.survival_between(a.lx, b.lx, age % 1) for a, b in pairs])
 
 
 def annuity_values(
     source: RateSource,
     age: float,
-    interest: pensions.Interest,
+    interest: annuities.Interest,
     years: Years,
-    terms: pensions.Terms,
+    terms: annuities.Terms,
     *,
     kind: str,
     spouse_age: float,
     closure: str | None,
 ) -> xr.DataArray:
     """The draws of `RateSurface.annuity`."""
-    pensions.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
-    times = pensions.payment_times(
+    annuities.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
+    times = annuities.payment_times(
         2 * LAST_AGE, terms["due"], terms["deferral"], terms["term"], terms["frequency"]
     )
     span = max(1, ceil(times.max(initial=0)))
@@ -121,6 +135,6 @@ def annuity_values(
 
     def work(row: int, draws: slice) -> list[Floats]:
         spouse = lives.survival(labels.index(spouses[labels[row]]), draws, spouse_age) if spouses else None
-        return [pensions.annuity(lives.survival(row, draws, age), interest, spouse=spouse, **terms)]
+        return [annuities.annuity(lives.survival(row, draws, age), interest, spouse=spouse, **terms)]
 
     return source._labelled(lives.tables.by_population(work, len(lives.periods)), lives.years, "annuity")

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError
-from bayesmort.lifetable.source import Attributes, RateSource, Years
 from bayesmort.lifetable.table import Floats, Integers
+from bayesmort.surfaces.source import Attributes, RateSource, Years
 
 ALL_REGIONS = "all regions"
 Split = str | Mapping[str, str] | None

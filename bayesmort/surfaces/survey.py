@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, notify
-from bayesmort.lifetable.source import BLOCK_VALUES
-from bayesmort.lifetable.summaries import STATISTICS, require_level, statistics
 from bayesmort.lifetable.table import Floats, Integers
-from bayesmort.lifetable.tables import Kernel, Tables
-from bayesmort.lifetable.threads import in_threads
-from bayesmort.lifetable.totals import Grouping
+from bayesmort.surfaces.source import BLOCK_VALUES
+from bayesmort.surfaces.summaries import STATISTICS, require_level, statistics
+from bayesmort.surfaces.tables import Kernel, Tables
+from bayesmort.surfaces.threads import in_threads
+from bayesmort.surfaces.totals import Grouping
 
 
 class Block(NamedTuple):

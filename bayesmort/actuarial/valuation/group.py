@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesmort.actuarial.payments import Payments, Terms, on_whole_years
-from bayesmort.actuarial.survival import Ages
+from bayesmort.lifetable.payments import Payments, Terms, on_whole_years
+from bayesmort.lifetable.survival import Ages
 from bayesmort.lifetable.table import Floats, Integers
 
 CHUNK = 4000

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.lifetable.long_term import LongTermRate, LongTermView
-from bayesmort.lifetable.summaries import steady_quantile
 from bayesmort.lifetable.table import Floats, Integers
+from bayesmort.surfaces.long_term import LongTermRate, LongTermView
+from bayesmort.surfaces.summaries import steady_quantile
 
 Years = int | Sequence[int] | Integers | None
 """Calendar years; for periods of several years, their first years. None stands for the surface's own."""

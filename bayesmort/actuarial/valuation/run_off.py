@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesmort.actuarial.basis import AGES, Basis
-from bayesmort.actuarial.group import Curves, Group, OnPaths
-from bayesmort.actuarial.members import Members
-from bayesmort.actuarial.payments import Terms
-from bayesmort.actuarial.survival import survival
+from bayesmort.actuarial.basis.paths import AGES, Basis
+from bayesmort.actuarial.valuation.group import Curves, Group, OnPaths
+from bayesmort.actuarial.valuation.members import Members
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, notify
+from bayesmort.lifetable.payments import Terms
+from bayesmort.lifetable.survival import survival
 from bayesmort.lifetable.table import Floats, Integers
-from bayesmort.lifetable.threads import in_threads
 from bayesmort.streams import stream
+from bayesmort.surfaces.threads import in_threads
 
 STANDARD_SHOCK = 0.2
 """Solvency II's longevity stress: the share that is taken off every q."""

@@ -7,10 +7,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from bayesmort.actuarial.graduation import graduated
 from bayesmort.data.selection import listing
 from bayesmort.data.words import sex_of
 from bayesmort.errors import DataError, notify
+from bayesmort.lifetable.graduation import graduated
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers
 from bayesmort.readers import read_table
 from bayesmort.readers.opening import Source

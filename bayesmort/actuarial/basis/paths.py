@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesmort.actuarial.base_tables import BaseTable
-from bayesmort.actuarial.graduation import single_age_q
+from bayesmort.actuarial.basis.base_tables import BaseTable
 from bayesmort.errors import DataError, notify
-from bayesmort.lifetable.source import RateSource
+from bayesmort.lifetable.graduation import single_age_q
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers
-from bayesmort.lifetable.tables import Tables
+from bayesmort.surfaces.source import RateSource
+from bayesmort.surfaces.tables import Tables
 
 AGES = LAST_AGE + 1
 

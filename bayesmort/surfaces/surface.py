@@ -13,16 +13,16 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable import indicators as kernels
-from bayesmort.lifetable.lives import Lives, annuity_values, follows_cohort
-from bayesmort.lifetable.overview import Overview
-from bayesmort.lifetable.pensions import AnnuityTerms, Interest, Terms, notional_capital
-from bayesmort.lifetable.saving import save_draws
-from bayesmort.lifetable.source import RateSource, Years
-from bayesmort.lifetable.summaries import STATISTICS, summarise
-from bayesmort.lifetable.survey import Survey
+from bayesmort.lifetable.annuities import Interest, Terms, notional_capital
 from bayesmort.lifetable.table import COLUMNS, LAST_AGE, Floats, Integers, LifeTable
-from bayesmort.lifetable.tables import Kernel, TableOptions, Tables
-from bayesmort.lifetable.totals import Grouping, Split, Totals
+from bayesmort.surfaces.lives import AnnuityTerms, Lives, annuity_values, follows_cohort
+from bayesmort.surfaces.overview import Overview
+from bayesmort.surfaces.saving import save_draws
+from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.summaries import STATISTICS, summarise
+from bayesmort.surfaces.survey import Survey
+from bayesmort.surfaces.tables import Kernel, TableOptions, Tables
+from bayesmort.surfaces.totals import Grouping, Split, Totals
 
 __all__ = ["STATISTICS", "ArraySurface", "RateSurface", "TotalSurface", "summarise"]
 

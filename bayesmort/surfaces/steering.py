@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.lifetable.long_term import LongTermRate, middle_ages
-from bayesmort.lifetable.source import RateSource
 from bayesmort.streams import stream
+from bayesmort.surfaces.long_term import LongTermRate, middle_ages
+from bayesmort.surfaces.source import RateSource
 
 
 class Steering:

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
-from bayesmort.lifetable.source import RateSource
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.streams import stream
+from bayesmort.surfaces.source import RateSource
 
 BAND, POPULATIONS_PER_BAND = 5, 50
 """Deaths are summed over bands of so many ages, and over wider ones for each further so many populations."""

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesmort.errors import ModelError
-from bayesmort.lifetable.source import Years
 from bayesmort.lifetable.table import Floats
 
 Interest = float | Sequence[float] | Floats
@@ -22,20 +21,6 @@ class Terms(TypedDict):
     term: float | None
     frequency: int
     reversion: float
-
-
-class AnnuityTerms(TypedDict, total=False):
-    """The keywords of `RateSurface.annuity`."""
-
-    years: Years
-    kind: str
-    due: bool
-    deferral: float
-    term: float | None
-    frequency: int
-    reversion: float
-    spouse_age: float | None
-    closure: str | None
 
 
 def annuity(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.lifetable.summaries import STATISTICS, statistics
 from bayesmort.lifetable.table import Floats
+from bayesmort.surfaces.summaries import STATISTICS, statistics
 
 MOST_PAIRED = 8
 """Up to so many populations, every pair is contrasted."""

@@ -7,8 +7,8 @@ import xarray as xr
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.files import atomic_path
-from bayesmort.lifetable.source import RateSource
-from bayesmort.lifetable.tables import BLOCK_VALUES
+from bayesmort.surfaces.source import RateSource
+from bayesmort.surfaces.tables import BLOCK_VALUES
 
 SAVED_VALUES = 5_000_000
 

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.actuarial.base_tables import BaseTable
-from bayesmort.actuarial.basis import AGES, Basis
-from bayesmort.actuarial.learning import Learning
-from bayesmort.actuarial.members import Members, read_members
-from bayesmort.actuarial.payments import Terms
-from bayesmort.actuarial.run_off import RunOff, place, used_rows
+from bayesmort.actuarial.basis.base_tables import BaseTable
+from bayesmort.actuarial.basis.paths import AGES, Basis
+from bayesmort.actuarial.valuation.learning import Learning
+from bayesmort.actuarial.valuation.members import Members, read_members
+from bayesmort.actuarial.valuation.run_off import RunOff, place, used_rows
 from bayesmort.errors import ModelError, notify
-from bayesmort.lifetable.pensions import Interest
-from bayesmort.lifetable.source import RateSource
-from bayesmort.lifetable.summaries import require_level, statistics
+from bayesmort.lifetable.annuities import Interest
+from bayesmort.lifetable.payments import Terms
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.readers.opening import Source
 from bayesmort.streams import stream
+from bayesmort.surfaces.source import RateSource
+from bayesmort.surfaces.summaries import require_level, statistics
 
 PROBABILITY = 0.995
 RESAMPLES = 200

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable.closure import CLOSURES, Closure
-from bayesmort.lifetable.long_term import middle_ages
-from bayesmort.lifetable.source import BLOCK_VALUES, RateSource
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable, life_table
 from bayesmort.lifetable.tail import SEX_CORRELATION
-from bayesmort.lifetable.threads import in_threads
 from bayesmort.streams import stream
+from bayesmort.surfaces.long_term import middle_ages
+from bayesmort.surfaces.source import BLOCK_VALUES, RateSource
+from bayesmort.surfaces.threads import in_threads
 
 CHUNK_VALUES = 100_000
 """The rates that become life tables at once: few enough to stay in the processor's cache."""

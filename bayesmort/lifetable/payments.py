@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesmort.lifetable.pensions import Interest, log_discounts, require_frequency
+from bayesmort.lifetable.annuities import Interest, log_discounts, require_frequency
 from bayesmort.lifetable.table import Floats, Integers
 
 # A start that misses an instalment's date by less than this, in instalments, falls on it.

@@ -1,1 +1,0 @@
-"""Released import paths. The readers are in `bayesmort.readers`."""

@@ -1,5 +1,0 @@
-"""A released import path."""
-
-from bayesmort.errors import IncompleteDataError
-
-__all__ = ["IncompleteDataError"]

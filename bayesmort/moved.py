@@ -1,0 +1,48 @@
+"""Released import paths of modules that have moved. Importing the old path gives the new module."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_TO_SURFACES = (
+    "contrasts lives long_term overview saving source steering summaries surface survey tables threads totals"
+)
+MOVED = {
+    **{f"lifetable.{name}": f"surfaces.{name}" for name in _TO_SURFACES.split()},
+    **{
+        f"actuarial.{name}": f"actuarial.valuation.{name}"
+        for name in ("group", "learning", "members", "run_off")
+    },
+    **{f"actuarial.{name}": f"actuarial.basis.{name}" for name in ("base_tables", "xtbml")},
+    **{f"actuarial.{name}": f"lifetable.{name}" for name in ("graduation", "payments", "survival")},
+    "actuarial.tables": "actuarial.basis.projected_tables",
+    "lifetable.pensions": "lifetable.annuities",
+    "data.reading": "readers.reading",
+    "data.readers": "",  # only a package for those below
+    "data.readers.advice": "errors",
+    "data.readers.labels": "readers.spelling.labels",
+    "data.readers.uses": "data.column_use",
+}
+"""Each old path with its new one, both within the package."""
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """Finds the modules of `MOVED`."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        """A module to load, if the name is an old path."""
+        package, _, inner = name.partition(".")
+        return ModuleSpec(name, self) if package == "bayesmort" and inner in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        """Put the new module in the old one's place."""
+        inner = module.__name__.partition(".")[2]
+        if MOVED[inner]:
+            sys.modules[module.__name__] = import_module(f"bayesmort.{MOVED[inner]}")
+        else:
+            module.__path__ = []
