@@ -2,17 +2,22 @@
 
 from bayesmort.actuarial.basis.base_tables import BaseTable, read_base_tables
 from bayesmort.actuarial.basis.projected_tables import ProjectedTables, projected_tables
+from bayesmort.actuarial.basis.scales import ImprovementScale, read_scales
 from bayesmort.actuarial.valuation import Valuation, value
+from bayesmort.actuarial.valuation.interest import read_yield_curve
 from bayesmort.actuarial.valuation.members import Members, read_members, sample_members
 
 __all__ = [
     "BaseTable",
+    "ImprovementScale",
     "Members",
     "ProjectedTables",
     "Valuation",
     "projected_tables",
     "read_base_tables",
     "read_members",
+    "read_scales",
+    "read_yield_curve",
     "sample_members",
     "value",
 ]

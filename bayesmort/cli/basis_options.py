@@ -1,27 +1,42 @@
-"""What `tables` and `value` share: a saved fit, its paths, and published base tables."""
+"""What `tables` and `value` share: a saved fit, its paths, and a published basis."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
-from typer import Argument, Option
+from typer import Option
 
 from bayesmort.cli.output import say
-from bayesmort.cli.parsing import parse_pairs
+from bayesmort.cli.parsing import flags_renamed, parse_pairs
 from bayesmort.cli.path_options import PathOptions
-from bayesmort.errors import BayesmortError, DataError
+from bayesmort.errors import BayesmortError
 
 if TYPE_CHECKING:
-    from bayesmort.actuarial import BaseTable
-    from bayesmort.results import Fit
+    from bayesmort.actuarial import BaseTable, ImprovementScale
+    from bayesmort.results import Fit, Forecast
 
-FitFile = Annotated[
-    str, Argument(metavar="FIT.nc", help="A saved fit, or sample: a quick fit of the bundled Danish data.")
+FIT_HELP = (
+    "A saved fit, or sample: a quick fit of the bundled Danish data. With --base-table, none is needed."
+)
+Recipes = Annotated[
+    list[str] | None, Option(metavar="[SEX=]R.toml", help="How to read it. Repeat it for each sex.")
 ]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Its worksheet, or its number in an XTbML file.")]
 Paths = Annotated[int, Option(min=2, metavar="N", help="More give less Monte Carlo error.")]
 PATHS = 4000
 BASE_HELP = "A published table of q (CSV, Excel, XTbML) for the fit to improve. Repeat it for each sex."
+SCALE_HELP = "A published improvement scale, for the best estimate to follow. Repeat it for each sex."
+
+
+class BasisArguments(TypedDict):
+    """What `value` and `projected_tables` both take."""
+
+    base: list["BaseTable"]
+    scale: list["ImprovementScale"]
+    multiple: float
+    age_rating: float
+    base_includes_shock: bool
+    closure: str | None
 
 
 def load_fit(file: str) -> "Fit":
@@ -54,47 +69,96 @@ class BasisOptions(PathOptions):
     base_year: Annotated[
         int | None, Option(metavar="YEAR", help="The year that it applies to, unless the file says.")
     ] = None
-    base_sheet: Annotated[
-        str | None, Option(metavar="NAME", help="Its worksheet, or its number in an XTbML file.")
-    ] = None
+    base_sheet: Sheet = None
     base_column: Annotated[
         list[str] | None, Option(metavar="ROLE=HEADING", help="Its column of age, q, q-female or q-male.")
     ] = None
-    base_recipe: Annotated[
-        list[str] | None, Option(metavar="[SEX=]R.toml", help="How to read it. Repeat it for each sex.")
-    ] = None
+    base_recipe: Recipes = None
     rate_scale: Annotated[float | None, Option(metavar="N", help="Its q are per this many.")] = None
+    base_includes_shock: Annotated[
+        bool, Option("--base-includes-shock", help="It holds its year's shock, such as a pandemic's deaths.")
+    ] = False
+    scale: Annotated[list[str] | None, Option(metavar="[SEX=]FILE", help=SCALE_HELP)] = None
+    scale_recipe: Recipes = None
+    multiple: Annotated[float, Option(metavar="FACTOR", help="Of every q: 0.95 is 95% of the table.")] = 1.0
+    age_rating: Annotated[
+        float, Option(metavar="YEARS", help="Take lives as so much older; -1 is younger.")
+    ] = 0.0
     encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files. [default: detected]")] = None
     decimal: Annotated[Literal[".", ","] | None, Option(help="Their decimal mark. [default: detected]")] = (
         None
     )
 
-    def base_tables(self) -> list["BaseTable"]:
-        """The tables that the flags name."""
-        from bayesmort.actuarial import read_base_tables
-
-        if not self.base_table and any(
-            (self.base_year, self.base_sheet, self.base_column, self.base_recipe, self.rate_scale)
-        ):
+    def arguments(self) -> BasisArguments:
+        """The published basis that the flags name, with its files read."""
+        details = (self.base_year, self.base_sheet, self.base_column, self.base_recipe, self.rate_scale)
+        if not self.base_table and any(details):
             raise BayesmortError(
                 "--base-year, --base-sheet, --base-column, --base-recipe and --rate-scale need --base-table."
             )
-        recipes = dict(map(split_sex, self.base_recipe or ()))
-        columns, tables = parse_pairs(self.base_column, "--base-column", "q=Rate"), []
-        for sex, file in map(split_sex, self.base_table or ()):
-            try:
+        return {
+            "base": self.read_tables("base", self.base_table, self.base_sheet, self.base_recipe),
+            "scale": self._scales(),
+            "multiple": self.multiple,
+            "age_rating": self.age_rating,
+            "base_includes_shock": self.base_includes_shock,
+            "closure": self.closure,
+        }
+
+    def read_tables(
+        self, kind: str, files: list[str] | None, sheet: str | None, recipes: list[str] | None
+    ) -> list["BaseTable"]:
+        """The tables of --KIND-table. Columns and the rates' scale are those of the base table alone."""
+        from bayesmort.actuarial import read_base_tables
+
+        if not files and (sheet or recipes):
+            raise BayesmortError(f"--{kind}-sheet and --{kind}-recipe need --{kind}-table.")
+        is_base, tables = kind == "base", []
+        for sex, file, recipe in _with_recipes(files, recipes):
+            with flags_renamed(kind):
                 tables += read_base_tables(
                     file,
                     self.base_year,
                     sex=sex,
-                    columns=columns,
-                    sheet=self.base_sheet,
-                    rate_scale=self.rate_scale,
+                    columns=parse_pairs(self.base_column, "--base-column", "q=Rate") if is_base else None,
+                    sheet=sheet,
+                    rate_scale=self.rate_scale if is_base else None,
                     encoding=self.encoding,
                     decimal=self.decimal,
-                    recipe=recipes.get(sex, recipes.get(None)),
+                    recipe=recipe,
                 )
-            except DataError as error:  # --sheet and --column are the member file's
-                error.args = (re.sub("--(?=sheet|column|recipe)", "--base-", str(error)),)
-                raise
         return tables
+
+    def _scales(self) -> list["ImprovementScale"]:
+        from bayesmort.actuarial import read_scales
+
+        if self.scale_recipe and not self.scale:
+            raise BayesmortError("--scale-recipe needs --scale.")
+        scales = []
+        for sex, file, recipe in _with_recipes(self.scale, self.scale_recipe):
+            with flags_renamed("scale"):
+                scales += read_scales(
+                    file, sex=sex, encoding=self.encoding, decimal=self.decimal, recipe=recipe
+                )
+        return scales
+
+    def forecast(self, file: str | None, to: int, paths: int, seed: int | None) -> "Forecast | None":
+        """The paths of a saved fit, up to a year after its data or later. With no fit, there are none."""
+        if file and file != "none":
+            fit = load_fit(file)
+            return self.project(fit, max(to, fit.data.time.last_year + 1), paths, seed)
+        if not self.base_table:
+            raise BayesmortError("Give a saved fit (or sample), or a published table by --base-table.")
+        if self.long_term() or self.jump_off or self.covariates or not self.future_shocks:
+            raise BayesmortError(
+                "--long-term-rate, --jump-off, --covariates and --no-future-shocks need a fit."
+            )
+        return None
+
+
+def _with_recipes(
+    files: list[str] | None, recipes: list[str] | None
+) -> list[tuple[str | None, str, str | None]]:
+    """The sex, the name and the recipe of each file."""
+    by_sex = dict(map(split_sex, recipes or ()))
+    return [(sex, file, by_sex.get(sex, by_sex.get(None))) for sex, file in map(split_sex, files or ())]

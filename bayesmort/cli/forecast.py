@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bayesmort.cli.options import Figures, Level, OutFolder, Seed, To
+from bayesmort.cli.options import INTEREST_HELP, Figures, Level, OutFolder, RecipeFile, Seed, To
 from bayesmort.cli.output import command_line, say
-from bayesmort.cli.parsing import parse_integers, parse_numbers
+from bayesmort.cli.parsing import parse_integers, parse_interest, parse_numbers
 from bayesmort.cli.path_options import PathOptions
 from bayesmort.errors import BayesmortError, notify
 from bayesmort.progress import stage
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bayesmort.report.annuity import AnnuityArguments
     from bayesmort.results import Fit, Forecast
 
-DEFAULT_INTEREST = 0.02
+DEFAULT_INTEREST = "0.02"
 OLDEST_AGE = 120
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
 PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
@@ -52,9 +52,10 @@ class ForecastOptions(PathOptions):
     annuity_age: Annotated[
         float | None, Option(min=0, metavar="AGE", help="Price a life annuity bought at this age.")
     ] = None
-    interest: Annotated[
-        str | None, Option(metavar="RATE,...", help="A fraction, or spot rates by maturity. [default: 0.02]")
-    ] = None
+    interest: Annotated[str | None, Option(metavar="RATE,...", help=f"{INTEREST_HELP} [default: 0.02]")] = (
+        None
+    )
+    interest_recipe: RecipeFile = None
     immediate: Annotated[bool, Option("--immediate", help="Pay at each period's end, not at its start.")] = (
         False
     )
@@ -105,6 +106,7 @@ class ForecastOptions(PathOptions):
             ("interest", "immediate", "deferral", "term", "frequency", "reversion", "contributions"),
             "annuity_age",
         )
+        needs |= {"interest_recipe": "interest"}
         needs |= {"spouse_age": "reversion", "growth": "contributions", "cohort_span": "cohort_ages"}
         for name, needed in needs.items():
             if getattr(self, name) and getattr(self, needed) is None:
@@ -116,12 +118,10 @@ class ForecastOptions(PathOptions):
                 )
         if self.reversion and not {"female", "male"} <= set(data.observed.sex.values):
             raise BayesmortError("--reversion needs a fit of both sexes: use --sex female,male.")
-        import numpy as np
-
-        from bayesmort.lifetable.annuities import annuity
+        from bayesmort.lifetable.payments import PaymentTerms
 
         if terms := self._annuity():
-            annuity(np.ones(1), terms["interest"])
+            PaymentTerms(terms["interest"], terms["frequency"], terms["due"])
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
@@ -157,9 +157,7 @@ class ForecastOptions(PathOptions):
             return None
         return {
             "age": self.annuity_age,
-            "interest": DEFAULT_INTEREST
-            if self.interest is None
-            else parse_numbers(self.interest, "--interest"),
+            "interest": parse_interest(self.interest or DEFAULT_INTEREST, self.interest_recipe),
             "due": not self.immediate,
             "deferral": self.deferral or 0,
             "term": self.term,

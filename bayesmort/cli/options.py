@@ -61,3 +61,4 @@ Figures = Annotated[
     Literal["svg", "pdf", "png"] | None,
     Option(help="Also save the report's figures in this format, and its tables as CSV."),
 ]
+INTEREST_HELP = "A fraction, spot rates by maturity, or the file of a yield curve."

@@ -2,9 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypedDict, overload
 
-from bayesmort.errors import BayesmortError
+from bayesmort.errors import BayesmortError, DataError
 
 LONGEST_RANGE = 1000
 
@@ -72,6 +75,28 @@ def parse_prior(text: str) -> tuple[str, PriorFields]:
         except ValueError:
             pass
     raise BayesmortError(f"--prior {text}: write a name, a family and its numbers, as in {example}.")
+
+
+def parse_interest(text: str, recipe: Path | None) -> float | list[float]:
+    """A flat rate, spot rates by maturity, or those in a yield curve's file."""
+    if re.search(r"[^\d\s.,eE+%-]", text) and (Path(text).exists() or Path(text).suffix):
+        from bayesmort.actuarial import read_yield_curve
+
+        with flags_renamed("interest"):
+            return read_yield_curve(text, recipe=recipe).tolist()
+    if recipe:
+        raise BayesmortError("--interest-recipe needs a file as --interest.")
+    return parse_numbers(text, "--interest")
+
+
+@contextmanager
+def flags_renamed(prefix: str) -> Iterator[None]:
+    """Make a reader's advice name this file's own flags: --sheet and --recipe are the main file's."""
+    try:
+        yield
+    except DataError as error:
+        error.args = (re.sub("--(?=sheet|column|recipe)", f"--{prefix}-", str(error)),)
+        raise
 
 
 def parse_numbers(text: str, flag: str) -> float | list[float]:

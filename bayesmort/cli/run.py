@@ -13,7 +13,7 @@ from bayesmort.errors import BayesmortError
 from bayesmort.files import Toml, read_toml
 
 SECTIONS = ("command", "data", "options", "model")
-FILE_OPTIONS = ("base-table", "covariates")
+FILE_OPTIONS = ("base-table", "deferred-table", "spouse-table", "scale", "interest", "covariates")
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
 
 
@@ -87,14 +87,15 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     if arguments:
         sources = _beside(file, job.get("data", "sample"))
         names = [str(argument.name) for argument in arguments]
+        required = sum(argument.required for argument in arguments)
         if arguments[0].nargs != 1:
             defaults[names[0]] = sources
-        elif "data" in job and len(sources) != len(names):
+        elif "data" in job and not required <= len(sources) <= len(names):
             wanted = " and ".join(str(argument.metavar) for argument in arguments)
             count = "one file" if len(names) == 1 else f"a list of {len(names)} files"
             raise BayesmortError(f"{file}: {target.name} takes {count} as its data: {wanted}.")
         else:
-            defaults |= dict(zip(names, cycle(sources)))
+            defaults |= dict(zip(names, sources if "data" in job else cycle(sources), strict=False))
     elif "data" in job:
         raise BayesmortError(f"{file}: {target.name} takes no data.")
     return defaults

@@ -2,19 +2,19 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from bayesmort.cli.basis_options import PATHS, BasisOptions, FitFile, Paths, load_fit
+from bayesmort.cli.basis_options import FIT_HELP, PATHS, BasisOptions, Paths
 from bayesmort.cli.options import Figures, OutFolder, Seed, To
 from bayesmort.cli.output import command_line, say
 from bayesmort.progress import stage
 
 
 def command(
-    file: FitFile,
     to: To,
     out: OutFolder,
     basis: BasisOptions,
+    file: Annotated[str | None, Argument(metavar="[FIT.nc]", help=FIT_HELP)] = None,
     first: Annotated[
         int | None,
         Option("--from", metavar="YEAR", help="[default: the first after the data, or the base table's]"),
@@ -36,12 +36,10 @@ def command(
     from bayesmort.report.page import recorded_notices
 
     with recorded_notices() as notices:
-        base, fit = basis.base_tables(), load_fit(file)
+        published = basis.arguments()
         with stage("Computing the tables"):
-            forecast = basis.project(fit, to, paths, seed)
-            tables = projected_tables(
-                forecast, first=first, last=to, quantile=quantile, base=base, closure=basis.closure
-            )
+            forecast = basis.forecast(file, to, paths, seed)
+            tables = projected_tables(forecast, first=first, last=to, quantile=quantile, **published)
     with stage("Writing the tables"):
         write_tables(tables, out, figures=figures, notices=notices, command=command_line())
     say(f"Wrote {out / 'tables.xlsx'}, and the CSV and XTbML files and the report beside it")

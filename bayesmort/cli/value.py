@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from bayesmort.cli.basis_options import PATHS, BasisOptions, FitFile, Paths, load_fit
-from bayesmort.cli.options import Figures, Json, Level, OutFolder, RecipeFile, Seed
+from bayesmort.cli.basis_options import FIT_HELP, PATHS, BasisOptions, Paths, Recipes, Sheet
+from bayesmort.cli.options import INTEREST_HELP, Figures, Json, Level, OutFolder, RecipeFile, Seed
 from bayesmort.cli.output import command_line, print_json, say
-from bayesmort.cli.parsing import parse_numbers, parse_pairs
+from bayesmort.cli.parsing import parse_interest, parse_pairs
 from bayesmort.errors import BayesmortError
 from bayesmort.progress import stage
 
@@ -18,7 +18,8 @@ MEMBERS_HELP = (
 )
 COLUMN_HELP = (
     "The members' column of id, sex, age, date_of_birth, pension, start_age, indexation, spouse_share, "
-    "spouse_age, spouse_date_of_birth, spouse_sex or region. Repeat it for more."
+    "spouse_age, spouse_date_of_birth, spouse_sex, region, status, multiple, age_rating or duration. "
+    "Repeat it for more."
 )
 
 
@@ -37,14 +38,33 @@ class MemberOptions:
     ] = None
 
 
+@dataclass(frozen=True)
+class OtherTables:
+    """The flags for lives that have base tables of their own."""
+
+    deferred_table: Annotated[
+        list[str] | None,
+        Option(metavar="[SEX=]FILE", help="A base table for the years before a pension starts."),
+    ] = None
+    deferred_sheet: Sheet = None
+    deferred_recipe: Recipes = None
+    spouse_table: Annotated[
+        list[str] | None, Option(metavar="[SEX=]FILE", help="A base table for spouses.")
+    ] = None
+    spouse_sheet: Sheet = None
+    spouse_recipe: Recipes = None
+
+
 def command(
-    file: FitFile,
-    members: Annotated[str, Argument(metavar="MEMBERS", help=MEMBERS_HELP)],
+    file: Annotated[str, Argument(metavar="[FIT.nc]", help=FIT_HELP)],
     year: Annotated[int, Option("--year", metavar="YEAR", help="Value on 1 January of this year.")],
-    interest: Annotated[str, Option(metavar="RATE,...", help="A fraction, or spot rates by maturity.")],
+    interest: Annotated[str, Option(metavar="RATE,...", help=INTEREST_HELP)],
     out: OutFolder,
     reading: MemberOptions,
     basis: BasisOptions,
+    others: OtherTables,
+    members: Annotated[str | None, Argument(metavar="MEMBERS", help=MEMBERS_HELP)] = None,
+    interest_recipe: RecipeFile = None,
     frequency: Annotated[int, Option(min=1, metavar="N", help="Instalments a year: 12 is monthly.")] = 1,
     immediate: Annotated[
         bool, Option("--immediate", help="Pay at each period's end, not at its start.")
@@ -63,10 +83,14 @@ def command(
     from bayesmort.report import write_valuation
     from bayesmort.report.page import recorded_notices
 
-    rates, written = parse_numbers(interest, "--interest"), out / "members.csv"
+    fit_file, members = (file, members) if members else (None, file)
+    if fit_file is None and not basis.base_table:
+        raise BayesmortError("Give a fit and the members, or the members and a --base-table.")
+    written = out / "members.csv"
     if written.exists() and Path(members).exists() and written.samefile(members):
         raise BayesmortError(f"{members} would be overwritten by the members' values: choose another --out.")
     with recorded_notices() as notices:
+        rates = parse_interest(interest, interest_recipe)
         lives = read_members(
             members,
             year,
@@ -77,10 +101,15 @@ def command(
             date_order=reading.date_order,
             recipe=reading.recipe,
         )
-        base, fit = basis.base_tables(), load_fit(file)
+        published = basis.arguments()
+        deferred = basis.read_tables(
+            "deferred", others.deferred_table, others.deferred_sheet, others.deferred_recipe
+        )
+        spouses = basis.read_tables("spouse", others.spouse_table, others.spouse_sheet, others.spouse_recipe)
         with stage("Valuing"):
+            forecast = basis.forecast(fit_file, year, paths, seed)
             valuation = value(
-                basis.project(fit, max(year, fit.data.time.last_year + 1), paths, seed),
+                forecast,
                 lives,
                 year,
                 rates,
@@ -88,8 +117,11 @@ def command(
                 due=not immediate,
                 level=level,
                 region=reading.region,
-                base=base,
-                closure=basis.closure,
+                deferred_base=deferred,
+                spouse_base=spouses,
+                paths=None if forecast else paths,
+                seed=None if forecast else seed,
+                **published,
             )
     with stage("Writing the report"):
         write_valuation(valuation, out, figures=figures, notices=notices, command=command_line())

@@ -7,11 +7,20 @@ from functools import lru_cache
 _LETTERS = str.maketrans(
     {"‰": " per mille ", "%": " percent ", "ø": "o", "ł": "l", "æ": "ae", "ð": "d", "þ": "th"}
 )
+LONGEST_STEM = 150  # bytes, of the 255 that a file's name may have
 
 
 def unaccented(text: str) -> str:
     """The text without its accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def file_stem(text: str) -> str:
+    """A name in any script as part of a file's name: 'Île-de-France' gives 'ile_de_france'."""
+    # Accents go from Latin letters alone: in other scripts, marks are vowels or make other letters.
+    letters = [unaccented(c) if unaccented(c).isascii() else c for c in unicodedata.normalize("NFC", text)]
+    kept = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in "".join(letters).lower())
+    return "_".join(kept.split()).encode()[:LONGEST_STEM].decode(errors="ignore")
 
 
 @lru_cache(maxsize=4096)

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, notify
 from bayesmort.evaluation import scores
+from bayesmort.lifetable import life_table
 from bayesmort.lifetable.closure import Closure
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.streams import stream
-from bayesmort.surfaces import RateSurface, life_table
+from bayesmort.surfaces import RateSurface
 
 LEVELS = (50, 90)
 EXPECTANCY_AGES = (0, 65)

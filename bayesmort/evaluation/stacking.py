@@ -80,7 +80,8 @@ class Ensemble:
                 self.fits[name].forecast(to, paths=int(count), seed=int(own), **options)  # type: ignore[arg-type]
                 for name, count, own in zip(self.weights.index, counts, seeds, strict=True)
                 if count
-            ]
+            ],
+            seed,
         )
 
     def __repr__(self) -> str:
@@ -90,8 +91,8 @@ class Ensemble:
 class Mixture(RateSurface):
     """The paths of several forecasts, interleaved so that any run of them keeps the weights."""
 
-    def __init__(self, members: Sequence[Forecast[Fit]]) -> None:
-        self.members = list(members)
+    def __init__(self, members: Sequence[Forecast[Fit]], seed: int | None = None) -> None:
+        self.members, self.seed = list(members), members[0].seed if seed is None else seed
         shortest = min(members, key=lambda member: len(member.all_years))
         self.data, self.years, self.all_years = shortest.data, shortest.years, shortest.all_years
         self.notices = tuple(dict.fromkeys(text for member in members for text in member.notices))
@@ -131,11 +132,12 @@ class Mixture(RateSurface):
 
     def extended(self, to: int) -> "Mixture":
         """The same paths, up to a later year."""
-        return Mixture([member.extended(to) for member in self.members])
+        return Mixture([member.extended(to) for member in self.members], self.seed)
 
     def varied(self, **options: bool | LongTermView) -> Self:
-        """The same draws, with another `noise`, `shocks` or `long_term_rate`."""
-        return type(self)([member.varied(**options) for member in self.members])
+        """The same draws, under other options: see `Forecast.varied`."""
+        others = [member.varied(**options) for member in self.members]
+        return self if others == self.members else type(self)(others, self.seed)
 
     def __repr__(self) -> str:
         shares = ", ".join(self._provenance()["members"])

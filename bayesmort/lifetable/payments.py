@@ -1,20 +1,24 @@
 """When pensions are paid and what each payment is worth today, year by year from the valuation date."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesmort.lifetable.annuities import Interest, log_discounts, require_frequency
+from bayesmort.errors import ModelError
 from bayesmort.lifetable.table import Floats, Integers
+from bayesmort.readers.checks.actuarial import LARGEST_INTEREST
 
+Interest = float | Sequence[float] | Floats
+"""A flat yearly rate, or spot rates for 1, 2, ... years, the last of which goes on."""
 # A start that misses an instalment's date by less than this, in instalments, falls on it.
 ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class PaymentTerms:
     """What all members have in common: the interest, and instalments a year, in advance if `due`."""
 
     interest: Interest
@@ -22,8 +26,16 @@ class Terms:
     due: bool = True
 
     def __post_init__(self) -> None:
-        require_frequency(self.frequency)
-        log_discounts(self.interest, 1)
+        if self.frequency not in range(1, 366):
+            raise ModelError(
+                f"The frequency is the payments in a year, such as 1, 4 or 12, not {self.frequency}."
+            )
+        rates = np.atleast_1d(np.asarray(self.interest, float))
+        if not rates.size or not (np.abs(rates) <= LARGEST_INTEREST).all():
+            raise ModelError(
+                f"Interest is a fraction, not percent, from -{LARGEST_INTEREST} to {LARGEST_INTEREST}: "
+                "write 0.02 for 2%, and 0.0025 for 0.25%."
+            )
 
     def describe(self) -> str:
         """The terms in a few words."""
@@ -42,24 +54,25 @@ class Payments:
 
     Parameters
     ----------
-    members : DataFrame
-        With age, pension, start_age and indexation.
-    terms : Terms
+    waiting, pension, indexation : array_like
+        For each member: the years until the first period, the yearly amount, and its yearly rise.
+    terms : PaymentTerms
         When they are paid, and the interest.
     years : int
         How far to go.
     """
 
-    def __init__(self, members: pd.DataFrame, terms: Terms, years: int) -> None:
+    def __init__(
+        self, waiting: ArrayLike, pension: ArrayLike, indexation: ArrayLike, terms: PaymentTerms, years: int
+    ) -> None:
         self._count, self._year = terms.frequency, np.arange(years)
-        waiting = np.fmax(members.start_age.to_numpy() - members.age.to_numpy(), 0)
-        first = waiting[:, None] * self._count + (not terms.due)
+        first = np.asarray(waiting)[:, None] * self._count + (not terms.due)
         before = np.floor(first + ROUNDING).astype(int)
         # Instalments fall at the fractions phase + j / count of a year, and the first few may be skipped.
         self._phase = np.maximum(first - before, 0) / self._count
         self._skipped = np.clip(before - self._year * self._count, 0, self._count)
-        growth = np.log1p(members.indexation.to_numpy())[:, None] * self._year
-        self._instalment = members.pension.to_numpy()[:, None] / self._count * np.exp(growth)
+        growth = np.log1p(np.asarray(indexation))[:, None] * self._year
+        self._instalment = np.asarray(pension)[:, None] / self._count * np.exp(growth)
         log_discount = log_discounts(terms.interest, years)
         self._force = -np.diff(log_discount)
         self._worth = self._instalment * np.exp(log_discount[:-1] - self._phase * self._force)
@@ -104,6 +117,12 @@ class Payments:
         passed = np.ceil((lifetimes - year - self._phase[:, 0]) * self._count).astype(int)
         missed = self._sums(self._force)[0][year, np.clip(passed, self._skipped[member, year], self._count)]
         return self._to_year_end[member, year] - self._worth[member, year] * missed
+
+
+def log_discounts(interest: Interest, years: int) -> Floats:
+    """The log of today's value of 1 that is due in 0, 1, ..., `years` years."""
+    rates, whole = np.atleast_1d(np.asarray(interest, float)), np.arange(years + 1)
+    return -whole * np.log1p(rates[np.clip(whole - 1, 0, len(rates) - 1)])
 
 
 def on_whole_years(early: Floats | None, late: Floats | None) -> Floats:

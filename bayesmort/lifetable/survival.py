@@ -23,6 +23,12 @@ def survival(q: Floats, ages: range, stress: float = 1.0) -> Floats:
     return alive
 
 
+def older_share(fraction: Floats | float, q: Floats) -> Floats:
+    """The weight of the next whole age in the survival from a fractional one, with deaths spread evenly."""
+    older = fraction * (1 - q)
+    return older / (1 - fraction + older)
+
+
 @dataclass(frozen=True, eq=False)
 class Ages:
     """Exact ages, each as a mixture of the whole ages on its two sides.
@@ -43,9 +49,7 @@ class Ages:
     def of(cls, exact: Floats, ages: range, first_q: Floats) -> "Ages":
         """With deaths spread evenly over each age, given the first year's q at all ages from 0."""
         whole = np.minimum(exact.astype(int), LAST_AGE)
-        fraction = exact - whole
-        older = fraction * (1 - first_q[whole])
-        return cls(whole - ages.start, older / (1 - fraction + older), len(ages))
+        return cls(whole - ages.start, older_share(exact - whole, first_q[whole]), len(ages))
 
     def __getitem__(self, chosen: slice | Integers) -> "Ages":
         return Ages(self.younger[chosen], self.older_share[chosen], self.count)

@@ -1,7 +1,6 @@
 """The folder of `tables`: CSV files, a workbook, XTbML files and a short report."""
 
 import os
-import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from bayesmort import __version__
 from bayesmort.actuarial.basis.projected_tables import ProjectedTables
 from bayesmort.actuarial.basis.xtbml import as_xtbml
 from bayesmort.data.selection import listing
-from bayesmort.data.words import unaccented
+from bayesmort.data.words import file_stem
 from bayesmort.files import atomic_path
 from bayesmort.report.basis import basis_facts, basis_recipes, cautions, forecasts_of, start_page
 from bayesmort.report.findings import MOST_OVERLAID
@@ -101,7 +100,7 @@ def _xtbml_files(
     files: dict[str, Callable[[Path], object]] = {}
     for quantity, grid in grids.items():
         for number, ((region, sex), own) in enumerate(grid.groupby(level=[0, 1], sort=False), 1):
-            stem = "_".join([quantity, *re.findall(r"[a-z0-9]+", unaccented(f"{region[:60]} {sex}").lower())])
+            stem = f"{quantity}_{file_stem(region)}_{sex}"
             name = f"{stem}_{number}.xml" if f"{stem}.xml" in files else f"{stem}.xml"
             files[name] = partial(write, quantity, own, region, sex)
     return files
@@ -113,7 +112,7 @@ def _page(
     grid, surface, (first, last) = tables.grid, tables.basis.surface, tables.years[[0, -1]].tolist()
     labels = grid.population.values.tolist()
     page = start_page(
-        f"Mortality tables, {first}-{last}: {listing(labels, MOST_OVERLAID)}", tables.basis, figures
+        f"Mortality tables, {first}-{last}: {listing(labels, MOST_OVERLAID)}", tables.basis, labels, figures
     )
     age = max(PENSION_AGE, int(tables.q.groupby(["region", "sex"]).age.min().max()))
     lives = tables.life_tables.query("age == @age and year in (@first, @last)")

@@ -48,20 +48,28 @@ def write_valuation(
         As in `write_forecast`.
     """
     basis, members = valuation.basis, valuation.members
-    page = start_page(f"Valuation of pensions on 1 January {valuation.year}", basis, figures)
+    places = {
+        *zip(members.region, members.sex, strict=True),
+        *zip(members.region, members.spouse_sex, strict=True),
+    }
+    keys = zip(basis.labels, basis.regions, basis.sexes, strict=True)
+    used = [
+        label
+        for label, region, sex in keys
+        if (region, sex) in places or (sex == "total" and region in set(members.region))
+    ]
+    page = start_page(f"Valuation of pensions on 1 January {valuation.year}", basis, used, figures)
     _add_answer(page, valuation)
     page.notices(cautions(basis, notices))
+    _add_bridge(page, valuation)
+    _add_sensitivities(page, valuation)
     _add_capital(page, valuation)
     _add_risks(page, valuation)
     _add_cash_flows(page, valuation)
     _add_members(page, valuation)
     if basis.surface.long_term_rate and isinstance(basis.surface, RateSurface):
-        places = set(zip(members.region, members.sex, strict=True))
-        rows = [row for row, key in enumerate(zip(basis.regions, basis.sexes, strict=True)) if key in places]
-        shown = [basis.labels[row] for row in rows or [0]][:MOST_OVERLAID]
-        add_long_term(
-            page, basis.surface, valuation.year + PLOTTED_YEARS, shown, valuation.level, basis.closure
-        )
+        last = valuation.year + PLOTTED_YEARS
+        add_long_term(page, basis.surface, last, used[:MOST_OVERLAID], valuation.level, basis.closure)
     page.heading("Basis")
     terms = valuation.terms.describe()
     page.facts({"Members": valuation.source, "Pensions": terms[0].upper() + terms[1:], **basis_facts(basis)})
@@ -72,6 +80,8 @@ def write_valuation(
 
 def _money(amount: float, valuation: Valuation) -> str:
     """An amount, to the unit that shows about five digits of the scheme's value."""
+    if np.isnan(amount):
+        return ""
     decimals = 4 - int(np.floor(np.log10(valuation.figures["mean"] or 1)))
     return f"{round(amount, decimals):z,.{max(decimals, 0)}f}"
 
@@ -102,18 +112,56 @@ def _add_answer(page: Page, valuation: Valuation) -> None:
         )
         for name, label in CAPITAL.items()
     ]
-    page.cards([Card("Value", mean, "the mean over all paths"), *capital])
+    value = Card(
+        "Value", mean, "the mean over all paths" if valuation.basis.has_fit else "on the published basis"
+    )
+    duration = Card("Duration", f"{valuation.duration:.1f} years", "the mean time of the discounted payments")
+    page.cards([value, *([duration] if found["mean"] else []), *capital])
+
+
+def _add_bridge(page: Page, valuation: Valuation) -> None:
+    if valuation.bridge.empty:
+        return
+    steps = valuation.bridge
+    shares = [_percent(change, steps["value"].iloc[0]) for change in steps["change"].iloc[1:]]
+    page.heading("From the published basis to the fit's")
+    page.text(
+        "The first line holds the published tables alone. The second moves each age's q in the first year "
+        "to the fit's, and keeps the published improvements (none, where there is no scale). The third takes "
+        "the fit's improvements too, as the mean over its paths. The value of this report, "
+        f"{_money(valuation.figures['mean'], valuation)}, is on the basis named at the top."
+    )
+    _money_table(
+        page, valuation, steps.assign(**{"share of the first": ["", *shares]}), "Each step adds to the last."
+    )
+
+
+def _add_sensitivities(page: Page, valuation: Valuation) -> None:
+    table = valuation.sensitivities
+    shares = [_percent(change, valuation.figures["mean"]) for change in table["change"]]
+    page.heading("Sensitivities")
+    _money_table(
+        page,
+        valuation,
+        table.assign(**{"share of the value": shares}),
+        "Each changes one assumption. The long-term change builds up over the convergence period, and tapers "
+        "from age 85 to 110.",
+    )
 
 
 def _add_capital(page: Page, valuation: Valuation) -> None:
     found, errors = valuation.figures, valuation.errors
     page.heading("Longevity capital")
+    next_year = valuation.basis.surface.data.time.last_year + 1
+    news = (
+        f"the simulated deaths of {next_year} in the fitted data, and by " if valuation.basis.has_fit else ""
+    )
     page.text(
         "The run-off figure covers all that may happen until the last member has died. The one-year figure "
-        "covers what one more year can reveal: the best estimate is updated by the simulated deaths of "
-        f"{valuation.basis.surface.data.time.last_year + 1} in the fitted data, and by which members "
-        f"survive {valuation.year}. The standard formula of Solvency II takes 20% off every q. All are in "
-        "money of the valuation date, and the first two hold only the risks that the model knows of."
+        "covers what one more year can reveal: the best estimate is updated by "
+        f"{news}which members survive {valuation.year}. The standard formula of Solvency II takes 20% off "
+        "every q. All are in money of the valuation date, and the first two hold only the risks that the "
+        "model knows of."
     )
     numbers = pd.DataFrame(
         {

@@ -11,13 +11,14 @@ from bayesmort.data.grid import DIMS, Flags, Floats, Integers
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
+from bayesmort.results.calm import calm_neighbours
 from bayesmort.results.fitted import Fitted, calm_surface
 from bayesmort.results.reference import ReferenceSurface
 from bayesmort.results.scenario import Scenario, as_dataset, by_period
 from bayesmort.results.soundness import doubts_about
 from bayesmort.streams import stream
-from bayesmort.surfaces.long_term import LongTermRate, LongTermView
-from bayesmort.surfaces.source import Attributes, Years
+from bayesmort.surfaces.long_term import LongTermRate, LongTermView, middle_ages
+from bayesmort.surfaces.source import Attributes, RateSource, Years
 from bayesmort.surfaces.steering import Steering
 from bayesmort.surfaces.surface import RateSurface
 
@@ -25,6 +26,7 @@ POINT_PATHS = 2000
 LONGEST_HORIZON = 500
 CHECKED_PATHS, PATHS_IN_PARTS = 200, 500
 PART_TITLES = {"trend": "Trend", "shocks": "Shocks and passing effects"}
+VARIED = ("noise", "shocks", "long_term_rate", "past_shocks", "scenario", "refitted")
 FitT = TypeVar("FitT", bound=Fitted)
 
 
@@ -88,6 +90,7 @@ class Forecast(RateSurface, Generic[FitT]):
         self.fit, self.data, self.noise, self.shocks = fit, fit.data, noise, shocks
         self.seed, self.n_draws = fit.seed if seed is None else seed, paths
         self.long_term_rate = LongTermRate.of(long_term_rate)
+        self.past_shocks, self.scenario, self.refitted = True, True, False
         self._chosen = np.arange(paths) * fit.n_draws // paths
         self._start = _repeated(fit.parameters(), self._chosen)
         self._set_horizon(to)
@@ -133,7 +136,17 @@ class Forecast(RateSurface, Generic[FitT]):
             return None
         to = max(int(self.years[-1]), larger.data.time.last_year + 1)
         paths = Forecast(larger, to, paths=self.n_draws, noise=self.noise, shocks=self.shocks, seed=self.seed)
-        return ReferenceSurface(self.data, paths, self.years)
+        return ReferenceSurface(
+            self.data, paths.varied(past_shocks=self.past_shocks, refitted=self.refitted), self.years
+        )
+
+    def reference_surface(self) -> ReferenceSurface | None:
+        """The `reference`."""
+        return self.reference
+
+    def learned_from(self) -> list[RateSource]:
+        """Itself, and the forecast of its reference."""
+        return [self] if self.reference is None else [self, self.reference.source]
 
     def _parameters(self, draws: slice) -> Draws:
         return {name: values[draws] for name, values in self._paths.items()}
@@ -155,22 +168,67 @@ class Forecast(RateSurface, Generic[FitT]):
         return self._block(draws, rows, columns)
 
     def _block(self, draws: slice, rows: Integers, columns: Integers) -> xr.DataArray:
-        rates = self.fit.block(self._rates(self._parameters(draws), rows, columns), rows, columns)
+        if self.refitted:
+            return self.fit.block(self._after_a_refit(draws, rows, columns), rows, columns)
+        rates = self.fit.block(self._own_rates(draws, rows, columns), rows, columns)
         if self.long_term_rate is None:
             return rates
-        return Steering(self._own_view, self.long_term_rate, self.seed).steered(rates, draws)
+        return Steering(self._trend, self.long_term_rate, self.seed).steered(rates, draws)
+
+    def _own_rates(self, draws: slice, rows: Integers, columns: Integers) -> Floats:
+        """The model's own view, in which a calm past may stand for its shock years."""
+        params = self._parameters(draws)
+        rates = self._rates(params, rows, columns)
+        if self.past_shocks:
+            return rates
+        before, after = (neighbours[columns] for neighbours in self._calm_neighbours)
+        if (shocked := before != columns).any():
+            share = (columns - before)[shocked] / np.maximum(after - before, 1)[shocked]
+            earlier, later = (self._rates(params, rows, side[shocked]) for side in (before, after))
+            rates = rates.copy()
+            rates[..., shocked] = earlier * (later / earlier) ** np.clip(share, 0, 1)
+        return rates
+
+    def _after_a_refit(self, draws: slice, rows: Integers, columns: Integers) -> Floats:
+        """Paths whose mean, given the next period's deaths, is the forecast that a refit would make.
+
+        A posterior's own paths are such. But a point fit would also revise its drift, and a long-term rate
+        would start again from the refit's view, a period later.
+        """
+        rates, fitted = self._own_rates(draws, rows, columns), len(self.fit.years)
+        if columns.max() <= fitted:
+            return rates
+        future = np.arange(fitted, columns.max() + 1)
+        trend = np.log(self._trend._own_rates(draws, rows, future))
+        revision = np.zeros_like(trend)
+        if self._revises_its_drift:
+            surprise = trend[..., :1] - np.log(self._central_trend._own_rates(draws, rows, future[:1]))
+            revision += surprise * (future - fitted) / fitted
+        if self.long_term_rate:
+            ages = middle_ages(self.data.ages, self.data.age_widths)
+            revision += self.long_term_rate.shift(trend + revision, ages, self.data.time.step)
+        return rates * np.exp(np.nan_to_num(revision[..., np.maximum(columns - fitted, 0)]))
+
+    @property
+    def _revises_its_drift(self) -> bool:
+        return self.fit.method == "point" and self.fit.reference is None
 
     def _rates(self, params: Draws, rows: Integers, columns: Integers) -> Floats:
         design, last = self.fit.design, len(self.fit.years) - 1
         extra = design.extra(params, rows[:, None, None])
+        kept = [one for one in design.components if self.scenario or one.part != "scenario"]
+        passing = [one for one in kept if one.passing and not self.past_shocks]
 
         def predictor(cells: Cells) -> Floats:
-            eta = design.predictor(params, cells)
+            eta = design.predictor(params, cells, kept)
+            if passing and (cells.time <= last).any():
+                eta = eta - design.predictor(params, cells, passing) * (cells.time <= last)
             if self._observed is None:
                 return eta
             start = design.likelihood.to_predictor(self._observed[rows], extra)
             shift = start - design.predictor(params, design.cells(rows, np.array([last])))
-            return eta + np.nan_to_num(shift) * (cells.time > last)
+            # A calm past is compared with the future, so both carry the last year's residuals.
+            return eta + np.nan_to_num(shift) * ((cells.time > last) | (not self.past_shocks))
 
         with np.errstate(over="ignore", invalid="ignore"):
             rates = design.likelihood.rates(predictor, design.cells(rows, columns), extra)
@@ -195,16 +253,32 @@ class Forecast(RateSurface, Generic[FitT]):
         return longer
 
     def varied(self, **options: bool | LongTermView) -> Self:
-        """The same draws and random numbers, with another `noise`, `shocks` or `long_term_rate`."""
-        if unknown := set(options) - {"noise", "shocks", "long_term_rate"}:
+        """The same draws and random numbers, with another `noise`, `shocks` or `long_term_rate`.
+
+        Valuations also use `past_shocks=False`, which takes the shocks out of the fitted years;
+        `scenario=False`, which leaves out the covariates' effect; and `refitted=True`, for the one-year view.
+        """
+        if unknown := set(options) - set(VARIED):
             raise ModelError(f"A forecast varies in noise, shocks or long_term_rate, not {unknown.pop()}.")
         if options == {"long_term_rate": None}:
             return self._own_view
+        changes = {name: value for name, value in options.items() if self._is_changed(name, value)}
+        if not changes:
+            return self
         other = self._copy()
-        vars(other).update(options)
+        vars(other).update(changes)
         other.long_term_rate = LongTermRate.of(other.long_term_rate)
-        other._project()
+        if self.reference or changes.keys() & {"noise", "shocks"}:
+            other._project()
         return other
+
+    def _is_changed(self, name: str, value: bool | LongTermView) -> bool:
+        """Whether an option would change the rates."""
+        if name == "scenario" and not self.fit.model.covariates:
+            return False
+        if name == "refitted" and not (self._revises_its_drift or self.long_term_rate or self.reference):
+            return False
+        return vars(self)[name] != value
 
     @cached_property
     def _own_view(self) -> Self:
@@ -212,10 +286,23 @@ class Forecast(RateSurface, Generic[FitT]):
         own.long_term_rate = None
         return own
 
+    @cached_property
+    def _trend(self) -> Self:
+        """What a long-term rate steers: the model's own view, without a scenario's effect."""
+        return self._own_view.varied(scenario=False)
+
+    @cached_property
+    def _central_trend(self) -> Self:
+        return self._trend.varied(noise=False)
+
+    @cached_property
+    def _calm_neighbours(self) -> tuple[Integers, Integers]:
+        return calm_neighbours(self.fit, len(self.all_years))
+
     def _copy(self) -> Self:
         """A shallow copy, without what has been computed from the paths."""
         other = copy(self)
-        for name in ("indices", "_own_view", "_medians"):
+        for name in ("indices", "_own_view", "_trend", "_central_trend", "_calm_neighbours", "_medians"):
             vars(other).pop(name, None)
         return other
 

@@ -23,7 +23,7 @@ class ReferenceSurface(RateSurface):
     def __init__(self, data: MortalityData, source: RateSource, years: Integers) -> None:
         self.data, self.source, self.n_draws, self.years = data, source, source.n_draws, years
         self.all_years = data.time.until(int(years[-1])).years
-        self.seed = getattr(source, "seed", 0)
+        self.seed = source.seed
         self._matched = matched_populations(data, source.data)
 
     @cached_property

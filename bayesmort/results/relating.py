@@ -1,15 +1,19 @@
 """Preparing a small population's data and model for a fit relative to a larger one."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.data import MortalityData
-from bayesmort.data.grid import REFERENCE_RATE
+from bayesmort.data.grid import REFERENCE_RATE, Flags
+from bayesmort.data.mortality import announced
+from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models import Model
+from bayesmort.models.adaptive_model import PANDEMIC_YEARS
 from bayesmort.results.fitted import Fitted
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.reference import ReferenceSurface, age_members, matched_populations
@@ -33,7 +37,7 @@ def relative_to(reference: Fitted, model: Model, data: MortalityData) -> tuple[M
         )
     if reference.advice:
         notify(f"The reference failed its own checks. {reference.advice}")
-    data = with_older_ages(data, reference)
+    data = with_older_ages(_without_unseen_shocks(data, model, theirs.last_year), reference)
     last = max(ours.last_year, theirs.last_year + 1)
     paths = Forecast(reference, last, paths=min(reference.n_draws, TYPICAL_PATHS), noise=False, shocks=False)
     rates = ReferenceSurface(data, paths, data.years).central_rates()
@@ -41,6 +45,29 @@ def relative_to(reference: Fitted, model: Model, data: MortalityData) -> tuple[M
     return model.replace(multipopulation=len(data.populations) > 1), data.with_covariate(
         REFERENCE_RATE, typical
     )
+
+
+def _without_unseen_shocks(data: MortalityData, model: Model, last_seen: int) -> MortalityData:
+    """A shock that the reference never saw would pass for the data's own level, so its years are left out."""
+    named = [year for term in model.terms for year in term.unusual_years]
+
+    def periods_of(years: Sequence[int]) -> Flags:
+        unseen = [year for year in years if year > last_seen]
+        has_data = data.observed.values.any(axis=(0, 1))
+        return np.isin(np.arange(data.time.count), data.time.positions(unseen)) & has_data
+
+    left_out = periods_of(named)
+    if (unnamed := periods_of(PANDEMIC_YEARS) & ~left_out).any():
+        years = listing(data.years[unnamed])
+        raise DataError(
+            f"The reference ends in {last_seen}, so the pandemic's deaths in {years} would pass for these "
+            "lives' own level. Fit the reference to those years too, or leave them out: with --years, or by "
+            "naming them in --shock-years."
+        )
+    if not left_out.any():
+        return data
+    notify(f"Left out {listing(data.years[left_out])}: shock years after the reference's last, {last_seen}.")
+    return announced(data.with_mask(~left_out), data.notices)
 
 
 def with_older_ages(data: MortalityData, reference: Fitted) -> MortalityData:

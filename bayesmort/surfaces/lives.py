@@ -1,6 +1,8 @@
 """Lives followed year by year through a surface: cohort tables and annuities."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from math import ceil, floor
 from typing import TypedDict, Unpack
 
@@ -8,9 +10,12 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.lifetable import annuities
+from bayesmort.lifetable.annuities import annuity, years_of_payment
+from bayesmort.lifetable.payments import PaymentTerms
+from bayesmort.lifetable.survival import older_share
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers, LifeTable
 from bayesmort.surfaces.contrasts import other_sex
+from bayesmort.surfaces.single_ages import q_in_periods, q_in_years
 from bayesmort.surfaces.source import RateSource, Years
 from bayesmort.surfaces.tables import TableOptions, Tables
 
@@ -84,6 +89,10 @@ class Lives:
                 f"Cohorts after {self.years[-1]} are left out, since the rates end before their {length} "
                 "years do: fit.forecast(to=YEAR) gives them."
             )
+        self._cohort = cohort
+        self._calendar = self.years[:, None] + np.arange(length) * cohort
+        with suppress(DataError):  # single years lean on the next period too, where there is one
+            source = source.extended(int(self._calendar.max()) + step // 2)
         self.periods, columns = np.unique(periods, return_inverse=True)
         self._columns = columns.reshape(periods.shape)
         self.tables = Tables(source, **options)
@@ -103,38 +112,55 @@ class Lives:
         return self.tables.table(row, m[:, self._columns[:, steps], groups], age + np.arange(count + 1))
 
     def survival(self, row: int, draws: slice, age: float) -> Floats:
-        """The chances (draw, year, k) of living k = 0, 1, ... more years."""
+        """The chances (draw, year, k) of living k = 0, 1, ... more years, on the q that valuations use."""
+        if age < (first := self.tables.closures[row].table_ages[0]):
+            raise DataError(f"Age {age:g} has no data: the life table starts at {first}.")
+        if self._cohort:
+            calendar, columns = np.unique(self._calendar, return_inverse=True)
+            q, columns = q_in_years(self.tables, row, calendar, draws), columns.reshape(self._calendar.shape)
+        else:
+            q, columns = q_in_periods(self.tables, row, self.periods, draws), self._columns
+
+        def from_age(whole: int) -> Floats:
+            dying = q[:, columns, np.minimum(whole + np.arange(columns.shape[1]), LAST_AGE)]
+            return np.concatenate([np.ones_like(dying[..., :1]), np.cumprod(1 - dying, axis=-1)], axis=-1)
+
+        younger = from_age(floor(age))
         if age % 1 == 0:
-            return np.concatenate([table.lx for (table,) in self.follow(row, draws, [int(age)])])
-        pairs = self.follow(row, draws, [floor(age), ceil(age)])
-        return np.concatenate([annuities.survival_between(a.lx, b.lx, age % 1) for a, b in pairs])
+            return younger
+        share = older_share(age % 1, 1 - younger[..., 1:2])
+        return (1 - share) * younger + share * from_age(ceil(age))
 
 
 def annuity_values(
     source: RateSource,
     age: float,
-    interest: annuities.Interest,
+    terms: PaymentTerms,
     years: Years,
-    terms: annuities.Terms,
     *,
     kind: str,
+    deferral: float,
+    term: float | None,
+    reversion: float,
     spouse_age: float,
     closure: str | None,
 ) -> xr.DataArray:
     """The draws of `RateSurface.annuity`."""
-    annuities.annuity(np.ones(1), interest, **terms)  # bad terms are refused before the work
-    times = annuities.payment_times(
-        2 * LAST_AGE, terms["due"], terms["deferral"], terms["term"], terms["frequency"]
-    )
-    span = max(1, ceil(times.max(initial=0)))
-    labels, spouses = source.data.populations, other_sex(source._places) if terms["reversion"] else {}
-    if terms["reversion"] and (alone := [label for label in labels if label not in spouses]):
+    value = partial(
+        annuity, interest=terms.interest, due=terms.due, frequency=terms.frequency,
+        deferral=deferral, term=term, reversion=reversion,
+    )  # fmt: skip
+    value(np.ones(1))  # bad terms are refused before the work
+    labels, spouses = source.data.populations, other_sex(source._places) if reversion else {}
+    if reversion and (alone := [label for label in labels if label not in spouses]):
         raise DataError(f"A reversion from {alone[0]} needs the other sex too: fit both sexes together.")
     ages = [age, spouse_age] if spouses else [age]
+    span = years_of_payment(terms, deferral, term)
     lives = Lives(source, years, ages, span, follows_cohort(kind), closure=closure)
 
     def work(row: int, draws: slice) -> list[Floats]:
         spouse = lives.survival(labels.index(spouses[labels[row]]), draws, spouse_age) if spouses else None
-        return [annuities.annuity(lives.survival(row, draws, age), interest, spouse=spouse, **terms)]
+        return [value(lives.survival(row, draws, age), spouse=spouse)]
 
-    return source._labelled(lives.tables.by_population(work, len(lives.periods)), lives.years, "annuity")
+    periods = len(lives.periods) * source.data.time.step
+    return source._labelled(lives.tables.by_population(work, periods), lives.years, "annuity")

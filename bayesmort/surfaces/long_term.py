@@ -75,11 +75,11 @@ class LongTermRate:
         return (gone**2 * (3 - 2 * gone)).reshape(steps, step).mean(axis=1)
 
     def shift(self, log_rates: Floats, ages: Floats, step: int = 1) -> Floats:
-        """What to add to log rates (age, period), from the last fitted period on, to make them converge."""
-        own_change = np.diff(log_rates, axis=1)
+        """What to add to log rates (..., age, period), from the last fitted one on, so they converge."""
+        own_change = np.diff(log_rates)
         wanted_change = step * np.log1p(-self.at(ages) / 100)[:, None]
         gap = np.where(np.isfinite(own_change), wanted_change - own_change, 0)
-        return _accumulated(gap * self.weights(gap.shape[1], step))
+        return _accumulated(gap * self.weights(gap.shape[-1], step))
 
     def spread(self, ages: Floats, steps: int, step: int = 1) -> Floats:
         """What one standard deviation of the rate adds to log rates (age, period), as in `shift`."""
@@ -109,4 +109,4 @@ def _taper(ages: ArrayLike) -> Floats:
 
 
 def _accumulated(changes: Floats) -> Floats:
-    return np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.concatenate([np.zeros((*changes.shape[:-1], 1)), changes.cumsum(axis=-1)], axis=-1)

@@ -36,6 +36,8 @@ class RateSource:
         The years that have rates, fitted ones included.
     long_term_rate : LongTermRate or None
         What the rates converge to. Life tables carry it on above the data's ages.
+    seed : int
+        For whatever is simulated from the draws, such as the closure's error.
     """
 
     data: MortalityData
@@ -43,6 +45,7 @@ class RateSource:
     years: Integers
     all_years: Integers
     long_term_rate: LongTermRate | None = None
+    seed: int = 0
 
     def central_rates(
         self, years: Years = None, *, draws: slice = slice(None), population: str | None = None
@@ -58,11 +61,19 @@ class RateSource:
         return self
 
     def varied(self, **options: bool | LongTermView) -> Self:
-        """The same draws under other options of a forecast: `noise`, `shocks` or `long_term_rate`.
+        """The same draws under other options of a forecast: see `Forecast.varied`.
 
         Ready-made draws have no such options, and stay as they are.
         """
         return self
+
+    def reference_surface(self) -> "RateSource | None":
+        """For a fit relative to a larger population, that population's rates, path by path."""
+        return None
+
+    def learned_from(self) -> list["RateSource"]:
+        """The surfaces, with these same paths, of all the populations whose next deaths a refit would see."""
+        return [self]
 
     def deaths(self, exposure: xr.DataArray, seed: int | np.random.Generator | None = None) -> xr.DataArray:
         """Death counts for central exposures (population, age, year): Poisson, unless a model knows more."""

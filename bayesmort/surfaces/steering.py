@@ -14,7 +14,7 @@ class Steering:
     Parameters
     ----------
     own : RateSource
-        The model's own view.
+        The model's own view of the trend, without a scenario's effect, which is to stay.
     rate : LongTermRate
         The user's.
     seed : int

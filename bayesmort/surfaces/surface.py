@@ -13,7 +13,8 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable import indicators as kernels
-from bayesmort.lifetable.annuities import Interest, Terms, notional_capital
+from bayesmort.lifetable.annuities import notional_capital
+from bayesmort.lifetable.payments import Interest, PaymentTerms
 from bayesmort.lifetable.table import COLUMNS, LAST_AGE, Floats, Integers, LifeTable
 from bayesmort.surfaces.lives import AnnuityTerms, Lives, annuity_values, follows_cohort
 from bayesmort.surfaces.overview import Overview
@@ -222,11 +223,10 @@ class RateSurface(RateSource):
         spouse_age : float, optional
             By default, the annuitant's.
         """
-        terms = Terms(due=due, deferral=deferral, term=term, frequency=frequency, reversion=reversion)
-        spouse_age = age if spouse_age is None else spouse_age
         return annuity_values(
-            self, age, interest, years, terms, kind=kind, spouse_age=spouse_age, closure=closure
-        )
+            self, age, PaymentTerms(interest, frequency, due), years, kind=kind, deferral=deferral, term=term,
+            reversion=reversion, spouse_age=age if spouse_age is None else spouse_age, closure=closure,
+        )  # fmt: skip
 
     def transformation_coefficient(
         self, age: float, interest: Interest = 0.015, **terms: Unpack[AnnuityTerms]

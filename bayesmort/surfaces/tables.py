@@ -1,6 +1,7 @@
 """A surface's life tables, closed and computed in chunks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import TypedDict, Unpack
 
 import numpy as np
@@ -54,7 +55,7 @@ class Tables:
         errors = np.zeros((len(self.labels), source.n_draws))
         if source.n_draws == 1 or not any(closure.has_error for closure in self.closures):
             return errors
-        seed, digest = getattr(source, "seed", None) or 0, source.data.digest
+        seed, digest = source.seed, source.data.digest
         for row, (label, region) in enumerate(zip(self.labels, source._places["region"].values, strict=True)):
             for name, share in ((f"region {region}", SEX_CORRELATION), (label, 1 - SEX_CORRELATION)):
                 errors[row] += share**0.5 * stream(seed, "closure", digest, name).normal(size=source.n_draws)
@@ -110,10 +111,14 @@ class Tables:
         rate, ahead = source.long_term_rate, source.periods_ahead(years)
         if rate is None or not ahead.any() or closure.method == "constant-force":
             return None
-        m, ages = closure.close(np.exp(source.median_log_rates(self.labels[row]).T))
+        m, ages = closure.close(np.exp(self._trend.median_log_rates(self.labels[row]).T))
         middles = middle_ages(ages, np.append(np.diff(ages), 1.0))
         shift = rate.shift(np.log(m.T), middles, source.data.time.step)[:, ahead].T
         return np.exp(shift * (ages >= closure.age))
+
+    @cached_property
+    def _trend(self) -> RateSource:
+        return self.source.varied(scenario=False)
 
     def table(self, row: int, m: Floats, ages: Integers) -> LifeTable:
         """The life table of closed rates."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError
 from bayesmort.lifetable.table import Floats, Integers
+from bayesmort.surfaces.long_term import LongTermView
 from bayesmort.surfaces.source import Attributes, RateSource, Years
 
 ALL_REGIONS = "all regions"
@@ -119,7 +121,7 @@ class Totals(RateSource):
     def __init__(self, source: RateSource, grouping: Grouping) -> None:
         self.source, self.grouping, self.data = source, grouping, grouping.data
         self.n_draws, self.years, self.all_years = source.n_draws, source.years, source.all_years
-        self.seed = getattr(source, "seed", None)
+        self.seed = source.seed
         self.long_term_rate = source.long_term_rate
 
     def central_rates(
@@ -143,6 +145,20 @@ class Totals(RateSource):
     def extended(self, to: int) -> "Totals":
         """The same totals, up to a later year."""
         return type(self)(self.source.extended(to), self.grouping)
+
+    def varied(self, **options: bool | LongTermView) -> Self:
+        """The same totals of the same draws, under other options of a forecast."""
+        other = self.source.varied(**options)
+        return self if other is self.source else type(self)(other, self.grouping)
+
+    def reference_surface(self) -> RateSource | None:
+        """The same totals of the reference's rates."""
+        reference = self.source.reference_surface()
+        return reference and type(self)(reference, self.grouping)
+
+    def learned_from(self) -> list[RateSource]:
+        """Those of the populations that make the totals."""
+        return self.source.learned_from()
 
     def informed_ages(self, population: str) -> NDArray[np.bool_]:
         """The ages that data informs in any of the total's populations."""

@@ -234,9 +234,12 @@ def test_periods_of_five_years_act_as_five_equal_years():
         lambda s: s.life_expectancy(0, years=[2005, 2020]),
         lambda s: s.life_expectancy(65, "cohort", [2005, 2007]),
         lambda s: s.truncated_life_expectancy(65, 10, [2120]),
-        lambda s: s.annuity(65.5, years=[2005, 2020], frequency=12),
     ):
         np.testing.assert_allclose(call(periods)[:, 0], call(yearly)[:, 0])
+    # Annuities interpolate between the periods' middles, and so find the steady fall behind the steps.
+    steady = surface(GOMPERTZ * 0.98 ** (YEARS - 2002))
+    found, right = (s.annuity(65.5, years=[2005, 2020], frequency=12)[:, 0] for s in (periods, steady))
+    np.testing.assert_allclose(found, right, rtol=1e-5)
     assert periods.extended(2129) is periods
     with pytest.raises(bm.DataError, match="forecast first"):
         periods.truncated_life_expectancy(65, 11, [2120])

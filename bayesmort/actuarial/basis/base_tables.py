@@ -39,6 +39,8 @@ class BaseTable:
     generations : DataFrame, optional
         Of a table by year of birth, q with the ages as its index and those years as its columns. Such a table
         has its own improvements.
+    select : DataFrame, optional
+        Select rates, with the ages at selection as its index and the whole years since then as its columns.
     recipe : str
         How its file was read.
     """
@@ -49,6 +51,7 @@ class BaseTable:
     first_age: int
     q: Floats
     generations: pd.DataFrame | None = None
+    select: pd.DataFrame | None = None
     recipe: str = ""
 
     def __post_init__(self) -> None:
@@ -65,13 +68,40 @@ class BaseTable:
         """The oldest age that has a q."""
         return self.first_age + len(self.q) - 1
 
-    def of_generations(self, years: Integers) -> Floats:
-        """Of a table by year of birth, q (year, age) in these calendar years, at all ages from 0."""
-        q = np.full((len(years), LAST_AGE + 1), np.nan)
-        q[:, self.last_age + 1 :] = 1
-        for age in range(self.first_age, min(self.last_age, LAST_AGE - 1) + 1):
-            q[:, age] = _between_generations(cast(pd.DataFrame, self.generations).loc[age], years - age)
-        return np.where(np.arange(LAST_AGE + 1) == LAST_AGE, 1, q)
+    @property
+    def select_period(self) -> int:
+        """The years after selection for which it has rates of their own."""
+        return 0 if self.select is None else int(self.select.columns.max()) + 1
+
+    def level(self, fitted: Floats, years: Integers, duration: int | None = None) -> Floats:
+        """This table's q (draw, year, age) at all ages from 0, before any improvement.
+
+        Parameters
+        ----------
+        fitted : ndarray
+            The fit's q (draw, 1, age) in this table's year, into which it blends above its last age.
+        years : ndarray
+            Calendar years, by which a table of generations and select rates differ.
+        duration : int, optional
+            The years since selection, in the first of them.
+        """
+        last = min(self.last_age, LAST_AGE)
+        own = np.full((len(years), LAST_AGE + 1), np.nan)
+        own[:, self.first_age : last + 1] = self.q[: last + 1 - self.first_age]
+        if self.generations is not None:
+            for age in range(self.first_age, last + 1):
+                own[:, age] = _between_generations(self.generations.loc[age], years - age)
+        if self.select is not None and duration is not None:
+            for at, since in enumerate(duration + years[: self.select_period - duration] - years[0]):
+                select = self.select[since].reindex(np.arange(LAST_AGE + 1) - since).to_numpy()
+                own[at] = np.where(np.isnan(select), own[at], select)
+        ratio = own[:, [last]] / fitted[..., [last]]
+        above = np.where(
+            own[:, [last]] == 1,
+            1,
+            fitted * ratio ** np.interp(np.arange(LAST_AGE + 1), [last, LAST_AGE], [1, 0]),
+        )
+        return np.where(np.arange(LAST_AGE + 1) > last, np.minimum(above, 1), own)
 
     def projected(self, fitted: Floats, then: Floats, youngest: int) -> Floats:
         """This table, improved path by path as a fit's q is.
@@ -84,14 +114,11 @@ class BaseTable:
             The fit's first age, whose improvements the ages below it take.
         """
         ages = np.arange(LAST_AGE + 1)
-        fitted, then = (q[..., np.maximum(ages, youngest)] for q in (fitted, then))
-        own = np.interp(ages, ages[self.first_age :][: len(self.q)], self.q[: LAST_AGE + 1 - self.first_age])
-        own[: self.first_age] = np.nan
-        level = own / then
-        if self.last_age < LAST_AGE:
-            fading = np.linspace(1, 0, LAST_AGE + 1 - self.last_age)
-            level[..., self.last_age :] = level[..., [self.last_age]] ** fading
-        return np.where((own == 1) | (ages == LAST_AGE), 1, np.minimum(fitted * level, 1))
+        level, change = (
+            self.level(then, np.array([self.year])),
+            (fitted / then)[..., np.maximum(ages, youngest)],
+        )
+        return np.where((level == 1) | (ages == LAST_AGE), 1, np.minimum(level * change, 1))
 
 
 def read_base_tables(
@@ -134,19 +161,17 @@ def read_base_tables(
         reading.blocks[0].table.grid.titled("Table Name") or reading.source,
         cast(pd.DataFrame, reading.rows),
     )
-    if "duration" in rows:
-        notify(f"{name}: the ultimate rates are used, and the select ones are not.")
-        rows = rows[rows["duration"].isna()]
     dated = rows.filter(["year", "year_of_birth"]).stack().dropna().unique()
     if year is None and len(dated) != 1 and "year_of_birth" not in rows:
         raise DataError(f"{name}: give the calendar year that the table applies to, with --base-year.")
     year = int(max(dated)) if year is None else year
-    tables = by_sex(name, rows, sex and sex_of(sex))
+    tables = by_sex(name, rows, sex)
     return [_table(name, own, year, cells, str(reading.recipe)) for own, cells in tables.items()]
 
 
 def by_sex(name: str, rows: pd.DataFrame, sex: str | None) -> dict[str, pd.DataFrame]:
     """A published table's rows for each sex. `sex` is the user's word for a file that has one table."""
+    sex = sex and sex_of(sex)
     sexes = rows["sex"] if "sex" in rows else pd.Series(None, rows.index, object)
     if sex is None and sexes.isna().any():
         notify(f"{name} names no sex, so it serves every sex. Give it as male=FILE for one alone.")
@@ -156,9 +181,17 @@ def by_sex(name: str, rows: pd.DataFrame, sex: str | None) -> dict[str, pd.DataF
 
 
 def _table(name: str, sex: str, year: int, rows: pd.DataFrame, recipe: str) -> BaseTable:
+    select = None
+    if "duration" in rows:
+        # Tables count the first year after selection as 0 or as 1.
+        since = rows["duration"] - rows["duration"].min()
+        if since.notna().any():
+            select = rows.assign(since=since).dropna(subset="since").pivot_table("q", "age", "since")
+            select = select.reindex(columns=range(int(since.max()) + 1))
+        rows = rows[since.isna()]
     if "year_of_birth" not in rows:
         q = _by_single_age(name, rows)
-        return BaseTable(name, sex, year, int(q.index[0]), q.to_numpy(), recipe=recipe)
+        return BaseTable(name, sex, year, int(q.index[0]), q.to_numpy(), None, select, recipe)
     groups = rows.groupby("year_of_birth")
     generations = pd.DataFrame({int(born): _by_single_age(name, own) for born, own in groups if len(own) > 1})
     if (np.diff(generations.columns) > 1).any() or generations.shape[1] == 1:
@@ -166,7 +199,7 @@ def _table(name: str, sex: str, year: int, rows: pd.DataFrame, recipe: str) -> B
             f"{name} has only the generations {listing(generations, 6)}: others take the nearest ones' rates."
         )
     own = np.array([_between_generations(row, np.array([year]))[0] for _, row in generations.iterrows()])
-    return BaseTable(name, sex, year, int(generations.index[0]), own, generations, recipe)
+    return BaseTable(name, sex, year, int(generations.index[0]), own, generations, select, recipe)
 
 
 def _between_generations(q: pd.Series, born: Integers) -> Floats:

@@ -1,18 +1,23 @@
 """An actuary's tables: q by age and year, the improvement scale, and period and cohort life tables."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.actuarial.basis.assumptions import Assumptions, Life
 from bayesmort.actuarial.basis.base_tables import BaseTable
-from bayesmort.actuarial.basis.paths import AGES, Basis
+from bayesmort.actuarial.basis.paths import Basis
+from bayesmort.actuarial.basis.scales import ImprovementScale
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.lifetable.table import LAST_AGE, Floats, Integers
+from bayesmort.surfaces.single_ages import AGES
 from bayesmort.surfaces.source import BLOCK_VALUES, RateSource
 from bayesmort.surfaces.summaries import steady_quantile
 from bayesmort.surfaces.threads import in_threads
@@ -84,20 +89,24 @@ class ProjectedTables:
 
 
 def projected_tables(
-    forecast: RateSource,
+    forecast: RateSource | None,
     *,
     first: int | None = None,
     last: int | None = None,
     quantile: float = 0.5,
     base: Sequence[BaseTable] = (),
     closure: str | None = None,
+    scale: Sequence[ImprovementScale] = (),
+    multiple: float = 1.0,
+    age_rating: float = 0.0,
+    base_includes_shock: bool = False,
 ) -> ProjectedTables:
     """Tables by single age to 120 and by single year.
 
     Parameters
     ----------
-    forecast : Forecast
-        Of a fit or of an ensemble.
+    forecast : Forecast or None
+        Of a fit or of an ensemble. With base tables and the `last` year, there need be none.
     first, last : int, optional
         The tables' years. By default they are the forecast's, or start in the base tables' year.
     quantile : float
@@ -107,6 +116,8 @@ def projected_tables(
         of a sex that has none are left out.
     closure : str, optional
         What stands for the ages above the data's: see `lifetable.CLOSURES`.
+    scale, multiple, age_rating, base_includes_shock
+        As in `bayesmort.value`.
 
     Examples
     --------
@@ -117,25 +128,45 @@ def projected_tables(
     """
     if not 0 < quantile < 1:
         raise ModelError(f"The quantile is a probability between 0 and 1, such as 0.005, not {quantile:g}.")
-    if quantile != 0.5 and min(quantile, 1 - quantile) * forecast.n_draws < FEWEST_BEYOND:
+    draws = forecast.n_draws if forecast else 1
+    if quantile != 0.5 and forecast is None:
+        raise ModelError("Only a fit gives the uncertainty that a quantile needs.")
+    if quantile != 0.5 and min(quantile, 1 - quantile) * draws < FEWEST_BEYOND:
         notify(f"Fewer than {FEWEST_BEYOND} paths lie beyond the {quantile:g} quantile: use more paths.")
-    first = min((table.year for table in base), default=int(forecast.years[0])) if first is None else first
-    last = int(forecast.years[-1]) + forecast.data.time.step - 1 if last is None else last
-    if first > last:
-        raise ModelError(f"The tables would start in {first}, after their last year {last}.")
-    youngest = min([int(forecast.data.ages[0]), *(table.first_age for table in base)])
-    years = np.arange(first - (first > forecast.all_years[0]), last + LAST_AGE - youngest + 1)
-    basis = Basis(forecast, int(years[0]), int(years[-1]), closure, base)
+    first, last = _span(forecast, base, first, last)
+    youngest = min([*(forecast.data.ages[:1] if forecast else []), *(table.first_age for table in base)])
+    # The first year's improvement is that on the year before.
+    has_year_before = bool(base) or (forecast is not None and first > forecast.all_years[0])
+    years = np.arange(first - has_year_before, last + LAST_AGE - youngest + 1)
+    given = Assumptions(base, scale, multiple, age_rating, base_includes_shock=base_includes_shock)
+    basis = Basis(forecast, int(years[0]), int(years[-1]), closure, given)
     rows = _covered(basis)
-    basis.announce(rows)
-    runs = np.array_split(years, min(len(years), -(-len(years) * forecast.n_draws * AGES // BLOCK_VALUES)))
+    basis.announce([Life(row) for row in rows])
+    for row in rows:  # what all the years share is computed before the threads start
+        basis.q(row, years[:1], slice(0, 1))
+    runs = np.array_split(years, min(len(years), math.ceil(len(years) * draws * AGES / BLOCK_VALUES)))
     tasks = [(row, run) for row in rows for run in runs]
     found = np.concatenate(list(in_threads(lambda task: steady_quantile(basis.q(*task), quantile), tasks)))
-    like = forecast.data.observed.isel(population=rows, age=0, year=0, drop=True)
+    like = basis.surface.data.observed.isel(population=rows, age=0, year=0, drop=True)
     values = found.reshape(len(rows), len(years), AGES).swapaxes(1, 2)
     grid = xr.DataArray(values, like.coords, ("population", "age", "year"), name="q")
     grid = grid.assign_coords(age=np.arange(AGES), year=years)
     return ProjectedTables(basis, grid, np.arange(first, last + 1), quantile)
+
+
+def _span(
+    forecast: RateSource | None, base: Sequence[BaseTable], first: int | None, last: int | None
+) -> tuple[int, int]:
+    """The tables' first and last year."""
+    if forecast is None and (last is None or not base):
+        raise ModelError("Without a fit, give a base table and the tables' last year.")
+    if first is None:
+        first = min(table.year for table in base) if base else int(cast(RateSource, forecast).years[0])
+    if last is None and forecast is not None:
+        last = int(forecast.years[-1]) + forecast.data.time.step - 1
+    if last is None or first > last:
+        raise ModelError(f"The tables would start in {first}, after their last year {last}.")
+    return first, last
 
 
 def _covered(basis: Basis) -> list[int]:

@@ -1,70 +1,39 @@
-"""All members on all paths: each is placed in a population, and each region is run off in one pass."""
+"""All members on all paths: each region is run off in one pass."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesmort.actuarial.basis.paths import AGES, Basis
+from bayesmort.actuarial.basis.assumptions import Life
+from bayesmort.actuarial.basis.paths import Basis, BasisPaths
 from bayesmort.actuarial.valuation.group import Curves, Group, OnPaths
-from bayesmort.actuarial.valuation.members import Members
-from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, notify
-from bayesmort.lifetable.payments import Terms
+from bayesmort.actuarial.valuation.placing import NO_SPOUSE, Placed
+from bayesmort.actuarial.valuation.sensitivities import altered_rates, bridging_rates
+from bayesmort.lifetable.payments import PaymentTerms
 from bayesmort.lifetable.survival import survival
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.streams import stream
+from bayesmort.surfaces.single_ages import AGES
 from bayesmort.surfaces.threads import in_threads
 
 STANDARD_SHOCK = 0.2
 """Solvency II's longevity stress: the share that is taken off every q."""
 SIMULATED_MEMBERS = 1000
 """So many of the largest pensions get a lifetime on every path. The sum of the others' luck is normal."""
-CHUNK_VALUES = 1_000_000
-NO_SPOUSE = -1
+CHUNK_VALUES, MOST_CURVE_VALUES = 1_000_000, 20_000_000
+FITS_OWN = "fits_own"
 
 
-def place(members: Members, basis: Basis, region: str | None) -> pd.DataFrame:
-    """The members' table, with the position of each one's population (`row`) and spouse's (`spouse_row`)."""
-    table, faults = members.table.copy(), members.faults()
-    regions = {name.casefold(): name for name in basis.regions.tolist()}
-    if region is not None and region.casefold() not in regions:
-        raise DataError(f"The fit has no region {region!r}: choose from {listing(basis.regions, 8)}.")
-    if region is None and len(regions) == 1:
-        region = str(basis.regions[0])
-    if region is None and (table.region == "").all():
-        raise DataError(
-            f"The fit has the regions {listing(basis.regions, 8)}: choose one with --region, or give "
-            f"{members.source} a column region."
-        )
-    if region is not None and not table.region.str.casefold().isin(["", region.casefold()]).all():
-        notify(f"All members are valued on the rates of {region}, whatever their region in the file.")
-    found = (
-        table.region.str.casefold().astype(object).map(regions)
-        if region is None
-        else regions[region.casefold()]
-    )
-    table["region"] = found
-    faults.add(table.region.isna(), "the fit has no region {}.", members.table.region)
-    known = pd.MultiIndex.from_arrays([basis.regions, basis.sexes])
-    first_ages = np.array([basis.first_age(row) for row in range(len(known))])
-    for prefix, whose, needed in (
-        ("", "member", table.age.notna()),
-        ("spouse_", "spouse", table.spouse_share > 0),
-    ):
-        sex, age = table[f"{prefix}sex"].fillna("").astype(object), table[f"{prefix}age"]
-        rows = known.get_indexer(pd.MultiIndex.from_arrays([table.region, sex]))
-        unisex = known.get_indexer(pd.MultiIndex.from_arrays([table.region, ["total"] * len(table)]))
-        if (needed & (rows < 0) & (unisex >= 0)).any():
-            notify("Where the fit lacks a sex, its rates for both sexes together are used.")
-        rows = np.where(rows < 0, unisex, rows)
-        faults.add(needed & (rows < 0), f"the {whose} is {{}}, which the fit lacks: fit both sexes.", sex)
-        for first in np.unique(first_ages):
-            fault = f"the {whose}'s age {{}} is below the table's first, {first}: fit younger ages too."
-            faults.add(needed & (first_ages[rows] == first) & (age < first), fault, age)
-        table[f"{prefix}row"] = np.where(needed, rows, NO_SPOUSE)
-    faults.refuse()
-    return table.reset_index(drop=True)
+class _Chunk(NamedTuple):
+    """What some paths add to the means. Each mapping goes by a life's position."""
+
+    groups: list[OnPaths]
+    curves: Curves
+    q: Mapping[int, Floats]
+    fitted: Mapping[int, Floats]
 
 
 class RunOff:
@@ -77,90 +46,129 @@ class RunOff:
     luck, first_year_luck : ndarray
         How far, on each path, the members' own lifetimes move it; and their deaths in the first year.
     variants : dict
-        The value on each path of the other bases.
+        The value on each path of the other bases. Beside published tables, `FITS_OWN` is that without them.
     cash : ndarray
         (draw, year): the payments that are expected on each path.
-    present_values, by_member : ndarray
-        The mean value of each year's payments, and of each member's.
+    present_values, timed_values, by_member : ndarray
+        The mean value of each year's payments; the same with each times its time; and of each member's.
+    alternatives : dict
+        The value on each of the single tables of `sensitivities`.
     """
 
     def __init__(
         self,
-        table: pd.DataFrame,
+        placed: Placed,
         basis: Basis,
         variants: Mapping[str, Basis],
         years: Integers,
-        terms: Terms,
+        terms: PaymentTerms,
+        paths: int,
         seed: int,
     ) -> None:
-        self._basis, self._variants, self._years, self._terms, self._seed = (
-            basis,
-            variants,
-            years,
-            terms,
-            seed,
+        self._basis, self._variants, self._lives = basis, variants, placed.lives
+        self._years, self._terms, self._paths, self._seed = years, terms, paths, seed
+        self._is_bridged = basis.has_fit and bool(basis.assumptions.tables or basis.assumptions.scale)
+        self.expected, self.stressed, self.luck, self.first_year_luck = np.zeros((4, paths))
+        self.variants = {name: np.zeros(paths) for name in variants}
+        if self._is_bridged:
+            self.variants[FITS_OWN] = np.zeros(paths)
+        self.cash = np.zeros((paths, len(years)))
+        self.present_values, self.timed_values = np.zeros((2, len(years)))
+        self.by_member = np.zeros(len(placed.members))
+        self.alternatives: dict[str, float] = defaultdict(float)
+        parts = placed.parts
+        size = (parts.pension * parts.at_risk * (1 + parts.spouse_share)).rank(
+            method="first", ascending=False
         )
-        draws = basis.surface.n_draws
-        self.expected, self.stressed, self.luck, self.first_year_luck = np.zeros((4, draws))
-        self.variants = {name: np.zeros(draws) for name in variants}
-        self.cash, self.present_values = np.zeros((draws, len(years))), np.zeros(len(years))
-        self.by_member = np.zeros(len(table))
-        size = (table.pension * (1 + table.spouse_share)).rank(method="first", ascending=False)
-        for region, members in table.assign(simulated=size <= SIMULATED_MEMBERS).groupby("region"):
+        for region, members in parts.assign(simulated=size <= SIMULATED_MEMBERS).groupby("region"):
             self._add_region(str(region), members)
 
     def _add_region(self, region: str, members: pd.DataFrame) -> None:
-        basis, years, count = self._basis, self._years, self._basis.surface.n_draws
         exact = np.concatenate([members.age, members.spouse_age.dropna()])
-        ages, rows = range(int(exact.min()), int(exact.max()) + 2), used_rows(members)
-        first_q = {row: basis.q(row, years[:1]).mean(axis=(0, 1)) for row in rows}
+        ages = range(int(exact.min()), int(exact.max()) + 2)
+        used = sorted({*members.life.unique().tolist(), *members.spouse_life.unique().tolist()} - {NO_SPOUSE})
+        lives = {at: self._lives[at] for at in used}
+        first_year = BasisPaths(self._basis, self._years[:1])
+        first_q = {at: first_year.q(life).mean(axis=(0, 1)) for at, life in lives.items()}
         groups = [
             Group(
                 own,
-                row,
+                life,
                 None if spouse == NO_SPOUSE else spouse,
-                own.simulated.to_numpy(),
                 ages,
                 first_q,
                 self._terms,
-                len(years),
+                len(self._years),
             )
-            for (row, spouse), own in members.groupby(["row", "spouse_row"])
+            for (life, spouse), own in members.groupby(["life", "spouse_life"])
         ]
-
-        def work(draws: slice) -> tuple[list[OnPaths], Curves]:
-            """Fill in these paths' other values, and return the rest with the sums of their curves."""
-            q = {row: basis.q(row, years, draws) for row in rows}
-            curves = {row: survival(q[row], ages, 1 - STANDARD_SHOCK) for row in rows}
-            self.stressed[draws] += sum(group.value(curves) for group in groups)
-            for name, other in self._variants.items():
-                curves = {row: survival(other.q(row, years, draws), ages) for row in rows}
-                self.variants[name][draws] += sum(group.value(curves) for group in groups)
-            curves = {row: survival(q[row], ages) for row in rows}
-            rng = stream(self._seed, "lifetimes", region, draws.start)
-            found = [group.on_paths(curves, rng) for group in groups]
-            return found, {row: curves[row].sum(axis=1, keepdims=True) for row in rows}
-
-        size = max(1, CHUNK_VALUES // (len(years) * AGES))
-        chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-        mean: dict[int, Floats] = {}
+        values = min(CHUNK_VALUES, MOST_CURVE_VALUES // len(lives))
+        size = max(1, values // (len(self._years) * AGES))
+        chunks = [slice(start, min(start + size, self._paths)) for start in range(0, self._paths, size)]
         together: dict[Group, Floats] = {}
-        for draws, (found, sums) in zip(chunks, in_threads(work, chunks), strict=True):
-            mean = {row: mean.get(row, 0) + sums[row] / count for row in rows}
-            for group, part in zip(groups, found, strict=True):
+        means: list[dict[int, Floats]] = [{}, {}, {}]
+        found = in_threads(lambda draws: self._on_paths(region, lives, groups, ages, draws), chunks)
+        for draws, chunk in zip(chunks, found, strict=True):
+            for mean, sums in zip(means, (chunk.curves, chunk.q, chunk.fitted), strict=True):
+                mean.update({at: mean.get(at, 0) + own / self._paths for at, own in sums.items()})
+            for group, part in zip(groups, chunk.groups, strict=True):
                 self.expected[draws] += part.value
                 self.luck[draws] += part.luck
                 self.cash[draws] += part.cash
-                together[group] = together.get(group, 0) + part.together / count
+                together[group] = together.get(group, 0) + part.together / self._paths
+        curves, q, fitted = means
         rng = stream(self._seed, "members", region)
         for group in groups:
-            own = group.by_member(mean, together[group], count, rng)
-            self.by_member[group.members.index] = own.value
+            own = group.by_member(curves, together[group], self._paths, rng)
+            np.add.at(self.by_member, group.members.member, own.value)
             self.present_values += own.present_values
+            self.timed_values += own.timed_values
             self.first_year_luck += own.first_year_luck
-            self.luck += np.sqrt(own.variance) * rng.normal(size=count)
+            self.luck += np.sqrt(own.variance) * rng.normal(size=self._paths)
+        self._add_alternatives(lives, groups, ages, q, fitted)
 
+    def _on_paths(
+        self, region: str, lives: Mapping[int, Life], groups: list[Group], ages: range, draws: slice
+    ) -> _Chunk:
+        """Fill in these paths' other values, and return the rest."""
 
-def used_rows(table: pd.DataFrame) -> list[int]:
-    """The populations of placed members and their spouses."""
-    return sorted({*table.row.unique().tolist(), *table.spouse_row.unique().tolist()} - {NO_SPOUSE})
+        def value_of(q: Mapping[int, Floats], stress: float = 1.0) -> Floats:
+            curves = {at: survival(own, ages, stress) for at, own in q.items()}
+            return np.sum([group.value(curves) for group in groups], axis=0)
+
+        paths = BasisPaths(self._basis, self._years, draws)
+        shape = (draws.stop - draws.start, len(self._years), AGES)
+        q = {at: np.broadcast_to(paths.q(life), shape) for at, life in lives.items()}
+        self.stressed[draws] += value_of(q, 1 - STANDARD_SHOCK)
+        for name, other in self._variants.items():
+            others = BasisPaths(other, self._years, draws)
+            self.variants[name][draws] += value_of({at: others.q(life) for at, life in lives.items()})
+        fitted = {}
+        if self._is_bridged:
+            # Below the fit's ages there are only the published rates.
+            own = {at: paths.fitted(life.row) for at, life in lives.items()}
+            fitted = {at: np.where(np.isnan(rates), q[at], rates) for at, rates in own.items()}
+            self.variants[FITS_OWN][draws] += value_of(fitted)
+        curves = {at: survival(own, ages) for at, own in q.items()}
+        rng = stream(self._seed, "lifetimes", region, draws.start)
+        return _Chunk(
+            [group.on_paths(curves, rng) for group in groups],
+            {at: own.sum(axis=1, keepdims=True) for at, own in curves.items()},
+            {at: own.sum(axis=0) for at, own in q.items()},
+            {at: own.sum(axis=0) for at, own in fitted.items()},
+        )
+
+    def _add_alternatives(
+        self, lives: Mapping[int, Life], groups: list[Group], ages: range, q: Curves, fitted: Curves
+    ) -> None:
+        """Value the members on single tables, made from each life's mean q and the fit's."""
+        some = BasisPaths(self._basis, self._years, slice(0, min(self._paths, 200)))
+        curves: dict[str, dict[int, Floats]] = {}
+        for at, life in lives.items():
+            tables = altered_rates(np.where(np.isclose(q[at], 1), 1, q[at]), self._basis, self._years)
+            if self._is_bridged:
+                tables |= bridging_rates(some.q(life, is_published=True).mean(axis=0), fitted[at])
+            for name, table in tables.items():
+                curves.setdefault(name, {})[at] = survival(table[None], ages)
+        for name, own in curves.items():
+            self.alternatives[name] += sum(group.value(own).item() for group in groups)

@@ -91,6 +91,8 @@ def scenario_values(frame: Frame, future: Future, column: str) -> Floats:
 
 
 class _Regression(Component):
+    part = "scenario"
+
     def __init__(self, term: Covariate, frame: Frame) -> None:
         self.frame, self.column, self.name = frame, term.column, f"{term.column}_effect"
         values = covariate_values(frame, term.column)
