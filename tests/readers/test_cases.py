@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 import pytest
+from bayesmort.data.readers.advice import IncompleteDataError
 
 import bayesmort as bm
 from bayesmort.actuarial import read_base_tables, read_members
 from bayesmort.cli import main
-from bayesmort.data.readers.advice import IncompleteDataError
 from bayesmort.models.groups import read_groups
 from bayesmort.readers import examine
 
