@@ -201,7 +201,7 @@ class Forecast(RateSurface, Generic[FitT]):
         future = np.arange(fitted, columns.max() + 1)
         trend = np.log(self._trend._own_rates(draws, rows, future))
         revision = np.zeros_like(trend)
-        if self._revises_its_drift:
+        if self.follows_the_data:
             surprise = trend[..., :1] - np.log(self._central_trend._own_rates(draws, rows, future[:1]))
             revision += surprise * (future - fitted) / fitted
         if self.long_term_rate:
@@ -210,7 +210,8 @@ class Forecast(RateSurface, Generic[FitT]):
         return rates * np.exp(np.nan_to_num(revision[..., np.maximum(columns - fitted, 0)]))
 
     @property
-    def _revises_its_drift(self) -> bool:
+    def follows_the_data(self) -> bool:
+        """Whether it is of a point fit, with indices of its own."""
         return self.fit.method == "point" and self.fit.reference is None
 
     def _rates(self, params: Draws, rows: Integers, columns: Integers) -> Floats:
@@ -276,7 +277,7 @@ class Forecast(RateSurface, Generic[FitT]):
         """Whether an option would change the rates."""
         if name == "scenario" and not self.fit.model.covariates:
             return False
-        if name == "refitted" and not (self._revises_its_drift or self.long_term_rate or self.reference):
+        if name == "refitted" and not (self.follows_the_data or self.long_term_rate or self.reference):
             return False
         return vars(self)[name] != value
 

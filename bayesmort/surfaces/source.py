@@ -75,6 +75,11 @@ class RateSource:
         """The surfaces, with these same paths, of all the populations whose next deaths a refit would see."""
         return [self]
 
+    @property
+    def follows_the_data(self) -> bool:
+        """Whether a refit takes new deaths at face value, as maximum likelihood does, noise and all."""
+        return False
+
     def deaths(self, exposure: xr.DataArray, seed: int | np.random.Generator | None = None) -> xr.DataArray:
         """Death counts for central exposures (population, age, year): Poisson, unless a model knows more."""
         rates = self.central_rates(exposure.year.values)

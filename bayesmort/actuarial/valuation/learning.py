@@ -19,6 +19,8 @@ BAND, POPULATIONS_PER_BAND = 5, 50
 PATHS_PER_DIRECTION = 10
 FAINTEST = 1e-3
 """The least variance of a direction of the rates, against the noise's, from which anything is learned."""
+FAINTEST_INDEX = 0.5
+"""The same for a point fit's index, whose steps were estimated from noisy deaths and so exceed the noise."""
 NOMINAL_EXPOSURE = 1e7
 """Stands in for the exposure of data that has rates only, whose noise is the model's own."""
 
@@ -54,9 +56,12 @@ class Learning:
         variances, directions = np.linalg.eigh(expected.T @ expected / len(expected))
         kept = np.flatnonzero(variances > FAINTEST)[::-1][: len(expected) // PATHS_PER_DIRECTION]
         variances, directions = variances[kept], directions[:, kept]
-        self._credibility = variances / (variances + 1)
+        weights = variances / (variances + 1)
+        if all(surface.follows_the_data for surface in surfaces):
+            weights[variances > FAINTEST_INDEX] = 1
         self._true = expected @ directions / np.sqrt(variances)
-        self._estimated = seen @ directions / np.sqrt(variances) * self._credibility
+        self._estimated = seen @ directions / np.sqrt(variances) * weights
+        self._variances = weights**2 * (1 + 1 / variances)  # of each direction's estimate
 
     def revisions(self, values: Floats, paths: Integers | slice = slice(None)) -> Floats:
         """For each of the chosen paths, how far its deaths move the mean of `values`."""
@@ -67,8 +72,8 @@ class Learning:
         slopes = np.linalg.lstsq(true.T @ true, true.T @ values)[0]
         # The slopes' sampling errors would add to the revisions' variance, so that much is taken off.
         error = ((values - true @ slopes) ** 2).sum() / max(len(values) - len(slopes) - 1, 1) / len(values)
-        variance = slopes**2 @ self._credibility
-        kept = max(1 - error * self._credibility.sum() / variance, 0) if variance > 0 else 0
+        variance = slopes**2 @ self._variances
+        kept = max(1 - error * self._variances.sum() / variance, 0) if variance > 0 else 0
         revisions = self._estimated[paths] @ slopes * np.sqrt(kept)
         return revisions - revisions.mean()
 
