@@ -5,8 +5,9 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.actuarial import run_off, sample_members
-from bayesmort.actuarial.valuation.learning import Learning
+from bayesmort.actuarial.valuation.learning import Learning, next_exposure
 from bayesmort.lifetable import ArraySurface
+from bayesmort.streams import stream
 
 AGES = np.arange(121)
 GOMPERTZ = np.minimum(0.01 * np.exp(0.1 * (AGES - 65)), 0.6)
@@ -154,6 +155,27 @@ def test_one_year_is_the_first_step_of_a_random_walk():
     revisions = Learning([forecast], 1).revisions(found.draws.expected.values)
     assert revisions.std() == pytest.approx(abs(slope) * step.std(), rel=0.01)
     assert 0 < found.figures["one_year_var_995"] < found.figures["run_off_var_995"]
+
+
+@pytest.mark.parametrize("long_term_rate", [None, 1.5])
+def test_the_one_year_revision_is_that_of_refits(long_term_rate):
+    data = bm.read("sample", sex="male", ages=(65, 94), years=(1993, 2012))
+    exposure, closure = next_exposure(data), "learned-central"
+
+    def forecast(own):
+        fit = bm.fit("lc", own, method="point", seed=1)
+        return fit.forecast(2014, paths=2000, long_term_rate=long_term_rate)
+
+    now = forecast(data)
+    found = bm.value(now, scheme(), 2013, 0.02, closure=closure)
+    deaths = now.deaths(exposure, stream(1, "next year", data.digest, data.populations[0])).values
+    paths = np.argsort(found.draws.revision.values)[[20, 200, 1800, 1980]]
+    refits = []
+    for path in paths:
+        counts = np.dstack([data.deaths, deaths[path]]), np.dstack([data.exposure, exposure])
+        longer = bm.MortalityData.from_arrays(*counts, ages=data.ages, years=range(1993, 2014), sex="male")
+        refits.append(forecast(longer).annuity(65, 0.02, [2013], closure=closure).mean().item())
+    assert stats.linregress(found.draws.revision[paths], refits).slope == pytest.approx(1, abs=0.1)
 
 
 def test_the_monte_carlo_error_is_that_of_a_normal_quantile(surface_of):

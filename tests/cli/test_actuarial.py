@@ -1,6 +1,8 @@
 import json
+from pathlib import Path
 
 import pandas as pd
+import pymort
 import pytest
 
 import bayesmort as bm
@@ -75,3 +77,29 @@ def test_the_member_file_is_never_overwritten(saved, tmp_path, refusal):
     (members := tmp_path / "members.csv").write_text("sex,age,pension\nmale,65,1\n")
     flags = "--year", 2013, "--interest", 0.02, "--out", tmp_path
     assert "would be overwritten" in refusal("value", saved, members, *flags)
+
+
+def test_a_published_basis_is_valued_with_no_fit_and_bridged_to_one(saved, write, tmp_path, capsys):
+    soa = Path(pymort.__file__).parent / "table_xml"
+    members = write("sex,age,pension\nmale,65,1\n")
+    flags = (
+        f"--base-table {soa / 't3123.xml'} --base-sheet 2 --base-year 2014 --scale {soa / 't3135.xml'} "
+        f"--year 2014 --interest 0.06 --paths 200 --json --out {tmp_path}"
+    ).split()
+    assert main(["value", str(members), *flags]) == 0
+    assert round(json.loads(capsys.readouterr().out)["mean"], 4) == 11.9318
+    assert main(["value", saved, str(members), *flags]) == 0
+    assert round(json.loads(capsys.readouterr().out)["bridge"][0]["value"], 4) == 11.9318
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("RP-2014", "MP-2014", "DNK", "Mortality 10% lower", "uration"))
+
+
+def test_regions_in_any_script_keep_their_names_in_files(tmp_path):
+    men, regions = bm.read("sample", sex="male", ages=(60, 94)), ["東京", "大阪", "Київ", "a/b", "a b"]
+    counts = [own.values.repeat(len(regions), axis=0) for own in (men.deaths, men.exposure)]
+    data = bm.MortalityData.from_arrays(*counts, ages=men.ages, years=men.years, region=regions, sex="male")
+    bm.fit("p-one", data, method="point", seed=1).save(fit := tmp_path / "fit.nc")
+    assert main(["tables", str(fit), *f"--to 2014 --paths 20 --out {tmp_path}".split()]) == 0
+    names = [path.name.casefold() for path in tmp_path.glob("q_*.xml")]
+    assert len(names) == len(regions)
+    assert all(region.casefold() in " ".join(names) for region in regions[:3])

@@ -11,6 +11,7 @@ from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.frame import Cells, Frame, Future
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms.base import Component, Context, Product, Slot, Term
+from bayesmort.models.terms.period import Period
 
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
@@ -50,7 +51,14 @@ class Covariate(Term, kind="covariate"):
         return f"{self.column}_effect{'(x)' * (self.effect == 'smooth')} {self.column}"
 
     def bind(self, frame: Frame, context: Context) -> Component:
-        return _Regression(self, frame)
+        component = _Regression(self, frame)
+        has_index = any(isinstance(term, Period) for term in context.terms)
+        if frame.classical and has_index and component.varies_by_year_alone:
+            component.notices = (
+                f"{self.column} varies by year alone, so a point fit can hardly tell its effect from the "
+                "period index, and may even get its sign wrong: fit by NUTS or Laplace.",
+            )
+        return component
 
 
 def covariate_values(frame: Frame, column: str) -> Floats:
@@ -102,6 +110,8 @@ class _Regression(Component):
         known = np.isfinite(values)
         first = np.take_along_axis(values, known.argmax(axis=2)[..., None], axis=2)
         self.constant = bool(((values == first) | ~known).all())
+        highest = np.where(frame.used, values, -np.inf).max(axis=(0, 1))
+        self.varies_by_year_alone = bool((values == highest)[frame.used].all())
         # Cells without data or a covariate take its mean, or the value that it has in other years.
         self.centred = np.nan_to_num(
             np.where(known, values, first if self.constant else np.nan) - self.centre
