@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MODEL_NAMES = (
     "adaptive, lc, lc2, cbd, apc, rh, m6, m7, m8, plat, lee-miller, hyndman-ullah; for several populations "
     "joint, li-lee, product-ratio, or p- or m- before double, common, simple, division or one; with "
-    "--reference, relative; or a TOML file."
+    "--reference, relative; with no trend, gompertz, makeham or spline; or a TOML file."
 )
 
 

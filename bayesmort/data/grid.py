@@ -15,6 +15,8 @@ DIMS = ("population", "age", "year")
 COVARIATE = "covariate_"  # before the name of each covariate's variable
 REFERENCE_RATE = "reference_rate"
 """The covariate in which a relative fit keeps its reference's typical central rates."""
+AMOUNT_PER_DEATH = "amount_per_death"
+"""The covariate that keeps the unit by which amounts were divided, so that they vary as counts do."""
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -40,7 +40,7 @@ class Design:
     def __init__(self, model: Specification, data: MortalityData, classical: bool = False) -> None:
         if not model.multipopulation:
             data.require_one_population(f"The model {model.name}")
-        elif len(data.populations) < 2:
+        elif len(data.populations) < 2 and not model.is_graduation:
             raise DataError(f"{model.name} needs two or more populations: select more regions or both sexes.")
         if model.groups is not None and not any(term.uses_groups for term in model.terms):
             raise ModelError(
@@ -85,6 +85,8 @@ class Design:
         if periods and (len(self.data.years) < 4 or len(self.data.ages) <= len(periods)):
             raise DataError(f"{name} needs at least 4 years and {len(periods) + 1} ages: select more.")
         for label, used in zip(self.data.populations, self.used, strict=True):
+            if model.rating_factors and not used.any():
+                continue  # a combination of levels that nobody has takes their effects
             if used.any(axis=0).sum() < (3 if periods and self.model is model else 1):
                 raise DataError(f"{label} has usable cells in too few years: select more, or clip less.")
         fixed = [f.fixed for f in periods if f.fixed is not None and len(f.index_rows) == len(self.used)]

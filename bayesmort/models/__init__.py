@@ -20,6 +20,7 @@ from bayesmort.models.catalogue import (
 )
 from bayesmort.models.departures import Smooth
 from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.graduations import gompertz, makeham, spline
 from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.learning import learn_constants
 from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
@@ -32,9 +33,11 @@ from bayesmort.models.terms import (
     Departure,
     Level,
     MatchedPeriod,
+    MortalityLaw,
     Parameter,
     Period,
     Principal,
+    RatingFactor,
     Shock,
     Term,
     Trend,
@@ -52,11 +55,13 @@ __all__ = [
     "Level",
     "MatchedPeriod",
     "Model",
+    "MortalityLaw",
     "Parameter",
     "Period",
     "Principal",
     "Prior",
     "RateLikelihood",
+    "RatingFactor",
     "Shock",
     "Smooth",
     "Term",
@@ -64,6 +69,7 @@ __all__ = [
     "adaptive",
     "apc",
     "cbd",
+    "gompertz",
     "joint",
     "hyndman_ullah",
     "learn_constants",
@@ -73,9 +79,11 @@ __all__ = [
     "m6",
     "m7",
     "m8",
+    "makeham",
     "named",
     "plat",
     "product_ratio",
     "relative",
     "renshaw_haberman",
+    "spline",
 ]

@@ -11,6 +11,7 @@ from bayesmort.errors import ModelError
 from bayesmort.files import read_toml
 from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.graduations import GRADUATIONS
 from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Cohort, Level, MatchedPeriod, Period, Principal
@@ -126,6 +127,8 @@ FACTORIES: dict[str, Callable[..., Model]] = {
     "joint": joint,
 }
 NAMES = tuple(FACTORIES)
+"""The models that forecast from their own data. `relative` and the graduations have names too."""
+_ALL: dict[str, Callable[..., Model]] = {**FACTORIES, "relative": relative, **GRADUATIONS}
 
 
 def named(source: str | os.PathLike[str], /, **options: object) -> Model:
@@ -134,24 +137,22 @@ def named(source: str | os.PathLike[str], /, **options: object) -> Model:
     Parameters
     ----------
     source : str or path
-        One of `NAMES`, or a .toml file.
+        One of `NAMES`, relative, gompertz, makeham or spline; or a .toml file.
     **options
         The arguments of the model's factory, which override the file's.
     """
     options = {key: value for key, value in options.items() if value is not None}
-    if source == "relative":  # not among NAMES, as it fits no data without a reference
-        return relative(**options)  # type: ignore[arg-type]
-    if source in FACTORIES:
-        return FACTORIES[str(source)](**options)
+    if source in _ALL:
+        return _ALL[str(source)](**options)
     if Path(source).suffix != ".toml":
-        raise ModelError(f"Unknown model {str(source)!r}: choose from {', '.join(NAMES)}, or a .toml file.")
+        raise ModelError(f"Unknown model {str(source)!r}: choose from {', '.join(_ALL)}, or a .toml file.")
     if not isinstance(table := read_toml(source, ModelError).get("model"), dict):
         raise ModelError(f"{source} has no [model] table.")
     try:
         if "period" in table or "terms" in table:
             return Model(**{**table, **options})
-        if (name := table.pop("name", None)) not in NAMES:
-            raise ModelError(f"give terms or period terms, or a name from {', '.join(NAMES)}.")
-        return FACTORIES[name](**{**table, **options})
+        if (name := table.pop("name", None)) not in tuple(_ALL):
+            raise ModelError(f"give terms or period terms, or a name from {', '.join(_ALL)}.")
+        return _ALL[name](**{**table, **options})
     except (ValueError, TypeError) as error:
         raise ModelError(f"{source}: {error}") from error

@@ -1,6 +1,6 @@
 """What a term may know of the data: its axes, who shares what, a block of cells, and the future."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -173,8 +173,8 @@ class Future:
         Whether shocks recur.
     covariates : mapping
         Each covariate's scenario (population, age, projected period), NaN where it gives none.
-    reference : ndarray or None
-        The log rates (path, population, age, period) of the fit that this one is relative to.
+    reference : callable or None
+        For a population's position, the log rates (path, age, period) of the fit that this one is relative to.
     """
 
     time: TimeAxis
@@ -184,7 +184,7 @@ class Future:
     source: str
     shocks: bool = True
     covariates: Mapping[str, Floats] = field(default_factory=dict)
-    reference: Floats | None = None
+    reference: Callable[[int], Floats] | None = None
 
     def generator(self, label: str) -> np.random.Generator | None:
         """The random numbers of one process, or None if there are to be no innovations."""

@@ -4,12 +4,13 @@
 only set shapes and starting sizes, as each fit learns its scales.
 """
 
+from collections.abc import Sequence
 from typing import Unpack
 
 from bayesmort.models.adaptive_model import adaptive
 from bayesmort.models.ages import by_knot
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import Departure, Level, Reference
+from bayesmort.models.terms import Departure, Level, RatingFactor, Reference
 
 # Places differ most in the mortality of young adults, and converge at the oldest ages.
 BY_PLACE, DRIFT_BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4), by_knot(1, 1.4, 1.2, 0.38, 0.22)
@@ -77,6 +78,12 @@ def joint(**options: Unpack[Options]) -> Model:
     return model.replace(**options)
 
 
-def relative(**options: Unpack[Options]) -> Model:
-    """A reference's rates times a ratio that is smooth in age and wanders slowly: see `fit(reference=)`."""
-    return Model(name="relative", terms=[Reference(), *BOOK]).replace(**options)
+def relative(factors: Sequence[RatingFactor] = (), **options: Unpack[Options]) -> Model:
+    """A reference's rates times a ratio that is smooth in age and wanders slowly: see `fit(reference=)`.
+
+    Each population has its own ratio. With rating `factors` each sex has, and their levels multiply it.
+    """
+    if not factors:
+        return Model(name="relative", terms=[Reference(), *BOOK]).replace(**options)
+    by_sex = [term.model_copy(update={"by": "each-sex"}) for term in BOOK]
+    return Model(name="relative", terms=[Reference(by="sex"), *by_sex, *factors]).replace(**options)

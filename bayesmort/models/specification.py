@@ -13,7 +13,7 @@ from bayesmort.models.groups import Groups
 from bayesmort.models.improvements import Improvements
 from bayesmort.models.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.models.priors import Prior
-from bayesmort.models.terms import Level, Period, Term
+from bayesmort.models.terms import Level, Period, RatingFactor, Term
 from bayesmort.models.terms.base import Context, term_from
 
 AnyTerm = Annotated[SerializeAsAny[Term], BeforeValidator(term_from)]
@@ -80,13 +80,28 @@ class Specification(Description):
         return any(term.is_reference for term in self.terms)
 
     @property
+    def is_graduation(self) -> bool:
+        """Whether its rates go by age alone. It then fits any number of populations."""
+        return any(term.is_law for term in self.terms)
+
+    @property
+    def rating_factors(self) -> tuple[RatingFactor, ...]:
+        """Its rating factors."""
+        return tuple(term for term in self.terms if isinstance(term, RatingFactor))
+
+    @property
     def baseline(self) -> Self:
         """The model that a point fit estimates: itself, or Lee-Carter with one beta and kappa for all."""
         if not self.needs_priors:
             return self
         period = Period(age_by="all", index_by="all") if self.multipopulation else Period()
         kept = tuple(term for term in self.terms if term.in_baseline)
-        name, terms = ("ratio", kept) if self.needs_reference else ("lc", (Level(), period, *kept))
+        if self.needs_reference:
+            name, terms = "ratio", kept
+        elif self.is_graduation:
+            name, terms = "gompertz", kept
+        else:
+            name, terms = "lc", (Level(), period, *kept)
         return self.model_copy(update={"name": name, "terms": terms, "priors": {}, "groups": None})
 
     def method_for(self, asked: str) -> str:

@@ -82,6 +82,15 @@ class Fitted(RateSurface):
         return self.data.years
 
     @property
+    def level_year(self) -> int:
+        """The data's last year. A graduation has no trend, and applies to the mean year of its deaths."""
+        time = self.data.time
+        if not (self.model.is_graduation and self.data.has_counts):
+            return time.last_year
+        deaths = np.where(self.design.used, self.data.deaths.values, 0).sum(axis=(0, 1))
+        return round(float(np.average(time.years, weights=deaths + 1e-9)) + (time.step - 1) / 2)
+
+    @property
     def advice(self) -> str:
         """Why the draws cannot be trusted and what to try; empty if they passed their checks."""
         check = self.diagnostics or self.quality

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
+from bayesmort.data.amounts import mind_amounts
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.errors import ConvergenceWarning, ModelError, notify
@@ -25,6 +26,7 @@ from bayesmort.results.result import Fit
 from bayesmort.streams import stream
 
 METHODS = ("nuts", "laplace", "point")
+BASELINES = {"lc": "plain Lee-Carter", "ratio": "one ratio to the reference", "gompertz": "Gompertz's law"}
 CHECKED_SHAPE = (4, 14, 14)  # at most this many populations, ages and periods
 CHECKED_CELLS = 200
 LEAST = {"draws": 4, "tune": 1, "chains": 1, "cores": 1, "seed": 0}
@@ -83,6 +85,9 @@ def fit(
     >>> forecast = fit("lc", read("sample", sex="male"), seed=1).forecast(to=2050)  # doctest: +SKIP
     """
     model = model if isinstance(model, Model) else suited_to(named(model), data)
+    if model.observable == "counts":
+        # In a nation's data, ages that were misstated can look the same.
+        data = mind_amounts(data, rescale=model.needs_reference or model.is_graduation)
     if reference is not None:
         model, data = relative_to(reference, model, data)
     model = model.for_data(data)
@@ -136,7 +141,7 @@ def suited_to(model: Model, data: MortalityData) -> Model:
 def _point_notices(model: Model, point: Estimate) -> list[str]:
     notices = []
     if model.needs_priors:
-        baseline = {"lc": "plain Lee-Carter", "ratio": "one ratio to the reference"}[model.baseline.name]
+        baseline = BASELINES[model.baseline.name]
         notices.append(f"{model.name} needs its priors, so its point fit is {baseline}.")
     if point.fault:
         notices.append(

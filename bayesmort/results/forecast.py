@@ -123,9 +123,7 @@ class Forecast(RateSurface, Generic[FitT]):
             source=f"{self.fit.model.name} {self.data.digest}",
             shocks=self.shocks,
             covariates=by_period(self.covariates, self.data, self.years),
-            reference=None
-            if self.reference is None
-            else np.log(self.reference.central_rates(self.all_years).values),
+            reference=self.reference and self.reference.log_rates,
         )
         self._paths = dict(self._start)
         for component in design.components:
@@ -134,7 +132,8 @@ class Forecast(RateSurface, Generic[FitT]):
     def _reference_paths(self) -> ReferenceSurface | None:
         if (larger := self.fit.reference) is None:
             return None
-        to = max(int(self.years[-1]), larger.data.time.last_year + 1)
+        last = int(self.years[-1]) + self.data.time.step - 1
+        to = max(last, larger.data.time.last_year + 1)
         paths = Forecast(larger, to, paths=self.n_draws, noise=self.noise, shocks=self.shocks, seed=self.seed)
         return ReferenceSurface(
             self.data, paths.varied(past_shocks=self.past_shocks, refitted=self.refitted), self.years
@@ -239,6 +238,11 @@ class Forecast(RateSurface, Generic[FitT]):
                 "terms. Fit by NUTS, with fewer terms or more data, or forecast less far."
             )
         return rates
+
+    @property
+    def level_year(self) -> int:
+        """That of the fit."""
+        return self.fit.level_year
 
     def informed_ages(self, population: str) -> Flags:
         """Those of the fit."""

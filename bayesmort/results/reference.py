@@ -18,6 +18,7 @@ class ReferenceSurface(RateSurface):
     """The draws of `source`, as each population of `data` is matched to them.
 
     An age group takes the mean of the source's rates within it, weighted by the source's recent exposures.
+    A period takes the mean of the source's shorter ones.
     """
 
     def __init__(self, data: MortalityData, source: RateSource, years: Integers) -> None:
@@ -47,15 +48,23 @@ class ReferenceSurface(RateSurface):
         if population is not None and population not in self._matched:
             raise DataError(f"No population {population!r}: choose from {', '.join(self._matched)}.")
         years, labels = self._years(years), [population] if population else list(self._matched)
-        rates = [
-            self._weights[match] @ self.source.central_rates(years, draws=draws, population=match).values
-            for match in map(self._matched.__getitem__, labels)
-        ]
+        matches = [self._matched[label] for label in labels]
+        found = {match: self._rates_of(match, years, draws) for match in set(matches)}
+        rates = [found[match] for match in matches]
         places = self.data.observed.sel(population=labels).isel(year=0, drop=True).coords
         array = xr.DataArray(
             np.concatenate(rates, axis=1), places, ("draw", "population", "age", "year"), name="m"
         )
         return array.assign_coords(year=years)
+
+    def _rates_of(self, match: str, years: Integers, draws: slice) -> Floats:
+        offsets = range(0, self.data.time.step, self.source.data.time.step)
+        parts = (self.source.central_rates(years + offset, draws=draws, population=match) for offset in offsets)
+        return self._weights[match] @ sum(part.values for part in parts) / len(offsets)
+
+    def log_rates(self, row: int) -> Floats:
+        """One population's log rates (draw, age, period), in all periods."""
+        return np.log(self._rates_of(self._matched[self.data.populations[row]], self.all_years, slice(None))[:, 0])
 
     def informed_ages(self, population: str) -> Flags:
         """All of them."""
@@ -64,7 +73,8 @@ class ReferenceSurface(RateSurface):
     def extended(self, to: int) -> "ReferenceSurface":
         """The same paths, up to a later year."""
         years = self.data.time.until(max(to, int(self.years[-1]))).years
-        return ReferenceSurface(self.data, self.source.extended(to), years[years >= self.years[0]])
+        last = int(years[-1]) + self.data.time.step - 1
+        return ReferenceSurface(self.data, self.source.extended(last), years[years >= self.years[0]])
 
 
 def matched_populations(data: MortalityData, larger: MortalityData) -> dict[str, str]:

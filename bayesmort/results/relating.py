@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data import MortalityData
-from bayesmort.data.grid import REFERENCE_RATE, Flags
+from bayesmort.data.grid import AMOUNT_PER_DEATH, REFERENCE_RATE, Flags
 from bayesmort.data.mortality import announced
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
@@ -30,7 +30,7 @@ def relative_to(reference: Fitted, model: Model, data: MortalityData) -> tuple[M
             f"{model.name} cannot take a reference: choose the model relative, with the log link."
         )
     ours, theirs = data.time, reference.data.time
-    if ours.step != theirs.step or ours.first < theirs.first or (ours.first - theirs.first) % ours.step:
+    if ours.step % theirs.step or ours.first < theirs.first or (ours.first - theirs.first) % theirs.step:
         raise DataError(
             f"The data ({data.describe()}) must lie on the periods of the reference, from {theirs.first} in "
             f"steps of {theirs.step}: select later years, or fit the reference to more."
@@ -89,8 +89,6 @@ def with_older_ages(data: MortalityData, reference: Fitted) -> MortalityData:
 
 def actual_to_expected(fit: Fitted, by: str | None, level: float) -> pd.DataFrame:
     """See `Fit.actual_to_expected`."""
-    from scipy.stats import gamma
-
     if fit.reference is None:
         raise ModelError("Expected deaths are those at a reference's rates: fit with a reference.")
     if by not in (None, "age", "year"):
@@ -101,9 +99,16 @@ def actual_to_expected(fit: Fitted, by: str | None, level: float) -> pd.DataFram
     )
     summed = counts.where(data.observed).sum([dim for dim in ("age", "year") if dim != by])
     table = summed.to_dataframe().reset_index().query("expected > 0")
-    tail = 0.5 - level / 200
-    lower, upper = np.nan_to_num(gamma.ppf(tail, table.actual)), gamma.ppf(1 - tail, table.actual + 1)
-    table = table.assign(
-        ratio=table.actual / table.expected, lower=lower / table.expected, upper=upper / table.expected
-    )
+    table = table.assign(**ratio_with_interval(table.actual, table.expected, level))
+    if AMOUNT_PER_DEATH in data.covariates:
+        table[["actual", "expected"]] *= data.covariates[AMOUNT_PER_DEATH].values.flat[0]
     return table[["region", "sex", *filter(None, [by]), "actual", "expected", "ratio", "lower", "upper"]]
+
+
+def ratio_with_interval(actual: pd.Series, expected: pd.Series, level: float) -> dict[str, pd.Series]:
+    """The ratio of deaths to those expected, and the lower and upper end of its exact Poisson interval."""
+    from scipy.stats import gamma
+
+    tail = 0.5 - level / 200
+    lower, upper = np.nan_to_num(gamma.ppf(tail, actual)), gamma.ppf(1 - tail, actual + 1)
+    return {"ratio": actual / expected, "lower": lower / expected, "upper": upper / expected}

@@ -9,6 +9,7 @@ import xarray as xr
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.assessed import Assessed
+from bayesmort.results.effects import factor_effects, law_parameters
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.relating import actual_to_expected
 from bayesmort.results.scenario import Scenario
@@ -56,6 +57,22 @@ class Fit(Assessed):
         """
         return actual_to_expected(self, by, level)
 
+    def factor_effects(self, level: float = 90) -> pd.DataFrame:
+        """Each level of each rating factor: its deaths, its `multiple` of the whole's rates, and its interval.
+
+        `credibility` is the weight, from 0 to 1, that the level's own deaths got. With a reference, the first
+        rows give the whole's multiple of the reference's rates.
+        """
+        return factor_effects(self, level)
+
+    def law_parameters(self, level: float = 90) -> pd.DataFrame:
+        """Of a graduation: Gompertz's `mode` M and `scale` s, with their intervals, and Makeham's `constant`.
+
+        The force of mortality at age x is the constant plus exp((x - M) / s) / s. With rating factors, it is
+        that of the levels with the most exposure.
+        """
+        return law_parameters(self, level)
+
     def summary(self) -> dict[str, object]:
         """The model, its information criteria, errors, timings and checks, as plain values."""
         summary: dict[str, object] = {"model": self.model.name, "likelihood": self.model.likelihood}
@@ -64,6 +81,8 @@ class Fit(Assessed):
             "figures_of": self.criteria_label
         }
         summary |= {"measures": self.measures(), "seconds": self.seconds, "notices": list(self.notices)}
+        if self.model.is_graduation and self.model.link == "log":
+            summary["law"] = self.law_parameters().to_dict("records")
         if self.diagnostics:
             summary["diagnostics"] = {name: getattr(self.diagnostics, name) for name in SUMMARY_DIAGNOSTICS}
         if self.quality:

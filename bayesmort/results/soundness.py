@@ -21,6 +21,9 @@ DRIFT = "the projected rates move in a way that mortality has not been seen to k
 SHORT = f"a point fit takes its trend as known, and this one rests on fewer than {FEWEST_YEARS} years"
 RISING = f"it has mortality rising, on the evidence of fewer than {FEWEST_YEARS} years"
 MISSED = "its improvement rates do not add up to the change that the data show"
+NO_IMPROVEMENT = (
+    "A graduation has no trend: its rates never improve, unless a scale or a long-term rate improves them."
+)
 CURE = "Fit by NUTS with a model that pools more, such as adaptive, or with more years or fewer terms."
 
 
@@ -68,7 +71,8 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
                 doubted[RISING].append(label)
             elif _misses_the_past(fit, row, rates):
                 doubted[MISSED].append(label)
-    return [
+    static = [NO_IMPROVEMENT] if fit.model.is_graduation else []
+    return static + [
         f"Do not rely on this forecast for {listing(who, NAMED)}: {fault}. {CURE}"
         for fault, who in doubted.items()
         if who
@@ -84,9 +88,11 @@ def _last_ordinary_period(fit: Fitted, row: int) -> int:
 
 def _outruns_its_trend(fit: Fitted, row: int, years_ahead: int) -> bool:
     """Whether a fit to a few years is carried further than they span. A reference lends its trend."""
+    if fit.reference is not None or fit.model.is_graduation:
+        return False
     periods = np.flatnonzero(fit.data.observed.values[row].any(axis=0))
     span = fit.data.time.step * int(np.ptp(periods) + 1)
-    return fit.reference is None and span < min(FEWEST_YEARS, years_ahead)
+    return span < min(FEWEST_YEARS, years_ahead)
 
 
 def _misses_the_past(fit: Fitted, row: int, rates: Rates) -> bool:

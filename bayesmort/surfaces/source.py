@@ -76,6 +76,11 @@ class RateSource:
         return [self]
 
     @property
+    def level_year(self) -> int:
+        """The year whose level of mortality a published scale improves from."""
+        return self.data.time.last_year
+
+    @property
     def follows_the_data(self) -> bool:
         """Whether a refit takes new deaths at face value, as maximum likelihood does, noise and all."""
         return False

@@ -223,7 +223,7 @@ class BasisPaths:
         if not (table or scale or is_adjusted or is_published):
             return self.fitted(row)
         is_generational = table is not None and table.generations is not None
-        start = table.year if table and not is_generational else basis.surface.data.time.last_year
+        start = table.year if table and not is_generational else basis.surface.level_year
         then = self._in_year(row, start)
         level = table.level(then, years, life.duration) if table else then
         change = scale.factors(start, years) if scale else np.ones((len(years), AGES))

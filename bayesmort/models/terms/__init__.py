@@ -6,10 +6,12 @@ from bayesmort.models.terms.cohort import Cohort
 from bayesmort.models.terms.covariate import Covariate
 from bayesmort.models.terms.custom import CustomTerm, Parameter
 from bayesmort.models.terms.departure import Departure
+from bayesmort.models.terms.law import MortalityLaw
 from bayesmort.models.terms.level import Level
 from bayesmort.models.terms.matched import MatchedPeriod
 from bayesmort.models.terms.period import Period
 from bayesmort.models.terms.principal import Principal
+from bayesmort.models.terms.rating import RatingFactor
 from bayesmort.models.terms.reference import Reference
 from bayesmort.models.terms.shock import Shock
 from bayesmort.models.terms.trend import Trend
@@ -23,9 +25,11 @@ __all__ = [
     "Dynamics",
     "Level",
     "MatchedPeriod",
+    "MortalityLaw",
     "Parameter",
     "Period",
     "Principal",
+    "RatingFactor",
     "Reference",
     "Shock",
     "Term",

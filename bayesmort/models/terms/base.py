@@ -204,6 +204,8 @@ class Term(Description):
         Whether it is added to that stand-in.
     is_reference : bool
         Whether it takes the level and trend from another fit, so that the baseline needs no Lee-Carter.
+    is_law : bool
+        Whether it gives the rates by age alone, so that the model is a graduation, with no trend.
     has_posterior : bool
         False for a published recipe that is only ever a point fit.
     jump_off : str or None
@@ -215,6 +217,7 @@ class Term(Description):
     needs_priors: ClassVar[bool] = False
     in_baseline: ClassVar[bool] = False
     is_reference: ClassVar[bool] = False
+    is_law: ClassVar[bool] = False
     has_posterior: ClassVar[bool] = True
     jump_off: ClassVar[str | None] = None
 

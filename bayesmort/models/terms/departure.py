@@ -31,7 +31,7 @@ class Departure(Term, kind="departure"):
         Starts the names of its variables.
     axis : {"year", "cohort", "age"}
         What it changes over; "age" alone makes it constant in time.
-    by : {"all", "population", "region", "group", "sex", "region-sex"}
+    by : {"all", "population", "region", "group", "each-sex", "sex", "region-sex"}
         Who has their own. The last two are the male less the female predictor, overall or in each region.
         A term with nothing to tell apart, such as "sex" for one sex, is left out.
     size : tuple of float
@@ -60,7 +60,7 @@ class Departure(Term, kind="departure"):
     needs_priors = True
     name: str = Field(pattern=r"^[a-z][a-z_]*$")
     axis: Literal["year", "cohort", "age"] = "year"
-    by: Literal["all", "population", "region", "group", "sex", "region-sex"] = "all"
+    by: Literal["all", "population", "region", "group", "each-sex", "sex", "region-sex"] = "all"
     integrated: bool = True
     size: ByKnot = (1,) * 12
     length: float | None = Field(default=None, gt=0)
@@ -128,6 +128,8 @@ class Departure(Term, kind="departure"):
         signs = np.array([SEX_SIGNS[sex] for sex in frame.sexes])
         if self.by == "sex":
             return frame.rows("all"), signs
+        if self.by == "each-sex":
+            return frame.rows("sex"), None
         if self.by == "region-sex":
             return frame.rows("region"), signs
         return frame.rows("all" if self.by == "group" and frame.groups is None else self.by), None
