@@ -31,6 +31,7 @@ _HOMES = {
     "backtest": "evaluation",
     "compare": "evaluation",
     "stack": "evaluation",
+    "experience": "actuarial.experience.study",
     "projected_tables": "actuarial",
     "value": "actuarial",
     "block_bootstrap": "studies.bootstrap",
@@ -67,6 +68,7 @@ __all__ = [
     "block_bootstrap",
     "compare",
     "evaluation",
+    "experience",
     "fit",
     "gender_gap",
     "lifetable",
@@ -89,6 +91,7 @@ __all__ = [
 if TYPE_CHECKING:
     from bayesmort import actuarial, evaluation, lifetable, models, readers, report, studies, surfaces
     from bayesmort.actuarial import projected_tables, value
+    from bayesmort.actuarial.experience.study import experience
     from bayesmort.data import MortalityData
     from bayesmort.errors import (
         BayesmortError,

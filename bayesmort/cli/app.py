@@ -26,6 +26,7 @@ COMMANDS = (
     "fit",
     "forecast",
     "project",
+    "experience",
     "tables",
     "value",
     "compare",

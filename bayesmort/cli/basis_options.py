@@ -62,8 +62,8 @@ def split_sex(given: str) -> tuple[str | None, str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BasisOptions(PathOptions):
-    """The flags that set a mortality basis."""
+class PublishedOptions:
+    """The flags that name a published base table and scale."""
 
     base_table: Annotated[list[str] | None, Option(metavar="[SEX=]FILE", help=BASE_HELP)] = None
     base_year: Annotated[
@@ -75,38 +75,29 @@ class BasisOptions(PathOptions):
     ] = None
     base_recipe: Recipes = None
     rate_scale: Annotated[float | None, Option(metavar="N", help="Its q are per this many.")] = None
-    base_includes_shock: Annotated[
-        bool, Option("--base-includes-shock", help="It holds its year's shock, such as a pandemic's deaths.")
-    ] = False
     scale: Annotated[list[str] | None, Option(metavar="[SEX=]FILE", help=SCALE_HELP)] = None
     scale_recipe: Recipes = None
-    multiple: Annotated[float, Option(metavar="FACTOR", help="Of every q: 0.95 is 95% of the table.")] = 1.0
-    age_rating: Annotated[
-        float, Option(metavar="YEARS", help="Take lives as so much older; -1 is younger.")
-    ] = 0.0
     encoding: Annotated[str | None, Option(metavar="NAME", help="Of text files. [default: detected]")] = None
     decimal: Annotated[Literal[".", ","] | None, Option(help="Their decimal mark. [default: detected]")] = (
         None
     )
 
-    def arguments(self) -> BasisArguments:
-        """The published basis that the flags name, with its files read."""
+    def base_tables(self, needs_year: bool = True) -> list["BaseTable"]:
+        """Those of --base-table. One that is never improved needs no year."""
         details = (self.base_year, self.base_sheet, self.base_column, self.base_recipe, self.rate_scale)
         if not self.base_table and any(details):
             raise BayesmortError(
                 "--base-year, --base-sheet, --base-column, --base-recipe and --rate-scale need --base-table."
             )
-        return {
-            "base": self.read_tables("base", self.base_table, self.base_sheet, self.base_recipe),
-            "scale": self._scales(),
-            "multiple": self.multiple,
-            "age_rating": self.age_rating,
-            "base_includes_shock": self.base_includes_shock,
-            "closure": self.closure,
-        }
+        return self.read_tables("base", self.base_table, self.base_sheet, self.base_recipe, needs_year)
 
     def read_tables(
-        self, kind: str, files: list[str] | None, sheet: str | None, recipes: list[str] | None
+        self,
+        kind: str,
+        files: list[str] | None,
+        sheet: str | None,
+        recipes: list[str] | None,
+        needs_year: bool = True,
     ) -> list["BaseTable"]:
         """The tables of --KIND-table. Columns and the rates' scale are those of the base table alone."""
         from bayesmort.actuarial import read_base_tables
@@ -126,10 +117,12 @@ class BasisOptions(PathOptions):
                     encoding=self.encoding,
                     decimal=self.decimal,
                     recipe=recipe,
+                    needs_year=needs_year,
                 )
         return tables
 
-    def _scales(self) -> list["ImprovementScale"]:
+    def scales(self) -> list["ImprovementScale"]:
+        """Those of --scale."""
         from bayesmort.actuarial import read_scales
 
         if self.scale_recipe and not self.scale:
@@ -141,6 +134,30 @@ class BasisOptions(PathOptions):
                     file, sex=sex, encoding=self.encoding, decimal=self.decimal, recipe=recipe
                 )
         return scales
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisOptions(PublishedOptions, PathOptions):
+    """The flags that set a mortality basis."""
+
+    base_includes_shock: Annotated[
+        bool, Option("--base-includes-shock", help="It holds its year's shock, such as a pandemic's deaths.")
+    ] = False
+    multiple: Annotated[float, Option(metavar="FACTOR", help="Of every q: 0.95 is 95% of the table.")] = 1.0
+    age_rating: Annotated[
+        float, Option(metavar="YEARS", help="Take lives as so much older; -1 is younger.")
+    ] = 0.0
+
+    def arguments(self) -> BasisArguments:
+        """The published basis that the flags name, with its files read."""
+        return {
+            "base": self.base_tables(),
+            "scale": self.scales(),
+            "multiple": self.multiple,
+            "age_rating": self.age_rating,
+            "base_includes_shock": self.base_includes_shock,
+            "closure": self.closure,
+        }
 
     def forecast(self, file: str | None, to: int, paths: int, seed: int | None) -> "Forecast | None":
         """The paths of a saved fit, up to a year after its data or later. With no fit, there are none."""

@@ -1,5 +1,7 @@
 """`bayesmort run`: a command and its options, read from a TOML file."""
 
+import re
+from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import cycle
 from pathlib import Path
@@ -9,11 +11,20 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from bayesmort.cli.options import OutFolder
+from bayesmort.cli.output import say
 from bayesmort.errors import BayesmortError
 from bayesmort.files import Toml, read_toml
 
 SECTIONS = ("command", "data", "options", "model")
-FILE_OPTIONS = ("base-table", "deferred-table", "spouse-table", "scale", "interest", "covariates")
+FILE_OPTIONS = (
+    "base-table",
+    "deferred-table",
+    "spouse-table",
+    "scale",
+    "interest",
+    "covariates",
+    "reference",
+)
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
 
 
@@ -27,20 +38,16 @@ def command(
     DATA and flags of the job's command may follow the file, and override it. With no DATA here or in the
     file, the job runs on the bundled sample.
     """
-    job = _read(file)
-    commands = {k: v for k, v in context.find_root().command.commands.items() if k != "run"}  # type: ignore[attr-defined]
-    name = job.get("command")
-    if not isinstance(name, str) or name not in commands:
-        raise BayesmortError(f'{file}: set command = "..." at the top, to one of {", ".join(commands)}.')
-    target = commands[name]
-    defaults = _defaults(file, job, target, context)
-    if any("--out" in parameter.opts for parameter in target.params):
-        defaults["out"] = out / OUTPUT_FILES.get(name, "")
-    target.main(context.args, prog_name=f"bayesmort {name}", default_map=defaults)
-
-
-def _read(file: Path) -> Toml:
     job = read_toml(file)
+    if "steps" in job:
+        _run_steps(context, file, job, out)
+        return
+    target = _command_of(context, file, job)
+    _run(target, context.args, _defaults(file, job, target, context, [file.parent]), out)
+
+
+def _command_of(context: typer.Context, file: Path, job: Toml) -> TyperCommand:
+    """The command of a job or of one of its steps, whose keys are checked."""
     for key, value in job.items():
         if key not in SECTIONS:
             raise BayesmortError(
@@ -49,10 +56,67 @@ def _read(file: Path) -> Toml:
             )
         if key in ("options", "model") and not isinstance(value, dict):
             raise BayesmortError(f"{file}: {key} must be a table, starting with the line [{key}].")
-    return job
+    commands = {k: v for k, v in context.find_root().command.commands.items() if k != "run"}  # type: ignore[attr-defined]
+    name = job.get("command")
+    if not isinstance(name, str) or name not in commands:
+        raise BayesmortError(f'{file}: set command = "..." at the top, to one of {", ".join(commands)}.')
+    return commands[name]
 
 
-def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Context) -> dict[str, object]:
+def _run(target: TyperCommand, typed: list[str], defaults: dict[str, object], out: Path) -> None:
+    """Run a command, which ends by raising SystemExit."""
+    if any("--out" in parameter.opts for parameter in target.params):
+        defaults["out"] = out / OUTPUT_FILES.get(str(target.name), "")
+    target.main(typed, prog_name=f"bayesmort {target.name}", default_map=defaults)
+
+
+def _run_steps(context: typer.Context, file: Path, job: Toml, out: Path) -> None:
+    """Each step writes a folder of its name, in which the later ones find its files."""
+    steps = job["steps"]
+    if (
+        len(job) > 1
+        or not isinstance(steps, dict)
+        or not all(isinstance(own, dict) for own in steps.values())
+    ):
+        raise BayesmortError(f"{file}: a job of several steps holds only tables such as [steps.nation].")
+    targets = {name: _command_of(context, file, step) for name, step in steps.items()}
+    for name, step in steps.items():  # a fault in the last step is found before the first one runs
+        if not re.fullmatch(r"[\w-]+", name) or "model" in step:
+            raise BayesmortError(f"{file}: a step has a plain word as its name, and its model under options.")
+        _defaults(file, step, targets[name], context, [file.parent])
+    typed = _share_out(context.args, targets)
+    for name, step in steps.items():
+        say(f"Step {name}")
+        try:
+            defaults = _defaults(file, step, targets[name], context, [out, file.parent])
+            _run(targets[name], typed[name], defaults, out / name)
+        except SystemExit as stop:
+            if stop.code:
+                raise
+
+
+def _share_out(words: list[str], targets: dict[str, TyperCommand]) -> dict[str, list[str]]:
+    """A typed flag goes to every step that has it."""
+    shares: dict[str, list[str]] = {name: [] for name in targets}
+    takers: list[str] = []
+    for word in words:
+        if word.startswith("--"):
+            flag = word.partition("=")[0]
+            takers = [
+                name
+                for name, target in targets.items()
+                if any(flag in (*own.opts, *own.secondary_opts) for own in target.params)
+            ]
+        if not takers:
+            raise BayesmortError(f"No step takes {word}. The steps' data are named in the job file.")
+        for name in takers:
+            shares[name].append(word)
+    return shares
+
+
+def _defaults(
+    file: Path, job: Toml, target: TyperCommand, context: typer.Context, folders: Sequence[Path]
+) -> dict[str, object]:
     """The file's settings as defaults of the command's parameters, so that typed flags override them."""
     flags = {
         flag.removeprefix("--"): parameter
@@ -62,11 +126,11 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     }
     settings = {key.replace("_", "-"): value for key, value in job.get("options", {}).items()}
     if "model" in settings:
-        settings["model"] = _beside(file, settings["model"])
+        settings["model"] = _found_in(folders, settings["model"])
     for key in (
         key for key in settings if key in FILE_OPTIONS or key.endswith("recipe") and key != "write-recipe"
     ):
-        settings[key] = _beside(file, settings[key])
+        settings[key] = _found_in(folders, settings[key])
     if "model" in job:
         settings["model"] = [*settings.get("model", []), str(file)]
     defaults: dict[str, object] = {}
@@ -85,7 +149,7 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
             raise BayesmortError(f"{file}: [options] {key}: {getattr(error, 'message', error)}") from error
     arguments = [parameter for parameter in target.params if parameter.param_type_name == "argument"]
     if arguments:
-        sources = _beside(file, job.get("data", "sample"))
+        sources = _found_in(folders, job.get("data", "sample"))
         names = [str(argument.name) for argument in arguments]
         required = sum(argument.required for argument in arguments)
         if arguments[0].nargs != 1:
@@ -101,15 +165,16 @@ def _defaults(file: Path, job: Toml, target: TyperCommand, context: typer.Contex
     return defaults
 
 
-def _beside(file: Path, names: object) -> list[str]:
-    """Paths in a job file start from its own folder, when they exist there."""
+def _found_in(folders: Sequence[Path], names: object) -> list[str]:
+    """Paths in a job file start from the first of these folders in which they exist."""
     names = [str(name) for name in (names if isinstance(names, list) else [names])]
     found = []
     for name in names:
         # A name may follow a label, as in male=table.xml.
-        label, mark, rest = ("", "", name) if (file.parent / name).exists() else name.rpartition("=")
-        path = file.parent / Path(rest).expanduser()
-        found.append(f"{label}{mark}{path}" if path.exists() else name)
+        is_whole = any((folder / name).exists() for folder in folders)
+        label, mark, rest = ("", "", name) if is_whole else name.rpartition("=")
+        paths = [folder / Path(rest).expanduser() for folder in folders]
+        found.append(next((f"{label}{mark}{path}" for path in paths if path.exists()), name))
     return found
 
 

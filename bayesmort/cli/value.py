@@ -80,6 +80,7 @@ def command(
     Writes cash_flows.csv, members.csv and report.html.
     """
     from bayesmort.actuarial import read_members, value
+    from bayesmort.actuarial.valuation.rating import factor_columns
     from bayesmort.report import write_valuation
     from bayesmort.report.page import recorded_notices
 
@@ -91,6 +92,7 @@ def command(
         raise BayesmortError(f"{members} would be overwritten by the members' values: choose another --out.")
     with recorded_notices() as notices:
         rates = parse_interest(interest, interest_recipe)
+        forecast = basis.forecast(fit_file, year, paths, seed)
         lives = read_members(
             members,
             year,
@@ -100,6 +102,7 @@ def command(
             decimal=basis.decimal,
             date_order=reading.date_order,
             recipe=reading.recipe,
+            factors=() if reading.region else factor_columns(forecast),
         )
         published = basis.arguments()
         deferred = basis.read_tables(
@@ -107,7 +110,6 @@ def command(
         )
         spouses = basis.read_tables("spouse", others.spouse_table, others.spouse_sheet, others.spouse_recipe)
         with stage("Valuing"):
-            forecast = basis.forecast(fit_file, year, paths, seed)
             valuation = value(
                 forecast,
                 lives,

@@ -66,7 +66,9 @@ def mind_amounts(data: MortalityData, rescale: bool) -> MortalityData:
         remark += f"Each {unit:,.0f} is counted as one death. `experience` is exact, from members' records."
         data = data.with_covariate(AMOUNT_PER_DEATH, unit)
     else:
-        remark += f"If they are amounts, divide deaths and exposures by {unit:,.0f}, or intervals are too narrow."
+        remark += (
+            f"If they are amounts, divide deaths and exposures by {unit:,.0f}, or intervals are too narrow."
+        )
     dataset = data.to_dataset()
     if rescale:
         dataset = dataset.assign(deaths=dataset["deaths"] / unit, exposure=dataset["exposure"] / unit)

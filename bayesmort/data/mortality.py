@@ -449,7 +449,9 @@ class MortalityData:
         grouped = f" in {len(ages)} groups" if (np.nan_to_num(self.age_widths, posinf=1) > 1).any() else ""
         periods = f" in periods of {time.step}" if time.step > 1 else ""
         content = f"deaths and {self._exposure_type} exposures" if self.has_counts else "rates only"
-        if names := [name for name in covariate_names(self._grid) if name not in (REFERENCE_RATE, AMOUNT_PER_DEATH)]:
+        if names := [
+            name for name in covariate_names(self._grid) if name not in (REFERENCE_RATE, AMOUNT_PER_DEATH)
+        ]:
             content += f"; covariates {listing(names)}"
         return f"ages {self.age_range}{grouped}; years {time.first}-{time.last_year}{periods}; {content}"
 

@@ -174,7 +174,7 @@ class Future:
     covariates : mapping
         Each covariate's scenario (population, age, projected period), NaN where it gives none.
     reference : callable or None
-        For a population's position, the log rates (path, age, period) of the fit that this one is relative to.
+        For a population's position, its reference's log rates (path, age, period).
     """
 
     time: TimeAxis

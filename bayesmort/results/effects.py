@@ -6,7 +6,7 @@ import pandas as pd
 from bayesmort.data.grid import REFERENCE_RATE, Floats
 from bayesmort.errors import ModelError
 from bayesmort.models.frame import Rows
-from bayesmort.models.terms import MortalityLaw, RatingFactor, Reference
+from bayesmort.models.terms import RatingFactor, Reference
 from bayesmort.models.terms.law import CENTRE, CONSTANT, LEVEL, SLOPE
 from bayesmort.results.assessed import Assessed
 from bayesmort.surfaces.summaries import statistics
@@ -62,10 +62,18 @@ def _ratios_to_the_reference(fit: Assessed, rows: Rows) -> Floats:
     return np.log(rows.sums(fitted).T / rows.sums(expected))
 
 
+def has_law(fit: Assessed) -> bool:
+    """See `Fit.has_law`."""
+    model = fit.design.model
+    return model.is_graduation and model.link == "log" and not model.needs_priors
+
+
 def law_parameters(fit: Assessed, level: float) -> pd.DataFrame:
     """See `Fit.law_parameters`."""
-    if not any(isinstance(term, MortalityLaw) for term in fit.model.terms) or fit.model.link != "log":
-        raise ModelError(f"{fit.model.name} has no law of the force of mortality: choose gompertz or makeham.")
+    if not has_law(fit):
+        raise ModelError(
+            f"{fit.model.name} has no law of the force of mortality: choose gompertz or makeham."
+        )
     draws = fit.parameters()
     slope = draws[SLOPE]
     with np.errstate(invalid="ignore", divide="ignore"):  # rates that do not rise have no mode

@@ -123,7 +123,7 @@ class Forecast(RateSurface, Generic[FitT]):
             source=f"{self.fit.model.name} {self.data.digest}",
             shocks=self.shocks,
             covariates=by_period(self.covariates, self.data, self.years),
-            reference=self.reference and self.reference.log_rates,
+            reference=self.reference.log_rates if self.reference else None,
         )
         self._paths = dict(self._start)
         for component in design.components:

@@ -59,12 +59,16 @@ class ReferenceSurface(RateSurface):
 
     def _rates_of(self, match: str, years: Integers, draws: slice) -> Floats:
         offsets = range(0, self.data.time.step, self.source.data.time.step)
-        parts = (self.source.central_rates(years + offset, draws=draws, population=match) for offset in offsets)
+        parts = (
+            self.source.central_rates(years + offset, draws=draws, population=match) for offset in offsets
+        )
         return self._weights[match] @ sum(part.values for part in parts) / len(offsets)
 
     def log_rates(self, row: int) -> Floats:
         """One population's log rates (draw, age, period), in all periods."""
-        return np.log(self._rates_of(self._matched[self.data.populations[row]], self.all_years, slice(None))[:, 0])
+        return np.log(
+            self._rates_of(self._matched[self.data.populations[row]], self.all_years, slice(None))[:, 0]
+        )
 
     def informed_ages(self, population: str) -> Flags:
         """All of them."""

@@ -9,7 +9,7 @@ import xarray as xr
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.assessed import Assessed
-from bayesmort.results.effects import factor_effects, law_parameters
+from bayesmort.results.effects import factor_effects, has_law, law_parameters
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.relating import actual_to_expected
 from bayesmort.results.scenario import Scenario
@@ -58,12 +58,17 @@ class Fit(Assessed):
         return actual_to_expected(self, by, level)
 
     def factor_effects(self, level: float = 90) -> pd.DataFrame:
-        """Each level of each rating factor: its deaths, its `multiple` of the whole's rates, and its interval.
+        """Each level of each rating factor: its deaths, and its `multiple` of the whole's rates.
 
         `credibility` is the weight, from 0 to 1, that the level's own deaths got. With a reference, the first
         rows give the whole's multiple of the reference's rates.
         """
         return factor_effects(self, level)
+
+    @property
+    def has_law(self) -> bool:
+        """Whether its force of mortality follows Gompertz's or Makeham's law, with no spline."""
+        return has_law(self)
 
     def law_parameters(self, level: float = 90) -> pd.DataFrame:
         """Of a graduation: Gompertz's `mode` M and `scale` s, with their intervals, and Makeham's `constant`.
@@ -81,7 +86,7 @@ class Fit(Assessed):
             "figures_of": self.criteria_label
         }
         summary |= {"measures": self.measures(), "seconds": self.seconds, "notices": list(self.notices)}
-        if self.model.is_graduation and self.model.link == "log":
+        if self.has_law:
             summary["law"] = self.law_parameters().to_dict("records")
         if self.diagnostics:
             summary["diagnostics"] = {name: getattr(self.diagnostics, name) for name in SUMMARY_DIAGNOSTICS}

@@ -67,7 +67,9 @@ def test_with_a_fit_the_median_follows_the_scale_and_the_spread_is_the_fits(rp20
     assert np.allclose(median.q[is_fitted], published[is_fitted], rtol=1e-9)
     own = [bm.projected_tables(forecast, last=2040, quantile=level).q for level in (0.5, 0.05)]
     cell = "sex == 'male' and age == 75 and year == 2040"
-    spread, own_spread = (np.log(a.query(cell).q.item() / b.query(cell).q.item()) for a, b in ((median, light), own))
+    spread, own_spread = (
+        np.log(a.query(cell).q.item() / b.query(cell).q.item()) for a, b in ((median, light), own)
+    )
     assert spread == pytest.approx(own_spread, rel=0.15)
 
 
@@ -188,7 +190,9 @@ def test_every_route_gives_one_annuity(groups):
     by_hand = annuity(q.query("year - age == 2016 - 72 and age >= 72").q)
     assert values(men([72]), central, 2016, **options) == pytest.approx(by_hand)
     assert central.annuity(72, 0.03, [2016], **options).item() == pytest.approx(by_hand)
-    assert central.pension([1], 0, 72, 0.03, years=[2016], **options).item() == pytest.approx(1 / (by_hand - 1))
+    assert central.pension([1], 0, 72, 0.03, years=[2016], **options).item() == pytest.approx(
+        1 / (by_hand - 1)
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import cast
 
 import numpy as np
@@ -132,6 +133,7 @@ def read_base_tables(
     encoding: str | None = None,
     decimal: str | None = None,
     recipe: RecipeSource | None = None,
+    needs_year: bool = True,
 ) -> list[BaseTable]:
     """Read a published table of q: one `BaseTable` for each sex in it.
 
@@ -150,6 +152,8 @@ def read_base_tables(
         The worksheet, or the number of a table in an XTbML file.
     rate_scale, encoding, decimal, recipe : optional
         As in `bayesmort.read`.
+    needs_year : bool
+        False for a table that will not be improved, so that its year does not matter.
     """
     if sex is not None and sex_of(sex) is None:
         raise DataError(f"A base table is for female, male or total, not {sex!r}.")
@@ -162,6 +166,8 @@ def read_base_tables(
         cast(pd.DataFrame, reading.rows),
     )
     dated = rows.filter(["year", "year_of_birth"]).stack().dropna().unique()
+    if year is None and not (needs_year or len(dated)):
+        year = date.today().year
     if year is None and len(dated) != 1 and "year_of_birth" not in rows:
         raise DataError(f"{name}: give the calendar year that the table applies to, with --base-year.")
     year = int(max(dated)) if year is None else year

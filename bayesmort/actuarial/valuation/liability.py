@@ -18,6 +18,7 @@ from bayesmort.actuarial.valuation.interest import read_yield_curve
 from bayesmort.actuarial.valuation.learning import Learning
 from bayesmort.actuarial.valuation.members import Members, read_members
 from bayesmort.actuarial.valuation.placing import place
+from bayesmort.actuarial.valuation.rating import factor_columns, rated, rating_factors
 from bayesmort.actuarial.valuation.run_off import FITS_OWN, RunOff
 from bayesmort.errors import ModelError, notify
 from bayesmort.lifetable.payments import Interest, PaymentTerms
@@ -159,7 +160,8 @@ def value(
     level : float
         The intervals' probability, in percent.
     region : str, optional
-        The fit's region for all members. By default its only one, or that in each member's row.
+        The fit's region for all members. By default its only one, that in each member's row, or that of each
+        member's levels of the fit's rating factors.
     base : sequence of BaseTable
         Published tables that set the level of mortality, which the forecast then improves.
     closure : str, optional
@@ -190,7 +192,12 @@ def value(
     if forecast is not None and (paths, seed) != (None, None):
         raise ModelError("A forecast has its own paths and seed: give them to `forecast`.")
     paths, seed = (paths or PATHS, seed or 0) if forecast is None else (forecast.n_draws, forecast.seed)
-    members = members if isinstance(members, Members) else read_members(members, year)
+    if not isinstance(members, Members):
+        members = read_members(members, year, factors=factor_columns(forecast) if region is None else ())
+    if forecast and rating_factors(forecast) and region is None:
+        members = rated(members, forecast)
+    if base and rating_factors(forecast):
+        notify("A base table sets the level of mortality, so the fit's rating factors do not change it.")
     if members.year != year:
         raise ModelError(f"The members' ages were read for {members.year}, not for {year}.")
     years = year + np.arange(AGES - int(members.table[["age", "spouse_age"]].min().min()))

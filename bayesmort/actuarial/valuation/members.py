@@ -1,15 +1,16 @@
 """A pension scheme's members, and the file that they come in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from bayesmort.actuarial.experience.factors import factor_values
 from bayesmort.readers import read_table
 from bayesmort.readers.opening import Source
-from bayesmort.readers.recipes.lists import Faults
+from bayesmort.readers.recipes.lists import Faults, ListRows
 from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 
@@ -28,12 +29,15 @@ class Members:
         What messages call the file.
     recipe : str
         How it was read.
+    factors : DataFrame
+        For the same rows, the columns of a fit's rating factors.
     """
 
     table: pd.DataFrame
     year: int
     source: str
     recipe: str = ""
+    factors: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def faults(self) -> Faults:
         """An empty list of these members' faults."""
@@ -50,6 +54,7 @@ def read_members(
     decimal: str | None = None,
     date_order: str | None = None,
     recipe: RecipeSource | None = None,
+    factors: Sequence[str] = (),
 ) -> Members:
     """Read a member file. Every bad row is named in one error, and none is dropped.
 
@@ -67,17 +72,20 @@ def read_members(
         As in `bayesmort.read`.
     date_order : {"dmy", "mdy"}, optional
         For dates such as 03/04/1960, where no other date shows it.
+    factors : sequence of str
+        The headings of the fit's rating factors, other than the pension.
     """
     made_up = isinstance(source, str) and source == "sample"
     reading = read_table(
         sample_members() if made_up else source, "members", years=(year, year), columns=columns, sheet=sheet,
-        encoding=encoding, decimal=decimal, date_order=date_order, recipe=recipe,
+        encoding=encoding, decimal=decimal, date_order=date_order, recipe=recipe, covariates=factors,
     )  # fmt: skip
     table, place = cast(pd.DataFrame, reading.rows), reading.drafts[0].grid.place
     table["spouse_age"] = table.spouse_age.fillna(table.age).where(table.spouse_share > 0)
-    return Members(
-        table, year, "made-up members" if made_up else place, "" if made_up else str(reading.recipe)
-    )
+    levels = factor_values(cast(ListRows, reading.drafts[0].rows), factors)
+    if made_up:
+        return Members(table, year, "made-up members", "", levels)
+    return Members(table, year, place, str(reading.recipe), levels)
 
 
 def sample_members(count: int = 500, seed: int = 0) -> pd.DataFrame:

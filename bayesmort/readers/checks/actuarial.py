@@ -49,7 +49,8 @@ def check_scale(rows: pd.DataFrame, name: str) -> None:
     """Refuse yearly improvements that no population has had, or that rise with age as mortality does."""
     values, ages = rows["value"].to_numpy(), rows["age"].to_numpy()
     if (bad := ~(np.abs(values) <= LARGEST_IMPROVEMENT)).any():
-        cause = f"{name}: the improvement {values[bad][0]:g} at age {ages[bad][0]} is beyond {LARGEST_IMPROVEMENT:.0%} a year."
+        found = f"the improvement {values[bad][0]:g} at age {ages[bad][0]}"
+        cause = f"{name}: {found} is beyond {LARGEST_IMPROVEMENT:.0%} a year."
         raise Question(
             cause, "It must be a yearly fraction, such as 0.01, or say % in its heading.", [("rate_scale",)]
         )
@@ -104,21 +105,18 @@ def check_members(rows: pd.DataFrame, table: ListRows) -> None:
 def check_records(rows: pd.DataFrame, table: ListRows) -> None:
     """Name every spell that cannot be one."""
     faults = table.faults
-    unit = "date" if {"entry_date", "exit_date"} <= set(rows) else "age"
-    needed = [f"entry_{unit}", f"exit_{unit}", *["date_of_birth"] * (unit == "date")]
-    if lacking := [role for role in needed if role not in rows]:
-        raise Question(f"{table.grid.place} has no column for the {lacking[0]}.", "Map yours with --column.")
-    entry, leaving = rows[needed[0]], rows[needed[1]].fillna(rows.get("death_date", np.nan))
-    born = rows["date_of_birth"] if unit == "date" else 0.0
-    # A member who is still there has no exit yet.
-    faults.add(
-        (entry - born).isna() | (leaving.isna() & (rows["status"] == "dead")),
-        f"it lacks a {unit} that it needs.",
-    )
+    unit = "date" if "entry_date" in rows else "age"
+    entry, leaving, born = rows[f"entry_{unit}"], rows[f"exit_{unit}"], rows.get("date_of_birth", 0.0)
+    faults.add(rows["sex"].isna() & ("sex" in table.labels), "it has no sex.")
+    faults.add((entry - born).isna(), "it lacks its entry or its date of birth.")
+    # One who is still there has no exit yet, and with dates is observed to the end of the study.
+    faults.add(leaving.isna() & ((rows["status"] == "dead") | (unit == "age")), "it has no exit.")
     faults.add(leaving < entry, "its exit is before its entry.")
     faults.add(entry < born, "its entry is before its birth.")
-    faults.add(leaving - born > OLDEST + 5, "its age at exit is {}.", leaving - born)
-    faults.add(rows.get("pension", entry * 0) < 0, "its pension is negative.")
+    oldest = np.fmax(entry, leaving) - born
+    faults.add(oldest > OLDEST + 5, "it reaches the age {}.", oldest)
+    if "pension" in rows:
+        faults.add(rows["pension"] < 0, "its pension is negative.")
     _check_sexes(rows, table)
     faults.refuse()
 
@@ -129,6 +127,7 @@ def _check_sexes(rows: pd.DataFrame, table: ListRows) -> None:
         label.lower() for at in table.having("sex") for label in table.body[at].unique() if len(label) == 1
     }
     if len(codes) == 2 and codes != {"f", "w"} and rows["sex"].nunique() == 1 and rows["sex"].notna().all():
-        cause = f"{table.grid.place}: the codes {' and '.join(sorted(codes))} would both be {rows['sex'].iloc[0]}."
+        both = " and ".join(sorted(codes))
+        cause = f"{table.grid.place}: the codes {both} would both be {rows['sex'].iloc[0]}."
         settings = [("labels", "sex", label) for label in table.body[table.having("sex")[0]].unique()]
         raise Question(cause, "Write female and male.", settings)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmort.data.selection import Selection
 from bayesmort.data.words import compact, plain
+from bayesmort.readers.checks.actuarial import OLDEST
 from bayesmort.readers.containers.grid import SPACES, Grid, Sheet
 from bayesmort.readers.guessing.context import Context
 from bayesmort.readers.guessing.headers import find_header
@@ -14,7 +15,13 @@ from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_
 from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.recipe import IGNORE, Column, TableRecipe
 from bayesmort.readers.spelling.headings import list_role
-from bayesmort.readers.spelling.numbers import is_number, parse_numbers, rows_with_numbers, stacked
+from bayesmort.readers.spelling.numbers import (
+    is_number,
+    parse_number,
+    parse_numbers,
+    rows_with_numbers,
+    stacked,
+)
 from bayesmort.readers.spelling.vocabulary import STATUSES, mentions
 
 # The largest value that each fraction can have.
@@ -26,11 +33,13 @@ _NUMBERS = (
     "spouse_age",
     "entry_age",
     "exit_age",
+    "follow_up",
     "discount",
     "age_rating",
     "duration",
     *FRACTIONS,
 )
+_PER_YEAR = {"year": 1.0, "yrs": 1.0, "month": 12.0, "day": 365.25}
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
 
 
@@ -51,6 +60,9 @@ def guess_list(
         questions.append(
             NoTableError(f"{grid.place} {cause}.", settings=[("columns", sheet.name(at)) for at in columns])
         )
+
+    if kind == "records":
+        _settle_ages(sheet, columns, questions, remarks)
 
     def having(*roles: str) -> list[int]:
         return [at for at, column in columns.items() if column.role in roles]
@@ -117,6 +129,35 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
             questions.append(Question(cause, advice, [("columns", sheet.name(at)) for at in rivals[:2]]))
             roles |= dict.fromkeys(rivals[1:])
     return {at: Column(roles.get(at) or IGNORE) for at in filled} | said
+
+
+def _settle_ages(
+    sheet: Sheet, columns: dict[int, Column], questions: list[Question], remarks: list[str]
+) -> None:
+    """An entry and an exit may be ages, and a time of follow-up may be in any unit."""
+    place, where = sheet.grid.place, {column.role: at for at, column in columns.items()}
+    ends = [where[role] for role in ("entry_date", "exit_date") if role in where]
+    cells = stacked(sheet.body[ends].iloc[:10_000]).unique().to_pylist() if ends else []
+    numbers = [parse_number(cell.replace(",", "."), ".") for cell in cells]
+    known = [number for number in numbers if number is not None and not np.isnan(number)]
+    # No calendar year is so low, and no spreadsheet's serial number after 1904.
+    if known and None not in numbers and max(known) <= 12 * OLDEST:
+        scale = None if max(known) <= OLDEST + 5 else 12.0
+        for at in ends:
+            columns[at] = Column(columns[at].role.replace("date", "age"), scale=columns[at].scale or scale)
+        if scale:
+            remarks.append(f"{place}: entries and exits, up to {max(known):g}, are read as ages in months.")
+    if (at := where.get("follow_up", -1)) < 0 or columns[at].scale:
+        return
+    unit = next((own for word, own in _PER_YEAR.items() if word in plain(sheet.heading(at))), None)
+    if {"exit_date", "exit_age"} & set(where):
+        columns[at] = Column(f"{IGNORE}: the exit is given")
+    elif unit:
+        columns[at] = replace(columns[at], scale=unit)
+    else:
+        cause = f"{place}: {sheet.heading(at)!r} may be in years, months or days."
+        advice = "Give the column a scale in a recipe: 1, 12 or 365.25."
+        questions.append(Question(cause, advice, [("columns", sheet.name(at), "scale")]))
 
 
 def _regions_and_groups(

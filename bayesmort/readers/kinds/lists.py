@@ -12,16 +12,21 @@ from bayesmort.data.words import compact, sex_of
 from bayesmort.errors import DataError
 from bayesmort.readers.checks.actuarial import check_interest, check_members, check_records
 from bayesmort.readers.containers.grid import TEXT
+from bayesmort.readers.kinds.spells import spell_columns
 from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS
+from bayesmort.readers.spelling.vocabulary import STATUSES
 
 OTHER_SEX = {"female": "male", "male": "female", "total": "total"}
 # Of each tuple of roles, a list needs one.
 _NEEDED: dict[str, list[tuple[str, ...]]] = {
     "members": [("sex",), ("age", "date_of_birth"), ("pension",)],
-    "records": [("entry_date", "entry_age"), ("exit_date", "exit_age"), ("status", "death_date")],
+    "records": [
+        ("entry_date", "entry_age"),
+        ("exit_date", "exit_age", "follow_up", "death_date"),
+        ("status", "death_date"),
+    ],
     "groups": [("region",), ("group",)],
     "yield-curve": [("maturity",), ("rate", "forward", "discount")],
 }
@@ -59,7 +64,7 @@ def only_table(tables: Sequence[ListRows], kind: str) -> ListRows:
 
 
 def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
-    """A row for each member. With a `year`, ages are exact on its 1 January; without, dates stay as they are."""
+    """A row for each member. With a `year`, dates of birth become exact ages on its 1 January."""
     numbers = ("age", "pension", "start_age", "indexation", "spouse_share", "spouse_age")
     found = {role: table.numbers(role) for role in numbers}
     sex, spouse_sex = (table.meanings(role, sex_of, _NO_SEX) for role in ("sex", "spouse_sex"))
@@ -134,33 +139,11 @@ def _remark_on_members(rows: pd.DataFrame, table: ListRows) -> None:
 def record_rows(table: ListRows) -> pd.DataFrame:
     """A row for each spell of observation, with its dates as years and whether it ended in death."""
     rows = pd.DataFrame({"id": _ids(table), "sex": table.meanings("sex", sex_of, _NO_SEX)}, table.body.index)
-    for role in (
-        "date_of_birth",
-        "entry_date",
-        "exit_date",
-        "death_date",
-        "entry_age",
-        "exit_age",
-        "pension",
-    ):
-        if role in table.labels:
-            rows[role] = table.times(role) if "date" in role else table.numbers(role)
-    labels = table.text("status").unique().tolist()
-    dead = [label for label in labels if compact(label.removesuffix(".0")) in WORDS["dead"]]
-    # A 1 means death only under a heading that says so.
-    if compact(table.heading("status")) not in WORDS["dead"]:
-        dead = [label for label in dead if label[:1] != "1" and label.lower() not in ("true", "yes")]
-    if not dead and len(labels) > 1:
-        cause = f"{table.grid.place}: none of the statuses {listing(labels, 8)} is known to mean dead."
-        raise Question(
-            cause,
-            'Give each a label in a recipe: "dead" or another word.',
-            [("labels", "status", own) for own in labels[:8]],
-        )
-    is_dead = table.text("status").isin(dead) | rows.get("death_date", pd.Series(np.nan, rows.index)).notna()
-    rows["status"] = np.where(is_dead, "dead", "alive")
+    rows = rows.join(spell_columns(table, rows["id"]))
+    if "pension" in table.labels:
+        rows["pension"] = table.numbers("pension")
     check_records(rows, table)
-    return rows.assign(**{table.sheet.heading(at): table.body[at] for at in table.having("region", "factor")})
+    return rows
 
 
 def group_rows(table: ListRows) -> pd.DataFrame:

@@ -36,17 +36,27 @@ class Faults:
             text = f"{value:g}" if isinstance(value, float) else repr(str(value)[:40])
             self._found.setdefault(position, fault.replace("{}", text))
 
+    @property
+    def reasons(self) -> pd.Series:
+        """The fault of each bad row, by its number in the file."""
+        positions = sorted(self._found)
+        return pd.Series([self._found[at] for at in positions], self._rows[positions], object)
+
     def refuse(self) -> None:
         """Raise an error if any row is bad."""
-        if not (positions := sorted(self._found)):
-            return
+        if self._found:
+            raise Question(self.describe(), settings=self.settings)
+
+    def describe(self) -> str:
+        """The first bad rows with their faults, and the numbers of the others."""
+        positions = sorted(self._found)
         lines = [f"{self._place} has {len(positions):,} bad row{'s' * (len(positions) > 1)}:"]
         for at in positions[:MOST_NAMED]:
             name = "" if self._names is None else str(self._names[at])[:40]
             lines.append(f"  row {self._rows[at]}{f' (id {name})' * bool(name)}: {self._found[at]}")
         if later := self._rows[positions[MOST_NAMED:]].tolist():
             lines.append(f"  and rows {listing(later, 200)}")
-        raise Question("\n".join(lines), settings=self.settings)
+        return "\n".join(lines)
 
 
 class ListRows(Rows):
@@ -100,6 +110,12 @@ class ListRows(Rows):
             self.faults.add(self._cut_at_a_comma(cells, at), "its pension {} seems cut at a comma.", cells)
             return values * scale
         return values / np.where(cells.str.endswith("%").to_numpy(bool), 1, scale)
+
+    def levels(self, column: int) -> pd.Series:
+        """The cells of a factor's column, after the recipe's labels."""
+        cells = self.body[column]
+        names = self.recipe.labels_of("factor")
+        return cells.replace(names) if names else cells
 
     def times(self, role: str) -> Floats:
         """A role's dates, as years with their fractions. A missing or bad cell gives NaN."""
