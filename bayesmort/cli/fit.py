@@ -68,7 +68,7 @@ def show(fit: "Fit", as_json: bool) -> None:
         print(f"{fit!r}\n{fit.n_cells} cells, {fit.n_parameters} parameters, ", end="")
         print(f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}, seed {fit.seed}")
         if fit.has_law:
-            print(fit.law_parameters().to_string(index=False, float_format="{:.4g}".format))
+            print(fit.law_parameters().dropna(axis=1).to_string(index=False, float_format="{:.4g}".format))
 
 
 def command(

@@ -163,7 +163,10 @@ def _percentages(table: pd.DataFrame, middle: str) -> list[Estimate]:
 
 def _add_basis(page: Page, study: Experience, fit: Fit, effects: pd.DataFrame) -> None:
     page.heading("The fitted basis")
-    page.text(f"The model is {about_fit.describe_method(fit)}. `value` and `tables` take it from fit.nc.")
+    text = f"The model is {about_fit.describe_method(fit)}. The commands value and tables take it from fit.nc."
+    if fit.reference:
+        text += " At ages with no exposure, the rates follow the reference's at the fitted ratio."
+    page.text(text)
     about_fit.add_verdict(page, fit)
     grid = [plots.fitted_by_age(fit, sex, study.level, panel()) for sex in study.cells["sex"].unique()]
     page.figure(
@@ -184,7 +187,7 @@ def _add_basis(page: Page, study: Experience, fit: Fit, effects: pd.DataFrame) -
         caption = "The force of mortality at age x is exp((x - mode) / scale) / scale, plus any constant."
         if fit.model.rating_factors:
             caption += " It is that of the levels with the most exposure."
-        page.table(fit.law_parameters(study.level), caption)
+        page.table(fit.law_parameters(study.level).dropna(axis=1, how="all"), caption)
     if len(study.comparison):
         _add_comparison(page, study.comparison)
     page.code(fit.model.describe())

@@ -34,10 +34,18 @@ def factor_effects(fit: Assessed, level: float) -> pd.DataFrame:
         # Bühlmann's factor. A log rate's variance from its own data is one over its expected deaths.
         signal = spread[:, None] ** 2 * rows.sums(fitted)
         credibility = 1.0 if fit.method == "point" else (signal / (1 + signal)).mean(axis=0)
-        _, median, lower, upper = statistics(np.exp(effects), level)
+        median, lower, upper = _with_interval(np.exp(effects), level)
         values = (name, rows.labels, rows.sums(deaths), median, lower, upper, credibility)
         parts.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
+
+
+def _with_interval(draws: Floats, level: float) -> Floats:
+    """The median and the ends of its interval, which a point fit does not have."""
+    found = statistics(draws, level)[1:]
+    if len(draws) == 1:
+        found[1:] = np.nan
+    return found
 
 
 def _against_the_whole(fit: Assessed, term: RatingFactor, deaths: Floats) -> Floats:
@@ -82,7 +90,7 @@ def law_parameters(fit: Assessed, level: float) -> pd.DataFrame:
         found["constant"] = np.exp(draws[CONSTANT])
     parts = []
     for name, values in found.items():
-        _, median, lower, upper = statistics(values, level)
+        median, lower, upper = _with_interval(values, level)
         own = {"population": fit.design.slots[SLOPE].rows.labels, "parameter": name}
         parts.append(pd.DataFrame(own | {"estimate": median, "lower": lower, "upper": upper}))
     return pd.concat(parts).sort_values("population", kind="stable", ignore_index=True)

@@ -281,7 +281,8 @@ class Forecast(RateSurface, Generic[FitT]):
         """Whether an option would change the rates."""
         if name == "scenario" and not self.fit.model.covariates:
             return False
-        if name == "refitted" and not (self.follows_the_data or self.long_term_rate or self.reference):
+        is_revised = self.long_term_rate or any(own.follows_the_data for own in self.learned_from())
+        if name == "refitted" and not is_revised:
             return False
         return vars(self)[name] != value
 

@@ -16,6 +16,7 @@ from bayesmort.results import Fit
 
 # A scheme's members are selected, and may lie much further from the nation than one of its regions does.
 LOG_RATIO = Prior("StudentT", nu=3, mu=0, sigma=0.3)
+YOUNGEST_MEMBER = 16
 NO_FACTORS = "no factors"
 
 
@@ -26,8 +27,9 @@ def cell_data(cells: pd.DataFrame, regions: Sequence[str], source: str, like: Fi
     if like is not None:
         larger = like.data
         known = np.logical_and.reduce([like.informed_ages(label) for label in larger.populations])
-        known &= (larger.ages + larger.age_widths > ages[0]) & (larger.ages <= ages[-1])
-        if not known.any():
+        # Deferred members and spouses may be younger than anyone in the records.
+        known &= larger.ages + larger.age_widths > min(ages[0], YOUNGEST_MEMBER)
+        if not (known & (larger.ages + larger.age_widths > ages[0]) & (larger.ages <= ages[-1])).any():
             raise DataError(f"The reference ({larger.describe()}) has none of the records' ages.")
         kept = slice(known.argmax(), len(known) - known[::-1].argmax())
         ages, widths, step = larger.ages[kept], larger.age_widths[kept], larger.time.step

@@ -98,12 +98,13 @@ class ListRows(Rows):
         """A role's numbers, at its column's scale. A missing or bad cell gives NaN."""
         if role not in self.labels:
             return np.full(len(self.body), np.nan)
-        cells, at = self.text(role).str.replace(UNITS.pattern, "", regex=True), self.having(role)[0]
+        cells, at = self.text(role), self.having(role)[0]
+        has_more = cells.str.contains("[^0-9.,]")  # only these few need the slower patterns
+        cells = cells.mask(has_more, cells[has_more].str.replace(UNITS.pattern, "", regex=True))
         values, bad = self.parse(cells)
         # A letter after a number is a flag in published data, but here it may be a unit, as in 12 k.
-        bad = bad | cells.str.contains(r"\d.*[^\W\d]\)?$|^[#?]").to_numpy(bool) & ~cells.isin(
-            self.recipe.marks
-        )
+        others = cells[has_more & ~cells.isin(self.recipe.marks)]
+        bad = bad | cells.index.isin(others.index[others.str.contains(r"\d.*[^\W\d]\)?$|^[#?]")])
         self.faults.add(bad, f"{self.heading(role)} {{}} is not a number.", self.text(role))
         scale = self.columns[at].scale or 1
         if role == "pension":

@@ -60,7 +60,7 @@ def ratios_by_level(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
     highest = max(1.1, min(1.05 * rows["upper"].max(), 2 * rows["upper"].median()))
     ax.set(ylabel="% of expected", ylim=(0, 100 * highest), xlim=(-0.6, len(levels) - 0.4))
     title(ax, f"Actual deaths by {rows['factor'].iloc[0]}")
-    legend(ax)
+    ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower center")
     return ax
 
 
