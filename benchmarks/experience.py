@@ -115,7 +115,9 @@ def liability(schemes: int) -> None:
         for name, factors in (("with bands", ["pension"]), ("without", [])):
             options = {"method": "laplace", "seed": number, "progress": False}
             fit = bm.experience(scheme.records, reference=nation, factors=factors, **options).fit
-            found = bm.value(fit.forecast(VALUATION, paths=PATHS), scheme.members, VALUATION, INTEREST).figures
+            found = bm.value(
+                fit.forecast(VALUATION, paths=PATHS), scheme.members, VALUATION, INTEREST
+            ).figures
             is_covered = found["lower"] <= cost <= found["upper"]
             rows.append({"factors": name, "error": found["mean"] / true_mean - 1, "covered": is_covered})
         if (number + 1) % 50 == 0 or number + 1 == schemes:

@@ -16,7 +16,7 @@ NAVIGATION = {
     "Tutorials": "notebooks/national-forecast notebooks/sexes-and-regions notebooks/scheme-valuation "
     "notebooks/your-own-term",
     "How to": "docs/data docs/recipes docs/forecasts docs/long-term-rate docs/multipopulation docs/pensions "
-    "docs/actuarial docs/choosing docs/reports docs/extending docs/batches docs/stmomo",
+    "docs/experience docs/actuarial docs/choosing docs/reports docs/extending docs/batches docs/stmomo",
     "Reference": "docs/cli docs/models docs/likelihoods docs/point-fits docs/indicators docs/plots "
     "docs/file-format docs/api/index",
     "Background": "docs/adaptive docs/joint docs/identification docs/validation docs/convergence "

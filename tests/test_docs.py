@@ -59,7 +59,8 @@ def parse(name, *arguments):
     context = COMMANDS[name].make_context(name, list(arguments))
     if name == "run":
         job = tomllib.loads(Path(context.params["file"]).read_text(encoding="utf-8"))
-        assert {word for word in context.args if word.startswith("--")} <= flags_of(job["command"])
+        flags = set().union(*(flags_of(step["command"]) for step in job.get("steps", {"": job}).values()))
+        assert {word for word in context.args if word.startswith("--")} <= flags
 
 
 def flags_of(name):

@@ -15,9 +15,11 @@ SMALL = {"--method": "point", "--paths": "50", "--workers": "1", "--replicates":
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_job_writes_its_report_and_tables(file, tmp_path):
-    command = typer.main.get_command(build_app()).commands[tomllib.loads(file.read_text())["command"]]
-    flags = {flag for parameter in command.params for flag in parameter.opts}
+    job, commands = tomllib.loads(file.read_text()), typer.main.get_command(build_app()).commands
+    steps = job.get("steps", {"": job})
+    flags = {flag for step in steps.values() for own in commands[step["command"]].params for flag in own.opts}
     small = [word for flag, value in SMALL.items() if flag in flags for word in (flag, value)]
     assert main(["run", str(file), "--out", str(tmp_path), *small]) == 0
-    assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert any(len(table.read_text().splitlines()) > 1 for table in tmp_path.glob("*.csv"))
+    last = tmp_path / list(steps)[-1]
+    assert "<img" in (last / "report.html").read_text(encoding="utf-8")
+    assert any(len(table.read_text().splitlines()) > 1 for table in last.glob("*.csv"))

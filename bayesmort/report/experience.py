@@ -163,7 +163,9 @@ def _percentages(table: pd.DataFrame, middle: str) -> list[Estimate]:
 
 def _add_basis(page: Page, study: Experience, fit: Fit, effects: pd.DataFrame) -> None:
     page.heading("The fitted basis")
-    text = f"The model is {about_fit.describe_method(fit)}. The commands value and tables take it from fit.nc."
+    text = (
+        f"The model is {about_fit.describe_method(fit)}. The commands value and tables take it from fit.nc."
+    )
     if fit.reference:
         text += " At ages with no exposure, the rates follow the reference's at the fitted ratio."
     page.text(text)

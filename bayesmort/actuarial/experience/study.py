@@ -100,7 +100,9 @@ class Experience:
         ]
         if self.fit and self.fit.has_law:
             lines.append(
-                self.fit.law_parameters(self.level).dropna(axis=1).to_string(index=False, float_format="{:.4g}".format)
+                self.fit.law_parameters(self.level)
+                .dropna(axis=1)
+                .to_string(index=False, float_format="{:.4g}".format)
             )
         return "\n".join(lines)
 
