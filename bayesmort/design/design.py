@@ -79,6 +79,12 @@ class Design:
         names = [slot.name for component in self.components for slot in component.slots]
         if twice := [one for one in names if names.count(one) > 1 or one == self.likelihood.extra]:
             raise ModelError(f"Two parts of {name} have a parameter {twice[0]}: drop or rename one.")
+        labels: dict[str, list[int]] = {}
+        for dim, own in (pair for slot in self.slots.values() for pair in slot.coords.items()):
+            if labels.setdefault(dim, list(own)) != list(own):
+                raise ModelError(
+                    f"Two parts of {name} have an axis {dim} with different labels: drop or rename one."
+                )
         if not names:
             raise ModelError(f"{name} has nothing to estimate: add a term.")
         periods = [factor for factor in self.factors if factor.axis == "year"]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 RHAT_LIMIT = 1.01
 ESS_LIMIT = 400
-MISFIT_LIMIT, SHIFT_LIMIT = 0.2, 0.5
+MISFIT_LIMIT, SHIFT_LIMIT, TAIL_LIMIT = 0.2, 0.5, 1.0
 TAIL = 0.05
 CHUNK_VALUES = 200_000
 DIRECT_LAGS = 12  # most autocorrelations have died by then, and only the rest need a Fourier transform
@@ -91,7 +91,7 @@ class Quality:
     """How close a Laplace approximation is to the posterior, judged by the gradient at its draws.
 
     In whitened coordinates the gradient at a draw z would be exactly -z if the approximation were exact.
-    Both figures are in posterior standard deviations, and neither grows with the number of parameters.
+    The figures are in posterior standard deviations, and none grows with the number of parameters.
 
     Attributes
     ----------
@@ -100,15 +100,20 @@ class Quality:
     shift
         The largest error of the mean in any direction that the last round of its correction found, less
         Monte Carlo error.
+    tail, worst
+        How far a 95% interval falls short in the direction where it does so most, and the variable that
+        this direction moves most. The misfit is a mean, in which one such direction would be lost.
     """
 
     misfit: float
     shift: float
+    tail: float = 0.0
+    worst: str = ""
 
     @property
     def good(self) -> bool:
-        """Whether both figures are in the range where intervals were found to match those of NUTS."""
-        return self.misfit <= MISFIT_LIMIT and self.shift <= SHIFT_LIMIT
+        """Whether all figures are in the range where intervals were found to match those of NUTS."""
+        return self.misfit <= MISFIT_LIMIT and self.shift <= SHIFT_LIMIT and self.tail <= TAIL_LIMIT
 
     @property
     def advice(self) -> str:
@@ -118,6 +123,8 @@ class Quality:
             found.append(f"the posterior is far from normal (misfit {self.misfit:.2f} > {MISFIT_LIMIT})")
         if not self.shift <= SHIFT_LIMIT:
             found.append(f"its mean did not settle (shift {self.shift:.2f} > {SHIFT_LIMIT})")
+        if not self.tail <= TAIL_LIMIT:
+            found.append(f"it cuts off a tail of {self.worst} (by {self.tail:.1f} standard deviations)")
         if not found:
             return ""
         return (

@@ -5,14 +5,17 @@ In the model's own coordinates it is not Gaussian: the scales are uncertain, and
 
 import time
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError
-from bayesmort.inference.diagnostics import Quality
+from bayesmort.inference.diagnostics import MISFIT_LIMIT, Quality
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
+from bayesmort.inference.skewness import PROFILE
 from bayesmort.inference.tape.machine import Vector
 from bayesmort.progress import stage
 
@@ -24,6 +27,7 @@ BATCH = 100
 FEWEST_PAIRS, MOST_PAIRS = 32, 512  # of opposite draws, in each round of the correction
 MOST_ROUNDS, FEWEST_ROUNDS = 10, 3
 LARGEST_ERROR = 3.0  # that counts in the misfit, so that one draw in a steep tail cannot decide it
+SUSPECTS = 3  # the coordinates whose tails are judged one by one
 TOLERANCE = 0.1  # in standard deviations, for what a round finds and for its Monte Carlo error
 
 
@@ -40,11 +44,13 @@ def approximate_graph(
     seed: int | None = None,
     cores: int | None = None,
     progress: bool = True,
+    nuisances: Sequence[str] = (),
 ) -> Samples:
     """Independent draws, as one chain, from an approximation of a smooth posterior.
 
     The arguments are those of `sample_graph`. By default there are 2000 draws, and down to 500 for tens of
-    thousands of parameters. The result has a `quality`, and no `stats` or `diagnostics`.
+    thousands of parameters. The result has a `quality`, and no `stats` or `diagnostics`. The tails of
+    the `nuisances`, variables on which no result depends, are not judged one by one.
     """
     with stage("Preparing the model", progress):
         prepared = Prepared(model, start, keep, cores)
@@ -55,21 +61,24 @@ def approximate_graph(
         with stage("Finding the posterior's shape", progress):
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
         with stage("Drawing from the approximation", progress):
-            mean, spread, quality = _corrected(whitened, rng)
+            mean, spread, misfits, shift = _corrected(whitened, rng)
             batches = (min(BATCH, draws - first) for first in range(0, draws, BATCH))
             points = (mean + spread * rng.standard_normal((count, size)) for count in batches)
             posterior = whitened.dataset(points, 1, draws)
+            tail, worst = _worst_tail(whitened, mean, spread, misfits, posterior, nuisances)
     if not all(np.isfinite(values).all() for values in posterior.values()):
         raise ModelError("The Laplace approximation gives values that are not finite: use the nuts method.")
+    quality = Quality(float(np.sqrt(np.mean(misfits**2))), shift, tail, worst)
     seconds = {"compile": prepared.seconds, "sample": time.perf_counter() - began}
     return Samples(posterior, None, seconds, None, prepared.notices, quality)
 
 
-def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Vector, Quality]:
+def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Vector, Vector, float]:
     """The mean and deviation of each whitened coordinate, from the gradient at pairs of opposite draws.
 
     The mean moves until the gradient vanishes on average, which corrects it for skewness. The deviation
     follows the average curvature. Together they give the nearest such distribution, by Kullback-Leibler.
+    Then come each coordinate's misfit, and the shift: see `Quality`.
     """
     size, averaged = whitened.size, 0
     mean, spread, squares = np.zeros(size), np.ones(size), np.zeros(size)
@@ -94,4 +103,44 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
         settled = change < 2 * TOLERANCE and noise.max() < TOLERANCE * np.sqrt(averaged)
         if settled or (done >= affordable and shift < 2 * TOLERANCE):
             break
-    return mean, spread, Quality(float(np.sqrt(squares.mean())), float(shift))
+    return mean, spread, np.sqrt(squares), float(shift)
+
+
+def _worst_tail(
+    whitened: Whitened,
+    mean: Vector,
+    spread: Vector,
+    misfits: Vector,
+    posterior: xr.Dataset,
+    nuisances: Sequence[str],
+) -> tuple[float, str]:
+    """The largest `_tail_error` of the coordinates that fit worst, and the variable that it moves most."""
+    names = np.repeat(list(whitened.shapes), [prod(shape) for shape in whitened.shapes.values()])
+    sizes = np.concatenate([posterior[name].values[0].std(axis=0).ravel() for name in whitened.shapes])
+    found: list[tuple[float, str]] = []
+    for at in np.argsort(-misfits):
+        if misfits[at] < MISFIT_LIMIT or len(found) == SUSPECTS:
+            break
+        step = spread * (np.arange(len(mean)) == at)
+        ahead, behind = whitened.variables(np.array([mean + step, mean - step]))
+        name = str(names[np.argmax(np.abs(ahead - behind) / np.where(sizes > 1e-12, sizes, np.inf))])
+        if name not in nuisances:
+            found.append((_tail_error(whitened, mean, spread, int(at)), name))
+    return max(found, default=(0.0, ""))
+
+
+def _tail_error(whitened: Whitened, mean: Vector, spread: Vector, at: int) -> float:
+    """How far beyond the approximation's 95% interval a coordinate's own one reaches.
+
+    Its log density is taken along its axis, as a mean over a few draws of the other coordinates.
+    """
+    others = np.random.default_rng(0).standard_normal((2, len(mean)))
+    others, heights = np.concatenate([others, -others]), []
+    for place in PROFILE:
+        others[:, at] = place
+        heights.append(np.mean([whitened.density(mean + spread * draw)[0] for draw in others]))
+    excess = np.fmax(heights - np.nanmax(heights), -50) + PROFILE**2 / 2
+    grid = np.linspace(PROFILE[0], PROFILE[-1], 241)
+    mass = np.exp(np.interp(grid, PROFILE, excess) - grid**2 / 2)
+    lower, upper = np.interp([0.025, 0.975], (mass.cumsum() - mass / 2) / mass.sum(), grid)
+    return float(max(-lower - 1.96, upper - 1.96, 0))

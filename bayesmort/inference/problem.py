@@ -93,6 +93,11 @@ class Problem:
         """Sets of a slot's elements of which each cell meets one, and the flat position of that one."""
         population, age, time = self.at
         row = slot.rows.of[population]
+        if set(slot.coords) - {"age", "year", "cohort"}:  # any element of other axes may act on any cell
+            elements = np.arange(prod(slot.shape[1:])).reshape(slot.shape[1:])
+            for element in elements.flat:
+                yield elements == element, row * elements.size + element
+            return
         if "cohort" not in slot.coords:
             positions = [age if dim == "age" else time for dim in slot.coords]
             yield True, np.ravel_multi_index([row, *positions], slot.shape)
@@ -129,9 +134,16 @@ class Problem:
         return np.array([self.likelihood.best_extra(*own) for own in cells])
 
     def maximise(self, theta: Floats, penalty: Penalty, steps: int, tolerance: float) -> Maximum:
-        """The penalised likelihood's maximum, searched for until a step gains less than `tolerance`."""
+        """The penalised likelihood's maximum, searched for until a step gains less than `tolerance`.
+
+        A parameter stays at its bound for as long as the gradient points beyond it.
+        """
+        lower, upper = np.empty((2, self.size))
+        for slot in self.slots:
+            lower[self.spans[slot.name]], upper[self.spans[slot.name]] = slot.bounds
 
         def tried(point: Floats) -> _Trial:
+            point = np.clip(point, lower, upper)
             eta = self.predictor(point)
             return _Trial(point, eta, objective(point, eta))
 
@@ -149,8 +161,10 @@ class Problem:
             score, weight = self.likelihood.scoring(self.response, self.exposure, eta, extra)
             information = information_of(jacobian, np.nan_to_num(weight))
             gradient = jacobian.T @ np.nan_to_num(score) - penalty.gradient(theta)
+            is_stuck = np.where(gradient < 0, theta <= lower, theta >= upper)
             while damping <= 1e8:
-                move = solver(information + held, damping * information.diagonal())(gradient)
+                ridge = np.where(is_stuck, 1e12, damping) * information.diagonal()
+                move = solver(information + held, ridge)(gradient)
                 if (best := tried(theta + move)).value >= value:
                     break
                 damping *= 10

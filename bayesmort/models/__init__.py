@@ -35,6 +35,7 @@ from bayesmort.models.terms import (
     MatchedPeriod,
     MortalityLaw,
     Parameter,
+    PenalisedNormal,
     Period,
     Principal,
     RatingFactor,
@@ -42,6 +43,7 @@ from bayesmort.models.terms import (
     Term,
     Trend,
 )
+from bayesmort.models.terms.contract import check_term
 
 __all__ = [
     "NAMES",
@@ -57,6 +59,7 @@ __all__ = [
     "Model",
     "MortalityLaw",
     "Parameter",
+    "PenalisedNormal",
     "Period",
     "Principal",
     "Prior",
@@ -69,6 +72,7 @@ __all__ = [
     "adaptive",
     "apc",
     "cbd",
+    "check_term",
     "gompertz",
     "joint",
     "hyndman_ullah",

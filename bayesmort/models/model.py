@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypedDict, TypeVar, Unpack
 
 from bayesmort.data import MortalityData
-from bayesmort.errors import ModelError
+from bayesmort.errors import ModelError, notify
 from bayesmort.models.departures import Smooth
 from bayesmort.models.description import Description
 from bayesmort.models.dynamics import Dynamics
@@ -46,6 +46,7 @@ class Options(_Fields, total=False):
     pool_ages: bool | None
     shock_years: Sequence[int] | None
     covariates: Sequence[str | Covariate | Table] | None
+    extra_terms: Sequence[Term | Table] | None
 
 
 class _Shorthand(Description):
@@ -121,6 +122,8 @@ class Model(Specification):
         Overrides, by the names that `print(model)` shows.
     level, period, cohort, smooth, pool_ages, shock_years, covariates
         Shorthand: each replaces the terms of its kind.
+    extra_terms : sequence of Term
+        Added to the others, as in `adaptive(extra_terms=[Mine()])`.
 
     Examples
     --------
@@ -138,6 +141,7 @@ class Model(Specification):
         pool_ages: bool | None = None,
         shock_years: Sequence[int] | None = None,
         covariates: Sequence[str | Covariate | Table] | None = None,
+        extra_terms: Sequence[Term | Table] | None = None,
         **options: Unpack[_Fields],
     ) -> None:
         fields: dict[str, object] = {key: value for key, value in options.items() if value is not None}
@@ -145,7 +149,8 @@ class Model(Specification):
         shorthand = _Shorthand(**dict(zip(_Shorthand.model_fields, values, strict=True)))  # type: ignore[arg-type]
         given = options.get("terms")
         terms = [Level(), Period()] if given is None else [term_from(term) for term in given]
-        fields["terms"] = shorthand.applied_to(terms, bool(fields.get("multipopulation")))
+        terms = shorthand.applied_to(terms, bool(fields.get("multipopulation")))
+        fields["terms"] = sorted([*terms, *map(term_from, extra_terms or ())], key=lambda term: term.order)
         if family := LIKELIHOODS.get(str(fields.get("likelihood"))):
             fields.setdefault("link", family.default_link)
         if isinstance(dynamics := fields.get("dynamics"), str):
@@ -158,7 +163,12 @@ class Model(Specification):
         fields = dict(self)
         if "likelihood" in changes and self.link == "log" == self.family.default_link:
             del fields["link"]
-        return Model(**{**fields, **changes})
+        model = Model(**{**fields, **changes})
+        lost = {term.kind for term in self.terms} - {term.kind for term in model.terms}
+        if "terms" not in changes or "name" in changes or not lost or self.name == "custom":
+            return model
+        notify(f"terms= replaces those of {self.name}, so this model is called custom: extra_terms= adds.")
+        return model.model_copy(update={"name": "custom"})
 
     def _terms_of(self, kind: type[Kind]) -> tuple[Kind, ...]:
         return tuple(term for term in self.terms if isinstance(term, kind))

@@ -88,7 +88,8 @@ def _bounds_from_pymc(family: str, arguments: dict[str, float]) -> tuple[float, 
             transform, ends = model.rvs_to_transforms[variable], pt.as_tensor(np.array([-1e3, 0.0, 1e3]))
             if transform is not None:
                 ends = transform.backward(ends, *variable.owner.inputs)
-            lower, _, upper = ends.eval(mode="FAST_COMPILE")
+            # With only an upper bound, the transform runs downwards.
+            lower, _, upper = np.sort(ends.eval(mode="FAST_COMPILE"))
             pm.logp(variable, ends[1]).eval(mode="FAST_COMPILE")  # runs PyMC's checks of the arguments
     except (TypeError, ValueError) as error:
         raise ModelError(f"PyMC refuses a {family} prior with {arguments}: {error}") from error

@@ -13,7 +13,7 @@ from bayesmort.models.groups import Groups
 from bayesmort.models.improvements import Improvements
 from bayesmort.models.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.models.priors import Prior
-from bayesmort.models.terms import Level, Period, RatingFactor, Term
+from bayesmort.models.terms import CustomTerm, Level, Period, RatingFactor, Term
 from bayesmort.models.terms.base import Context, term_from
 
 AnyTerm = Annotated[SerializeAsAny[Term], BeforeValidator(term_from)]
@@ -96,7 +96,12 @@ class Specification(Description):
             return self
         period = Period(age_by="all", index_by="all") if self.multipopulation else Period()
         kept = tuple(term for term in self.terms if term.in_baseline)
-        if self.needs_reference:
+        if all(isinstance(term, CustomTerm) for term in self.terms if term.needs_priors):
+            name, terms = (
+                "unpenalised",
+                tuple(term for term in self.terms if not term.needs_priors) or (Level(),),
+            )
+        elif self.needs_reference:
             name, terms = "ratio", kept
         elif self.is_graduation:
             name, terms = "gompertz", kept

@@ -40,7 +40,8 @@ def _check_figures(fit: Fit) -> str:
             f"{check.divergences} divergences in {fit.n_draws} draws."
         )
     assert fit.quality is not None
-    return f"misfit {fit.quality.misfit:.2f} and shift {fit.quality.shift:.2f}, in standard deviations."
+    own = fit.quality
+    return f"misfit {own.misfit:.2f}, shift {own.shift:.2f} and tail {own.tail:.2f}, in standard deviations."
 
 
 def add_failure(page: Page, fit: Fit) -> bool:

@@ -12,11 +12,12 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.amounts import mind_amounts
+from bayesmort.data.selection import listing
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.errors import ConvergenceWarning, ModelError, notify
 from bayesmort.inference.point import Estimate, estimate, rough_estimate
-from bayesmort.models import Model, named
+from bayesmort.models import CustomTerm, Model, check_term, named
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells
 from bayesmort.progress import stage
@@ -26,7 +27,12 @@ from bayesmort.results.result import Fit
 from bayesmort.streams import stream
 
 METHODS = ("nuts", "laplace", "point")
-BASELINES = {"lc": "plain Lee-Carter", "ratio": "one ratio to the reference", "gompertz": "Gompertz's law"}
+BASELINES = {
+    "lc": "plain Lee-Carter",
+    "ratio": "one ratio to the reference",
+    "unpenalised": "that of its terms that have no penalty",
+    "gompertz": "Gompertz's law",
+}
 CHECKED_SHAPE = (4, 14, 14)  # at most this many populations, ages and periods
 CHECKED_CELLS = 200
 LEAST = {"draws": 4, "tune": 1, "chains": 1, "cores": 1, "seed": 0}
@@ -91,6 +97,9 @@ def fit(
     if reference is not None:
         model, data = relative_to(reference, model, data)
     model = model.for_data(data)
+    for term in model.terms:
+        if isinstance(term, CustomTerm):
+            check_term(term, data)
     if method not in METHODS:
         raise ModelError(f"Unknown method {method!r}: choose from {', '.join(METHODS)}.")
     method = model.method_for(method)
@@ -143,6 +152,10 @@ def _point_notices(model: Model, point: Estimate) -> list[str]:
     if model.needs_priors:
         baseline = BASELINES[model.baseline.name]
         notices.append(f"{model.name} needs its priors, so its point fit is {baseline}.")
+    if model.priors:
+        notices.append(
+            f"A point fit uses no prior, so not that of {listing(model.priors)}: fit by NUTS or Laplace."
+        )
     if point.fault:
         notices.append(
             f"The maximum-likelihood estimate of {model.baseline.name} does not exist or is unstable here: "
@@ -173,7 +186,9 @@ def _with_draws(
         guide = graph_of(design, rough, guide=True).model if design.likelihood.has_kink else None
     built = time.perf_counter() - began
     sample = partial(sample_graph, guide=guide, checked=partial(_with_predictor, design), **run)
-    samples = (approximate_graph if baseline.method == "laplace" else sample)(
+    # A dispersion's long tail is where the counts are as good as Poisson, whatever its value.
+    approximate = partial(approximate_graph, nuisances=["dispersion"])
+    samples = (approximate if baseline.method == "laplace" else sample)(
         graph.model,
         start=graph.start,
         scales=graph.scales,

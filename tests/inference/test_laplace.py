@@ -152,3 +152,13 @@ def test_a_bounded_term_of_the_predictor_is_still_whitened():
         pm.Normal("y", x + pm.Uniform("u", -50, 50), 0.01, observed=1.0)
     samples = sample_graph(model, scales=["scale"], draws=200, seed=1, progress=False)
     assert samples.stats["n_steps"].mean() < 10
+
+
+@pytest.mark.parametrize("others", [50, 500])
+def test_one_long_tail_is_not_lost_among_many_normal_parameters(others):
+    with pm.Model() as model:
+        pm.StudentT("heavy", nu=1.5, mu=0, sigma=1)
+        pm.Normal("z", shape=others)
+    quality = approximate_graph(model, seed=1, progress=False, cores=1).quality
+    assert not quality.good
+    assert "a tail of heavy" in quality.advice

@@ -85,7 +85,9 @@ def compare_factors(whole: Fit, refit: Callable[[Model], Fit]) -> pd.DataFrame:
     named = {" + ".join(own.column for own in chosen) or NO_FACTORS: chosen for chosen in [*sets, factors]}
     others = [term for term in whole.model.terms if not isinstance(term, RatingFactor)]
     fits = {
-        name: whole if chosen == factors else refit(whole.model.replace(terms=[*others, *chosen]))
+        name: whole
+        if chosen == factors
+        else refit(whole.model.replace(name=whole.model.name, terms=[*others, *chosen]))
         for name, chosen in named.items()
     }
     return compare(fits).rename_axis("factors")

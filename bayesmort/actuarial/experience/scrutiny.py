@@ -72,9 +72,11 @@ def announce_doubts(spells: pd.DataFrame, records: Records) -> None:
                 f"No survivor is observed after {day_of(living.max())}, but the deaths in rows "
                 f"{listing(late, 6)} are later. If they came after the extract, end the study with --to."
             )
-    ages = (spells[["entry", "exit"]].sub(spells["born"], axis=0)).to_numpy()
-    if not records.has_days and (ages % 1 == 0).all():
-        notify("All ages are whole numbers, and are taken as exact. Ages last birthday would bias the rates.")
+    ages = (records.spells["entry"] - records.spells["born"]).round(6)
+    if not records.has_days and (ages % 1 == 0).all() and ages.nunique() > 1:
+        notify(
+            "The ages at entry are whole, and are taken as exact. Ages last birthday would bias the rates."
+        )
     named = spells[spells["id"] != ""].drop_duplicates(["id", "sex", "born"])
     if len(ids := named["id"][named.duplicated(["id", "sex"])]):
         notify(f"These ids have several dates of birth, and count as several lives: {listing(ids, 6)}.")

@@ -4,11 +4,12 @@ from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
 from bayesmort.models.terms.base import Term
 from bayesmort.models.terms.cohort import Cohort
 from bayesmort.models.terms.covariate import Covariate
-from bayesmort.models.terms.custom import CustomTerm, Parameter
+from bayesmort.models.terms.custom import CustomTerm
 from bayesmort.models.terms.departure import Departure
 from bayesmort.models.terms.law import MortalityLaw
 from bayesmort.models.terms.level import Level
 from bayesmort.models.terms.matched import MatchedPeriod
+from bayesmort.models.terms.parameters import Parameter, PenalisedNormal
 from bayesmort.models.terms.period import Period
 from bayesmort.models.terms.principal import Principal
 from bayesmort.models.terms.rating import RatingFactor
@@ -27,6 +28,7 @@ __all__ = [
     "MatchedPeriod",
     "MortalityLaw",
     "Parameter",
+    "PenalisedNormal",
     "Period",
     "Principal",
     "RatingFactor",

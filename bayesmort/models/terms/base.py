@@ -38,6 +38,8 @@ class Slot:
         Its plausible size, to which it is held when the data cannot place it.
     start : float
         Where the search for it begins, unless least squares gives a better place.
+    bounds : (float, float)
+        The lowest and the highest value that it can have.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Slot:
     basis: Floats | None = None
     spread: float = 1.0
     start: float = 0.0
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def dims(self) -> tuple[str, ...]:
