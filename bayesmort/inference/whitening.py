@@ -34,6 +34,9 @@ from bayesmort.inference.tape.machine import Density, Vector
 
 MAX_ROUNDS = 25
 LATENT_DRAWS = 8
+NEWTON_ROUNDS = 3
+NEAR_THE_MODE = 1.0  # in standard deviations
+LONGEST_STEP = 0.7  # of a log scale
 
 
 @dataclass(frozen=True)
@@ -98,8 +101,39 @@ def whiten(
         return Whitening(
             point, joined(density, point, [*map(_triangular, frame.parts)]), hyper, nothing, nothing
         )
+    found = _following_the_scales(density, point, frame, hyper, labels[scales])
+    # Expectation-maximisation crawls where the data say little of a scale, and so stops far from its mode.
+    for _ in range(NEWTON_ROUNDS):
+        if (step := _newton_step(density, found)) is None:
+            break
+        point = found.centre.copy()
+        point[positions] += step
+        point, _ = climb(density, point, found.frame)
+        frame = refined(density, point, found.frame)
+        point, _ = climb(density, point, frame)
+        # The first curvature stays. Among small, correlated scales a new one would be far too flat.
+        moved = _following_the_scales(density, point, frame, hyper, labels[scales])
+        found = replace(moved, hyper=found.hyper)
+    return found
+
+
+def _newton_step(density: Density, found: Whitening) -> Vector | None:
+    """Towards the mode of the hyperparameters' marginal, or None if the centre is near it already."""
+    root = found.hyper.basis
+    slope = _averaged(density, found.centre, found.frame)(found.centre)[1][found.hyper.rows]
+    step = root @ root.T @ slope
+    if not np.abs(step / np.linalg.norm(root, axis=1)).max() > NEAR_THE_MODE:
+        return None
+    return np.clip(step, -LONGEST_STEP, LONGEST_STEP)
+
+
+def _following_the_scales(
+    density: Density, point: Vector, frame: Frame, hyper: Part, blocks: Positions
+) -> Whitening:
+    """The whitening around a point. `blocks` gives the block of each scale."""
+    scales = hyper.rows[: len(blocks)]
     # Nudges of unequal size and sign tell one block's scales apart.
-    order = np.tril(labels[scales, None] == labels[scales], -1).sum(axis=1)
+    order = np.tril(blocks[:, None] == blocks, -1).sum(axis=1)
     nudged = point.copy()
     nudged[scales] += 0.2 * (-1.0) ** order * 0.4 ** (order // 2)
     frame = joined(density, point, [_aligned(density, point, nudged, part) for part in frame.parts])
@@ -108,10 +142,8 @@ def whiten(
     return Whitening(point, frame, hyper, drift, stretch[:, : len(scales)])
 
 
-def _expectation_maximisation(
-    density: Density, point: Vector, frame: Frame, hyper: Part
-) -> tuple[Vector, float]:
-    """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
+def _averaged(density: Density, point: Vector, frame: Frame) -> Density:
+    """The density's mean over draws from the latents' normal approximation at a point."""
     draws = frame.push(np.random.default_rng(0).standard_normal((frame.rank, LATENT_DRAWS))).T
     offsets = [x for x in draws if np.isfinite(density(point + x)[0] + density(point - x)[0])] or [0.0]
 
@@ -119,6 +151,14 @@ def _expectation_maximisation(
         values, gradients = zip(*(density(at + sign * x) for x in offsets for sign in (1, -1)), strict=True)
         return np.mean(values), np.mean(gradients, axis=0)
 
+    return averaged
+
+
+def _expectation_maximisation(
+    density: Density, point: Vector, frame: Frame, hyper: Part
+) -> tuple[Vector, float]:
+    """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
+    averaged = _averaged(density, point, frame)
     whitened = replace(hyper, basis=inverse_root(precision(averaged, point, hyper), floor=0.5))
     return climb(averaged, point, Frame(frame.size, [whitened]))
 
