@@ -121,7 +121,7 @@ class ReadOptions:
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def edit(self, table: TableRecipe, kind: str, present: Container[str] | None = None) -> TableRecipe:
-        """A table's recipe with the flags' changes. Of the headings that they name, it has those `present`."""
+        """A table's recipe with the flags' changes, for those of their headings that are `present`."""
         named = {heading: Column(role).for_kind(kind) for role, heading in self.columns.items()}
         named |= {heading: Column("sum") for heading in self.sum_over}
         named |= {heading: Column("covariate", name=heading) for heading in self.covariates}

@@ -244,7 +244,8 @@ def _unsaid_quantities(tables: Sequence[KeyedRows], options: ReadOptions) -> lis
     if told and told != len(silent) and not (told == 1 and silent):
         places = listing((table.grid.place for table in silent), 4) or "to rename a column, use --column"
         raise DataError(
-            f"--quantity names {told}, but {len(silent)} tables do not name theirs in their columns ({places})."
+            f"--quantity names {told}, but {len(silent)} tables do not name theirs "
+            f"in their columns ({places})."
         )
     guesses = [*["deaths,exposure", "exposure,deaths"] * (len(silent) == 2), "q", "m"]
     guesses += ["deaths", "exposure"] * (len(tables) > len(silent))

@@ -359,7 +359,10 @@ def test_recipes_in_a_job_file_are_found_beside_it(write, tmp_path):
     write('sex = "male"\nuse = "b"', "job/base.toml")
     write("who,old,paid\nm,70,1\n", "job/members.csv")
     write('[columns]\nwho = "sex"\nold = "age"\npaid = "pension"', "job/members.toml")
-    options = 'year = 2013\ninterest = 0\npaths = 20\nbase-table = "base.csv"\nbase-year = 2012\nbase-recipe = "base.toml"\nrecipe = "members.toml"'
+    options = (
+        'year = 2013\ninterest = 0\npaths = 20\nbase-table = "base.csv"\nbase-year = 2012\n'
+        'base-recipe = "base.toml"\nrecipe = "members.toml"'
+    )
     job = write(f'command = "value"\ndata = ["sample", "members.csv"]\n[options]\n{options}', "job/job.toml")
     assert main(["run", str(job), "--out", str(tmp_path / "out")]) == 0
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")

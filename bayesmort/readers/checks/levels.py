@@ -112,6 +112,6 @@ def fault_of_slope(rates: Floats, ages: Integers) -> str | None:
         return None
     first, last = climbs.argmax(), climbs.argmax() + _CLIMB - 1
     return (
-        f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}, so the "
-        "ages seem to be the numbers of columns, or codes"
+        f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}, "
+        "so the ages seem to be the numbers of columns, or codes"
     )

@@ -188,7 +188,8 @@ def _find_row_labels(layout: Layout) -> None:
         if is_free and len(labels) < len(sheet.body) / 2 and not all(map(is_total, labels)):
             keys["region"] = at
             layout.remarks.append(
-                f"{sheet.grid.file}: column {at + 1} ({listing(labels, 3)}) has no heading, and was taken for regions."
+                f"{sheet.grid.file}: column {at + 1} ({listing(labels, 3)}) has no heading, "
+                "and was taken for regions."
             )
 
 
@@ -223,7 +224,8 @@ def _account_for_columns(layout: Layout) -> None:
         elif at > min(values) or (axis == "age" and sheet.body[at].nunique() > len(sheet.body) / 2):
             layout.reasons[at] = f"its heading is no {axis}"
             layout.remarks.append(
-                f"{sheet.grid.file}: left out the column {sheet.heading(at)}, whose heading is no {axis} (see --label)."
+                f"{sheet.grid.file}: left out the column {sheet.heading(at)}, "
+                f"whose heading is no {axis} (see --label)."
             )
 
 

@@ -56,7 +56,7 @@ class Context:
         )
 
     def quantity(self) -> tuple[str | None, bool]:
-        """The quantity that is mentioned, and whether a title does so. Any other outranks a mere 'population'."""
+        """The quantity that is mentioned, and whether in a title. Any other outranks 'population'."""
         found = [own for text in (self._grid.name.split("$")[-1], *self.lines) if (own := quantity_in(text))]
         if found[:1] == ["population"]:
             found = [quantity for quantity in found if quantity in ("deaths", "m", "q", "exposure")] + found
@@ -96,7 +96,7 @@ class Context:
         return None
 
     def year(self, from_prose: bool) -> Period | None:
-        """The year, or the years, of the whole table. A year in its title or name may be that of publication."""
+        """The year or years of the whole table. One in its title or name may be that of publication."""
         for text in (self.pairs.get("year", ""), self._grid.name):
             if period := parse_period(text) or parse_period("-".join(map(str, years_in(text)))):
                 return period

@@ -132,7 +132,7 @@ def _ambiguous(sheet: Sheet, row: int, column: int) -> Question:
 
 
 def guess_dates(cells: Iterable[str], place: str) -> str | Question | None:
-    """How dates are written, where they do not start with their year. Only a number above 12 shows the order."""
+    """How dates are written, unless their year comes first. Only a number above 12 shows the order."""
     texts = [without_time(cell) for cell in cells if re.search(r"\d", cell)]
     if texts and all(map(is_number, texts)) and all(re.fullmatch(r"\d{1,5}([.,]\d+)?", own) for own in texts):
         numbers = np.array([float(text.replace(",", ".")) for text in texts])

@@ -69,7 +69,8 @@ def with_quantities(
     for at in table.having("sum"):
         if total := total_label(table, at):
             remarks.append(
-                f"{table.grid.file}: {total!r} is already the sum over {table.sheet.heading(at)}, and was used."
+                f"{table.grid.file}: {total!r} is already the sum over {table.sheet.heading(at)}, "
+                "and was used."
             )
             recipe = recipe.updated(TableRecipe(where={table.sheet.name(at): (total,)}))
     return (
@@ -127,7 +128,7 @@ def _actuarial(table: KeyedRows, context: Context, kind: str, remarks: list[str]
 def _with_rate_scales(
     table: KeyedRows, recipe: TableRecipe, context: Context, remarks: list[str]
 ) -> TableRecipe:
-    """A scale in the title is given to the columns that need it, and a second column of m shows the first's."""
+    """A scale in the title goes to the columns that need it, and a second column of m shows the first's."""
     rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value") and not own.scale]
     scale = None if recipe.rate_scale else context.scale(of_rates=True)
     if scale and "measure" in table.keys:
@@ -141,8 +142,8 @@ def _with_rate_scales(
             scaled = levels.judge(values / (scale or 1), None, ages)
             if scaled and scaled[0] == "low" and levels.judge(values, None, ages) is None:
                 remarks.append(
-                    f"{table.grid.place}: its title mentions a scale of {scale:,.0f}, but its rates are plain "
-                    "fractions and were left so (see --rate-scale)."
+                    f"{table.grid.place}: its title mentions a scale of {scale:,.0f}, but its rates are "
+                    "plain fractions and were left so (see --rate-scale)."
                 )
             else:
                 columns[name] = replace(column, scale=scale)

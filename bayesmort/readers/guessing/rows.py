@@ -62,7 +62,7 @@ def last_row(layout: Layout, recipe: TableRecipe) -> int | None:
 
 
 def sections(layout: Layout, title: list[list[str]]) -> dict[SectionKey, dict[int, str]]:
-    """Of tables one below another, each under a line that gives its sex, year or region: where each starts."""
+    """Where each of several stacked tables starts, under a line that gives its sex, year or region."""
     body, found = layout.sheet.body[layout.own], {}
     lacking = [key for key in _SECTION_KEYS if not layout.has(key) and key not in layout.hints.sections]
     if not (

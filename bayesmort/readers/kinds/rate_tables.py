@@ -76,7 +76,8 @@ def scale_rows(
 def _require(found: object, blocks: Sequence[Block], source: str, wanted: str) -> None:
     if not found:
         held = listing(
-            repr(block.table.recipe.quantity) if block.quantity == "improvement" and block.table.recipe.quantity
+            repr(block.table.recipe.quantity)
+            if block.quantity == "improvement" and block.table.recipe.quantity
             else DESCRIPTIONS.get(block.quantity, block.quantity)
             for block in blocks
         )  # fmt: skip

@@ -179,7 +179,8 @@ def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
         fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
         cures = [column_cure(key, table.sheet.name(at)) for at in fitting]
         names = [name for name in recipe.columns if set(table.sheet.find(name)) & set(fitting)]
-        cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, table.sheet.header), 8)})."
+        some_headings = listing(filter(None, table.sheet.header), 8)
+        cause = f"{place} holds {held} but no {key}s (its columns: {some_headings})."
         if key == "age":
             cures += [Cure("--first-age 0", {"first_age": 0})] * any(h.year for h in table.values.values())
             kind, otherwise, setting = NoTableError, "Each value needs its age.", "first_age"

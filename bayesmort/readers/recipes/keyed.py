@@ -209,7 +209,7 @@ class KeyedRows(Rows):
         return {role: Key(self.labels[role], partial(parse_key, role, recipe=self.recipe)) for role in roles}
 
     def _heading(self, at: int) -> Heading | None:
-        """A column's meaning, unless it is to be skipped. The table's sex, year and age hold where no key does."""
+        """A column's meaning, unless it is skipped. The table's sex, year and age stand in for keys."""
         recipe, column, parts = self.recipe, self.columns[at], {}
         shared = {"sex": recipe.sex, "year": recipe.year, "age": recipe.age}
         for part in PARTS:
@@ -217,8 +217,9 @@ class KeyedRows(Rows):
                 continue
             label, parts[part] = read_part(self.grid, recipe, at, part, said, column.pattern)
             if is_skip(label):
+                reason = label.partition(":")[2].strip() or "to skip"
                 self.remarks.append(
-                    f"{self.grid.file}: left out the column {self.sheet.heading(at)} ({label.partition(':')[2].strip() or 'to skip'})."
+                    f"{self.grid.file}: left out the column {self.sheet.heading(at)} ({reason})."
                 )
                 return None
             if parts[part] is None:

@@ -281,7 +281,8 @@ def _incomplete(holdings: Holdings, source: str, options: ReadOptions, remarks: 
         cure = "Models need deaths and exposures, death rates or death probabilities."
     if not set(held) & set(DESCRIPTIONS):
         return DataError(
-            f"{source} holds {listing(held) or 'no quantity that bayesmort knows'}. {cure} {' '.join(remarks[:2])}"
+            f"{source} holds {listing(held) or 'no quantity that bayesmort knows'}. "
+            f"{cure} {' '.join(remarks[:2])}"
         )
     message = f"{source} holds {describe(holdings)}. {cure}"
     error = IncompleteDataError(message)

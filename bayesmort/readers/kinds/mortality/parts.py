@@ -22,7 +22,7 @@ def summed_columns(table: KeyedRows) -> list[int]:
 
 
 def part_numbers(table: KeyedRows, by_cause: bool = True) -> Integers:
-    """A number for each row's combination of labels in the summed columns, with or without those of causes."""
+    """A number for each row's combination of labels in the summed columns, with or without causes."""
     columns = [
         at for at in summed_columns(table) if by_cause or not mentions("causes", table.sheet.heading(at))
     ]
@@ -54,7 +54,7 @@ def total_label(table: KeyedRows, column: int) -> str | None:
 
 
 def cures_for_parts(table: KeyedRows, column: int, are_counts: bool) -> tuple[list[Cure], Setting]:
-    """Flags, and the recipe's line, for rows that differ only in this column. None discards part of a count."""
+    """Flags, and the recipe's line, for rows that differ only in this column. No flag loses a part."""
     heading = table.sheet.name(column)
     if not are_counts or mentions("versions", heading):
         labels = sorted(table.body[column].unique(), key=lambda label: not is_total(label))[:3]
