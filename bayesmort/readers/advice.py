@@ -15,7 +15,8 @@ def advise(question: Question, options: ReadOptions, attempt: Callable[[ReadOpti
     tried = [options]
 
     def working(refusal: Question, before: ReadOptions, depth: int) -> list[str]:
-        flags = []
+        flags: list[str] = []
+        chains: list[str] = []
         for cure in refusal.cures:
             after = before.cured(cure)
             if after in tried or len(tried) > _MOST_TRIALS:
@@ -32,10 +33,11 @@ def advise(question: Question, options: ReadOptions, attempt: Callable[[ReadOpti
                     flags.append(cure.flag)
             except Question as further:
                 if depth < _MOST_FLAGS and further.cause != refusal.cause and further.cures != refusal.cures:
-                    flags += [f"{cure.flag} {more}" for more in working(further, after, depth + 1)[:2]]
+                    chains += [f"{cure.flag} {more}" for more in working(further, after, depth + 1)[:2]]
             except DataError:
                 continue
-        return flags
+        # Where one flag is enough, a chain of them that also passes is more likely a coincidence.
+        return flags or chains
 
     first, others = str(question), [str(other) for other in question.others]
     if flags := working(question, options, 1):

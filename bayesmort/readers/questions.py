@@ -21,6 +21,9 @@ class Cure(NamedTuple):
     changes: Mapping[str, object]
 
 
+FROM_AGE_ZERO = Cure("--first-age 0", {"first_age": 0})
+
+
 def column_cure(role: str, heading: str) -> Cure:
     """The flag that gives a column a role."""
     return Cure(f"--column {shlex.quote(f'{role}={heading}')}", {"columns": {role: heading}})

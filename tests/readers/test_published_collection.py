@@ -5,6 +5,7 @@ The rule is worked out from the XML alone. A table by age of a type of mortality
 - factors, if its name says so: it is refused by that name;
 - else q: it is read with its very numbers, or refused for a stated fault, which at most 1 in 100 has.
 A projection scale is read as a scale, and refused as a base table by its type, as is every other type.
+A scale of negative numbers is asked about, and read with the opposite sign once they are called changes.
 The sex is that of the table's name; a blend is for both.
 """
 
@@ -55,6 +56,10 @@ def outcome(path, number, table, kind, name):
         if not is_scale:
             return "another type"
         reading = examine(path, "scale", sheet=str(number))
+        if cells["value"].median() < 0:
+            assert "mostly negative" in str(reading.error)
+            reading = examine(path, "scale", sheet=str(number), recipe={"improvement_as": "change"})
+            cells["value"] *= -1
     elif "factors" in name.lower():
         assert "factors" in str(reading.error)
         return "factors"

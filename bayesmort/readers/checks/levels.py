@@ -52,7 +52,11 @@ def look_like_rates(values: Floats, ages: Integers) -> bool:
     values, ages = values[known], ages[known]
     if not values.size or np.quantile(values, 0.9) > 1 or ages.max() < 50:
         return False
-    younger, older = (values[side] for side in (ages < ages.max() - 20, ages >= ages.max() - 20))
+    # Shares of all deaths are small too, and rise with age, but fall again in the nineties.
+    eighties, nineties = values[ages // 10 == 8], values[ages // 10 == 9]
+    if eighties.size and nineties.size and np.median(nineties) < np.median(eighties):
+        return False
+    younger, older = values[ages < ages.max() - 20], values[ages >= ages.max() - 20]
     return bool(younger.size and older.mean() > 2 * np.median(younger) and judge(values, None, ages) is None)
 
 

@@ -132,6 +132,8 @@ def check_columns(
     remarks: list[str],
 ) -> None:
     """The m, q, l and e of one table must tell one story. Arrays are those of one population."""
+    if "dx" in used:
+        _check_table_deaths(used, headings, axes, source)
     arrays = others | used
     rates = {name: arrays[name] for name in {"m"} & set(arrays)}
     if "q" in arrays and not (arrays["q"] > 1).any():
@@ -181,6 +183,24 @@ def check_columns(
             )
         if "ex" in arrays:
             _check_expectancy(rates[name], arrays["ex"], axes, f"{source}: its {DESCRIPTIONS[name]}", remarks)
+
+
+def _check_table_deaths(used: Arrays, headings: Mapping[str, str], axes: Axes, source: str) -> None:
+    """A life table's deaths are the fall in its survivors. Deaths that were counted are not."""
+    deaths = used["dx"]
+    if "lx" in used:
+        living, falls, expected = "lx", -np.diff(used["lx"], axis=1), deaths[:, :-1]
+    else:
+        living, falls = "Lx", -np.diff(used["Lx"] / _closed(axes)[:, None], axis=1)
+        expected = (deaths[:, :-1] + deaths[:, 1:]) / 2
+    factor = _factor(expected, falls)
+    if factor is not None and not _agrees(factor):
+        raise Question(
+            f"{source}: the deaths ({headings['dx']}) are {factor:.3g} times the fall in the "
+            f"{DESCRIPTIONS[living]} ({headings[living]}), so the two are not of one life table.",
+            "Check which column holds what, with `--column`.",
+            [("columns", headings[name]) for name in ("dx", living)],
+        )
 
 
 def _factor(one: Floats, other: Floats) -> float | None:

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from statistics import multimode
 from typing import NamedTuple
 
-from bayesmort.data.words import sex_of
+from bayesmort.data.words import compact, sex_of
 from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, Grid, Sheet
 from bayesmort.readers.containers.text import split_rows
 from bayesmort.readers.spelling.headings import (
@@ -21,6 +21,7 @@ from bayesmort.readers.spelling.numbers import is_missing_mark, is_number
 from bayesmort.readers.spelling.vocabulary import LIST_ROLES
 
 _MOST_ROWS = 12
+_UNITS = ("rate", "years", "no", "number", "persons")
 
 Lines = Sequence[list[str]]
 
@@ -80,15 +81,19 @@ def _find(rows: Lines, kind: str, named: Container[str]) -> Header:
 
 
 def _plain_header(rows: Lines) -> Header:
-    """With no known heading: the first full line, unless it holds numbers. Then the one above it, if any."""
-    filled = {
-        at: [cell for cell in row if cell] for at, row in enumerate(rows) if any(row) and row[0][:1] != "#"
-    }
+    """With no known heading: the line above the first numbers or, in a table of words, the first full one."""
+    filled = {}
+    for at, row in enumerate(rows):
+        if any(row) and not row[0].startswith("#"):
+            filled[at] = [cell for cell in row if cell]
     usual = max(multimode(len(cells) for cells in filled.values() if len(cells) > 1), default=1)
-    first = next((at for at, cells in filled.items() if len(cells) >= usual), None)
-    if first is not None and any(is_number(cell) and not parse_heading(cell).year for cell in filled[first]):
-        first = max((at for at in filled if at < first and len(filled[at]) > max(1, usual - 2)), default=None)
-    return Header([] if first is None else [first], 0, {})
+    full = [at for at, cells in filled.items() if len(cells) >= usual]
+    for first in full[:3]:
+        if any(is_number(cell) and not parse_heading(cell).year for cell in filled[first]):
+            above = [at for at in full if at < first]
+            nearly_full = [at for at in filled if at < first and len(filled[at]) > max(1, usual - 2)]
+            return Header((above or nearly_full)[-1:], 0, {})
+    return Header(full[:1], 0, {})
 
 
 def _keyed_header(rows: Lines, named: Container[str]) -> Header | None:
@@ -210,7 +215,7 @@ def _rows_above(rows: Lines, main: int) -> tuple[list[int], dict[int, str]]:
         corner = (
             not first
             or parse_heading(first).key
-            or (len(first) < 80 and _key(first) == "age")
+            or (len(first) < 80 and _key(first) in ("age", "sex"))
             or (len(first) < 30 and all(known))
         )
         starts_a_block = bool(labels) and all(parse_heading(cell).holds_values for cell in (first, *labels))
@@ -229,6 +234,7 @@ def _spread(grid: list[list[str]], keys_above: dict[int, str]) -> list[list[str]
     """Repeat each label over the columns that it spans, and move the names of keys to the lowest row."""
     if len(grid) == 1 and not keys_above:
         return grid
+    grid = _without_units(grid)
     tiers = [list(row) for row in grid]
     keys = set()
     for column, labels in enumerate(zip(*grid, strict=True)):
@@ -251,6 +257,17 @@ def _spread(grid: list[list[str]], keys_above: dict[int, str]) -> list[list[str]
         below = [tuple(tier[at] for tier in tiers[:level]) for at in range(len(tiers[0]))]
         tiers[level] = _span(tiers[level], below, keys)
     return [tier for tier in tiers if any(tier)]
+
+
+def _without_units(tiers: list[list[str]]) -> list[list[str]]:
+    """Below qx or ex, words such as "rate" and "years" are units, and name no quantity and no key."""
+    if len(tiers) < 2:
+        return tiers
+    lowest = []
+    for label, above in zip(tiers[0], tiers[1], strict=True):
+        is_unit = compact(label) in _UNITS and parse_heading(above).quantity in ("q", "p", "lx", "Lx", "ex")
+        lowest.append("" if is_unit else label)
+    return [lowest, *tiers[1:]]
 
 
 def _span(row: list[str], below: list[tuple[str, ...]], keys: set[int]) -> list[str]:

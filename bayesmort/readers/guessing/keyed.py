@@ -15,6 +15,7 @@ from bayesmort.readers.guessing.context import Context
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.labels import guess_decimal, guess_pattern, guess_sex_codes
 from bayesmort.readers.guessing.quantities import with_quantities
+from bayesmort.readers.guessing.shifts import find_shifts
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.blocks import lacking_keys
@@ -43,9 +44,10 @@ def guess_keyed(
         layout = Layout(part, hints, said, own, remarks)
         classify(layout, kind)
         if kind in ("base-table", "scale"):
-            find_rates(layout, kind)
+            find_rates(layout, kind, hints.rate_scale or context.scale(of_rates=True))
         elif kind == "scenario":
             _find_covariates(layout)
+        find_shifts(layout, kind)
         recipe = _with_context(_written(layout, context, kind), layout, context, kind, options)
         try:
             table = KeyedRows(grid, recipe, kind, [])
@@ -55,7 +57,8 @@ def guess_keyed(
         if len(table.unread):
             table = KeyedRows(grid, recipe.updated(rows.without_totals(table)), kind, [])
         recipe = table.recipe
-        if not (is_known or table.values):
+        has_headed_ages = any(heading.key == "age" for heading in layout.headings)
+        if not (is_known or table.values or (has_headed_ages and kind != "mortality")):
             first = next((" | ".join(row) for row in grid.head.values() if any(row)), None)
             cause = (
                 f"has no header row that names ages and years (it starts {first[:80]!r})"
@@ -161,7 +164,11 @@ def _value_columns(layout: Layout, recipe: TableRecipe) -> dict[int, Column]:
     """Each column of values. A part that a row of the header gives for many of them points to that row."""
     grid, values = layout.sheet.grid, layout.values
     columns = {
-        at: Column(ROLE_NAMES.get(own.quantity or "", own.quantity or "value"), scale=own.scale)
+        at: Column(
+            ROLE_NAMES.get(own.quantity or "", own.quantity or "value"),
+            scale=own.scale,
+            shift=layout.shifts.get(at),
+        )
         for at, own in values.items()
     }
     for part, field in (("sex", "sex"), ("region", "group"), ("year", "year"), ("age", "age")):
@@ -220,6 +227,9 @@ def _with_context(
         heading = sheet.heading(layout.keys["subannual"]).lower()
         cause = f"{place} holds values by {heading}, and models need deaths and exposures by calendar year."
         layout.questions.append(Question(cause, "Sum it to years, or use an annual file."))
+    if kind == "scale" and mentions("cumulative", context.title) and not recipe.improvement_as:
+        cause = f"{place} speaks of cumulative improvements, and a scale has yearly ones."
+        layout.questions.append(Question(cause, "Say what they are in a recipe.", [("improvement_as",)]))
     if lacks("year"):
         # The year in an actuary's title is often that of publication.
         is_national = kind == "mortality" or any(

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesmort.data.words import plain
+from bayesmort.data.words import plain, sex_of
 from bayesmort.readers.containers.grid import Sheet
 from bayesmort.readers.questions import Cure, Question
 from bayesmort.readers.recipes.recipe import Decimal
@@ -63,11 +63,13 @@ def _are_mid_points(labels: Sequence[str]) -> bool:
 
 
 def guess_sex_codes(labels: Iterable[str], heading: str, file: str, remarks: list[str]) -> dict[str, str]:
-    """What letters and numbers stand for, where that depends on the others in their column."""
+    """What letters and numbers stand for, where that depends on their heading or on the others."""
     spellings = {label: label.lower().removesuffix(".0") for label in labels}
     codes, special = set(spellings.values()), {}
     is_iberian = "sexo" in plain(heading).split() and "f" not in codes
-    if ("h" in codes and "f" not in codes) or (is_iberian and "v" in codes):
+    if len(re.findall(r"\b\d\b", heading)) >= 2:
+        special = _legend(heading)
+    elif ("h" in codes and "f" not in codes) or (is_iberian and "v" in codes):
         special = {"m": "female", "v": "male"}  # mujeres or mulheres, beside hombres, homens or varones
     elif is_iberian and "m" in codes:
         remarks.append(f"{file}: the sex M was read as masculino. If it is mujer, say so with a label.")
@@ -75,6 +77,16 @@ def guess_sex_codes(labels: Iterable[str], heading: str, file: str, remarks: lis
         special = {"1": "male", "2": "female", "9": "total"}
         remarks.append(f"{file}: sex codes were read as in ISO 5218, 1 male and 2 female.")
     return {label: special[code] for label, code in spellings.items() if code in special}
+
+
+def _legend(heading: str) -> dict[str, str]:
+    """The codes that a heading explains, as in "Sex (1=female, 2=male)" or "Sex: men 0, women 1"."""
+    words = plain(heading).split()
+    positions = [at for at, word in enumerate(words) if len(word) == 1 and word.isdecimal()]
+    # Each code follows its sex if a sex stands before the first code.
+    step = -1 if positions and positions[0] > 0 and sex_of(words[positions[0] - 1]) else 1
+    sexes = {words[at]: sex_of(words[at + step]) for at in positions if at + step < len(words)}
+    return {code: sex for code, sex in sexes.items() if sex}
 
 
 def guess_decimal(sheet: Sheet, columns: Sequence[int], counted: Sequence[int]) -> Decimal | Question:

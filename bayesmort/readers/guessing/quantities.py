@@ -113,7 +113,8 @@ def _actuarial(table: KeyedRows, context: Context, kind: str, remarks: list[str]
     if "year" in table.keys:  # follow one year
         own = table.keys["year"].codes == np.bincount(table.keys["year"].codes, np.isfinite(values)).argmax()
         values, ages = values[own], ages[own]
-    if levels.look_like_survivors(values, ages):
+    # Life expectancies and annuities fall with age too, from more than 1 and less than 100.
+    if levels.look_like_survivors(values, ages) and (said == "lx" or not 1 < np.nanmax(values) < 100):
         remarks.append(f"{table.grid.place} holds survivors, which were turned into probabilities.")
         return "lx"
     if kind == "scale":
@@ -121,8 +122,10 @@ def _actuarial(table: KeyedRows, context: Context, kind: str, remarks: list[str]
     is_central = said == "m" and re.search(
         r"central (death|mortality|rate)|\bn?mx\b", plain(f"{context.title} {table.grid.file}")
     )
+    if said == "p":  # some such titles stand above q
+        return "p" if (values > 0.5).mean() > 0.5 else "q"
     is_large = said not in RATES and (values > 1000).any()
-    return said if said and (said == "improvement" or is_central or is_large) else "q"
+    return said if said and (said in ("improvement", "ex") or is_central or is_large) else "q"
 
 
 def _with_rate_scales(

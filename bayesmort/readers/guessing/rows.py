@@ -158,6 +158,8 @@ def classes(table: KeyedRows, remarks: list[str]) -> TableRecipe:
     for at in sorted(table.having(IGNORE), key=lambda at: body[at].nunique()):
         sizes = table.body.loc[clashing, at].value_counts()
         is_class = 1 < len(sizes) <= _MOST_CLASSES and sizes.min() >= max(2, sizes.max() / 20)
+        if not table.periods and all(map(parse_period, sizes.index)):  # the years, under an unknown heading
+            return TableRecipe()
         wider = left.assign(**{f"column{at}": body[at]})
         if is_class and wider.duplicated().sum() < left.duplicated().sum():
             chosen, left = [*chosen, at], wider

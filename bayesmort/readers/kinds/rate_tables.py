@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.grid import Floats
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.selection import Selection, listing
 from bayesmort.errors import DataError
@@ -15,11 +16,15 @@ from bayesmort.readers.kinds.mortality.assembly import assemble
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import Question, Setting
 from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.recipe import IGNORE
 from bayesmort.readers.spelling.periods import settle_periods
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
 _UNDATED = 0
 _MOST_LISTED = 30
+_SOURCES_OF_Q = ("q", "lx", "p", "m")  # best first
+_LOWEST_FOR_A_GROUP, _HIGHEST_FOR_A_YEAR = 0.1, 0.3  # of q at ages 70-85
+_LAST_FAMILIAR_YEAR = 2050  # later rates are projected, and may be lower than any that people have had
 
 
 def base_table_rows(
@@ -27,209 +32,293 @@ def base_table_rows(
 ) -> tuple[pd.DataFrame, list[Block]]:
     """sex, year or year_of_birth, duration, age, age_width and q, and the blocks that they come from."""
     held = {block.quantity for block in blocks}
-    preferred = [own for block in blocks for own in block.table.recipe.prefer or ()]
-    quantity = next(
-        (own for own in (*preferred, "q", "lx", "p", "m") if own in held & {"q", "lx", "p", "m"}), None
-    )
     if "deaths" in held and len(held) > 1 and not held & {"q", "lx"}:
-        grid, exposure_type, used = assemble(
-            blocks, [], source, replace(options, selection=Selection()), remarks
-        )
-        data = MortalityData(grid, source, exposure_type)
-        if len(set(grid["region"].values)) > 1:
-            raise Question(
-                f"{source} holds several regions.", "Keep one, with a recipe's where.", [("where", "region")]
-            )
-        rates = data.central_rates().to_dataframe("value").reset_index().dropna(subset="value")
-        rows = rates.assign(
-            width=grid["age_width"].sel(age=rates["age"].values).values, duration=np.nan, span=1
-        )
-        rows, quantity = _in_years(rows, used, source, options, remarks), "m"
+        quantity = "m"
+        rows, used = _rates_from_counts(blocks, source, options, remarks)
     else:
-        _require(quantity, blocks, source, "probabilities of dying")
-        rows, used = _one_table(
-            [block for block in blocks if block.quantity == quantity], source, options, remarks
-        )
+        preferred = [name for block in blocks for name in block.table.recipe.prefer or ()]
+        usable = [name for name in (*preferred, *_SOURCES_OF_Q) if name in held and name in _SOURCES_OF_Q]
+        if not usable:
+            raise _something_else(blocks, source, "probabilities of dying")
+        quantity = usable[0]
+        chosen = [block for block in blocks if block.quantity == quantity]
+        rows, used = _one_table(chosen, source, options, remarks)
     if rows["duration"].notna().all():
-        raise DataError(
-            f"{source} has only select rates, and no table by attained age, which a base table is."
-        )
-    parts = [_probabilities(own, str(quantity), used[0]) for _, own in _by_table(rows)]
-    rows = pd.concat(parts).dropna(subset="value")
-    for (sex, _, duration), own in _by_table(rows):
-        if np.isnan(duration):
-            check_base_table(own, used[0].table.grid.described, sex)
-    return _tidy(rows, "q", used), used
+        table = used[0].table
+        cause = f"{source} has only select rates, and no table by attained age, which a base table is."
+        settings = [("columns", table.sheet.name(at)) for at in table.having("duration")]
+        raise Question(cause, settings=settings)
+    tables = rows.sort_values("age", kind="stable").groupby(["sex", "year", "duration"], dropna=False)
+    rows = pd.concat([_probabilities(table, quantity, used[0]) for _, table in tables]).dropna(subset="value")
+    _check_each_table(rows, used[0].table.grid.described)
+    return _tidy(rows, "q", used[0]), used
 
 
 def scale_rows(
     blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
 ) -> tuple[pd.DataFrame, list[Block]]:
     """sex, year, age, age_width and improvement, and the blocks that they come from."""
-    own = [block for block in blocks if block.quantity == "improvement"]
-    _require(own, blocks, source, "rates of improvement")
-    rows, used = _one_table(own, source, options, remarks)
+    chosen = [block for block in blocks if block.quantity == "improvement"]
+    if not chosen:
+        raise _something_else(blocks, source, "rates of improvement")
+    rows, used = _one_table(chosen, source, options, remarks)
+    rows = rows.assign(value=_as_falls(rows, used[0]), width=rows["width"].fillna(1)).dropna(subset="value")
+    if rows.empty:
+        raise DataError(f"{source} needs two successive years, to give yearly falls from cumulative ones.")
     check_scale(rows, used[0].table.grid.described)
-    return _tidy(rows.fillna({"width": 1}), "improvement", used), used
+    return _tidy(rows, "improvement", used[0]), used
 
 
-def _require(found: object, blocks: Sequence[Block], source: str, wanted: str) -> None:
-    if not found:
-        held = listing(
-            repr(block.table.recipe.quantity)
-            if block.quantity == "improvement" and block.table.recipe.quantity
-            else DESCRIPTIONS.get(block.quantity, block.quantity)
-            for block in blocks
-        )  # fmt: skip
-        name = blocks[0].table.grid.described if blocks else source
-        raise Question(f"{name} holds {held or 'no values'}, not {wanted}.", settings=[("quantity",)])
+def _as_falls(rows: pd.DataFrame, block: Block) -> pd.Series:
+    """Yearly falls in mortality, from a scale that may give changes (-0.01), factors (0.99) or sums."""
+    values, written_as = rows["value"], block.table.recipe.improvement_as
+    if written_as == "cumulative":
+        earlier = rows.sort_values("year").groupby(["sex", "age"])[["year", "value"]].shift()
+        return 1 - ((1 - values) / (1 - earlier["value"])) ** (1 / (rows["year"] - earlier["year"]))
+    if written_as == "change":
+        return 0 - values  # which, unlike -values, leaves no negative zero
+    if written_as == "factor":
+        return 1 - values
+    doubt = None
+    if (values < 0).sum() > 4 * (values > 0).sum():
+        doubt = "its values are mostly negative, so mortality rises, or they are changes and not falls"
+    elif 0.9 < values.min() < values.max() < 1.05:
+        doubt = "its values are near 1, as yearly factors are"
+    if doubt and written_as is None:
+        cause = f"{block.table.grid.described}: {doubt}."
+        raise Question(cause, "Say what they are in a recipe.", [("improvement_as",)])
+    return values
 
 
-def _by_table(rows: pd.DataFrame) -> "pd.api.typing.DataFrameGroupBy":
-    return rows.sort_values("age", kind="stable").groupby(["sex", "year", "duration"], dropna=False)
+def _something_else(blocks: Sequence[Block], source: str, wanted: str) -> Question:
+    """The refusal of a file that holds other quantities, with the lines of its recipe that say so."""
+    held = []
+    settings: list[Setting] = []
+    for block in blocks:
+        table = block.table
+        if block.quantity == "improvement" and table.recipe.quantity:
+            held.append(repr(table.recipe.quantity))  # in the publisher's own words
+        else:
+            held.append(DESCRIPTIONS.get(block.quantity, block.quantity))
+        has_role = table.columns[block.column].role != "value"
+        name = table.sheet.name(block.column)
+        settings.append(("columns", name) if has_role and name in table.recipe.columns else ("quantity",))
+    place = blocks[0].table.grid.described if blocks else source
+    cause = f"{place} holds {listing(held) or 'no values'}, not {wanted}."
+    return Question(cause, settings=settings or [("quantity",)])
+
+
+def _rates_from_counts(
+    blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
+) -> tuple[pd.DataFrame, list[Block]]:
+    """The central rates of one region's deaths and exposures."""
+    grid, exposure_type, used = assemble(blocks, [], source, replace(options, selection=Selection()), remarks)
+    if len(set(grid["region"].values)) > 1:
+        cause = f"{source} holds several regions."
+        raise Question(cause, "Keep one, with a recipe's where.", [("where", "region")])
+    rates = MortalityData(grid, source, exposure_type).central_rates()
+    rows = rates.to_dataframe("value").reset_index().dropna(subset="value")
+    widths = grid["age_width"].sel(age=rows["age"].values).values
+    rows = rows.assign(width=widths, duration=np.nan, span=1)
+    return _in_years(rows, used, source, options, remarks), used
+
+
+def _check_each_table(rows: pd.DataFrame, name: str) -> None:
+    """Check each sex's ultimate rates. Of a projection's distant years, ask only that q stay in 0-1."""
+    for sex, of_sex in rows[rows["duration"].isna()].groupby("sex"):
+        last_checked = max(of_sex["year"].min(), _LAST_FAMILIAR_YEAR)
+        for year, table in of_sex.groupby("year"):
+            if year <= last_checked or not table["value"].between(0, 1).all():
+                check_base_table(table, name, str(sex))
 
 
 def _one_table(
     blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
 ) -> tuple[pd.DataFrame, list[Block]]:
     """The cells, if the blocks hold one table for each sex. Of several, it asks which."""
-    sexes = {block.heading.sex for block in blocks}
-    if (wanted := options.selection.sexes) and len(sexes) > 1:
-        if not sexes & set(wanted):
+    sexes, wanted = {block.heading.sex for block in blocks}, options.selection.sexes
+    if wanted and len(sexes) > 1:
+        blocks = [block for block in blocks if block.heading.sex in wanted]
+        if not blocks:
             raise DataError(
                 f"{source} has no table for {listing(wanted)}: it has {listing(sorted(map(str, sexes)))}."
             )
-        blocks = [block for block in blocks if block.heading.sex in wanted]
     periods = settle_periods({period for block in blocks for period in block.table.periods}, source, remarks)
-    frames = [
-        pd.DataFrame(block.cells(periods)).assign(
-            sex=block.heading.sex or "", duration=block.heading.duration, block=number
+    frames = []
+    for number, block in enumerate(blocks):
+        frame = pd.DataFrame(block.cells(periods))
+        frames.append(
+            frame.assign(sex=block.heading.sex or "", duration=block.heading.duration, block=number)
         )
-        for number, block in enumerate(blocks)
-    ]
-    cells = pd.concat(frames, ignore_index=True).astype({"duration": float})
+    cells = pd.concat(frames).rename_axis("position").reset_index().astype({"duration": float})
     rows = _in_years(cells.dropna(subset="value"), blocks, source, options, remarks)
+
     # A triangle of generations or of durations has empty corners, but a plain table should have none.
-    empty = cells[cells["value"].isna() & cells["duration"].isna() & cells["block"].isin(rows["block"])]
-    if len(empty) and not blocks[0].table.recipe.year_of_birth:
-        remarks.append(f"{source} has no value at the ages {listing(empty['age'], 6)}.")
-    ultimate = rows[rows["duration"].isna()].drop_duplicates(["sex", "year", "block"])
-    has_undated = (ultimate["year"] == _UNDATED).groupby(ultimate["sex"]).transform("any")
-    several = ultimate["block"].groupby(ultimate["sex"]).transform("nunique") > 1
-    if (ultimate.duplicated(["sex", "year"]) | (has_undated & several)).any():
-        raise _which([blocks[number] for number in ultimate["block"].unique()], source)
-    keys = ["sex", "year", "age", "duration"]
-    if (twice := rows[rows.duplicated(keys)]).size:
-        block, age = blocks[twice["block"].iloc[0]], twice["age"].iloc[0]
-        cause = f"{block.table.grid.place} has age {age} twice for {block.heading.sex or 'one sex'}."
-        raise Question(cause, "Keep one table a sex, or choose its rows in a recipe.", [("rows",)])
+    is_empty = cells["value"].isna() & cells["duration"].isna() & cells["block"].isin(rows["block"])
+    if is_empty.any() and not blocks[0].table.recipe.year_of_birth:
+        remarks.append(f"{source} has no value at the ages {listing(cells['age'][is_empty], 6)}.")
+    ultimate = rows[rows["duration"].isna()]
+    if _are_several(ultimate, blocks):
+        raise _which(ultimate, blocks, source)
+    repeated = rows[rows.duplicated(["sex", "year", "age", "duration"], keep=False)]
+    if len(repeated):
+        raise _which_rows(repeated, blocks[repeated["block"].iloc[0]])
     return rows, [blocks[number] for number in rows["block"].unique()]
+
+
+def _are_several(rows: pd.DataFrame, blocks: Sequence[Block]) -> bool:
+    """Whether one sex has rival tables. Columns with one heading and other ages are a table folded to fit."""
+    names = []
+    for block in blocks:
+        heading = "" if block.heading.age else block.table.sheet.header[block.column]
+        names.append(f"{block.table.grid.place} {block.heading.group} {heading}")
+    rows = rows.assign(name=np.array(names)[rows["block"]])
+    for _, of_sex in rows.groupby("sex"):
+        # A table without a year is a rival to that of every year.
+        if (of_sex["year"] == _UNDATED).any():
+            of_sex = of_sex.assign(year=_UNDATED)
+        if (of_sex.groupby("year")["name"].nunique() > 1).any():
+            return True
+        if (of_sex.groupby(["year", "age"])["block"].nunique() > 1).any():
+            return True
+    return False
 
 
 def _in_years(
     rows: pd.DataFrame, blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
 ) -> pd.DataFrame:
-    """The rows of the calendar years asked for. The user's year outranks one that only a heading gives."""
+    """The rows of the calendar years asked for. The user's year outranks one that only a title gives."""
     if rows.empty:
         raise DataError(f"{source} has no values.")
     asked, years = options.selection.years, sorted(set(rows["year"]) - {_UNDATED})
-    if not (asked and years) or blocks[0].table.recipe.year_of_birth:
+    if not asked or not years or blocks[0].table.recipe.year_of_birth:
         return rows
     inside = (rows["year"] + rows["span"] > asked[0]) & (rows["year"] <= asked[1])
     if inside.any():
         return rows[inside | (rows["year"] == _UNDATED)]
-    if len(years) > 2 or any(
-        "year" in block.table.keys or block.table.columns[block.column].year for block in blocks
-    ):
+    has_own_years = any("year" in own.table.keys or own.table.columns[own.column].year for own in blocks)
+    if len(years) > 2 or has_own_years:
         raise DataError(f"{source} has no rates for {asked[0]}: it covers {listing(years, 8)}.")
     remarks.append(f"{source} is dated {listing(years)}, and is taken for {asked[0]}, as asked.")
     return rows.assign(year=_UNDATED)
 
 
-def _which(blocks: Sequence[Block], source: str) -> Question:
-    """The question that lists the tables of a file."""
-    lines, table = [], blocks[0].table
-    by_sheet = len({block.table.grid for block in blocks}) > 1
-    for block in blocks[:_MOST_LISTED]:
-        grid, ages, values = block.table.grid, block.table.ages[0][block.rows], block.values()
-        near = np.where(np.isnan(values), np.inf, np.abs(ages - 65)).argmin()
-        described = grid.titled("Table Description")
-        name = f"{grid.name} {described[:150]}" if by_sheet else f"column {block.column + 1}"
-        about = [
-            block.table.sheet.header[block.column] * (not by_sheet),
-            block.heading.group,
-            block.heading.sex,
-        ]
-        lines.append(f"  {name}: {listing(filter(None, about))} ({values[near]:g} at age {ages[near]})")
-    role = "-".join(filter(None, [blocks[0].quantity, blocks[0].heading.sex]))
+def _which(rows: pd.DataFrame, blocks: Sequence[Block], source: str) -> Question:
+    """The question that lists the tables of a file, each with its value nearest to age 65."""
+    examples = rows.loc[(rows["age"] - 65).abs().groupby(rows["block"]).idxmin()]
+    rivals = [blocks[number] for number in examples["block"]]
+    by_sheet = len({block.table.grid for block in rivals}) > 1
+    lines = [f"{source} holds several tables:"]
+    for block, example in zip(rivals[:_MOST_LISTED], examples.itertuples(), strict=False):
+        grid, about = block.table.grid, [block.heading.group, block.heading.sex]
+        name = f"column {block.column + 1}"
+        if by_sheet:
+            name = f"{grid.name} {grid.titled('Table Description')[:150]}"
+        if not by_sheet or len(block.table.values) > 1:
+            about.insert(0, block.table.sheet.header[block.column])
+        lines.append(f"  {name}: {listing(filter(None, about))} ({example.value:g} at age {example.age})")
+
+    first, table = rivals[0], rivals[0].table
+    has_rival_columns = len({block.column for block in rivals}) > len({block.heading.sex for block in rivals})
     setting: Setting
     if by_sheet:
         advice, setting = "Choose with --sheet NUMBER or NAME.", ("sheets",)
-    elif (
-        len({block.column for block in blocks}) > len({block.heading.sex for block in blocks})
-        or "region" not in table.labels
-    ):
-        advice, setting = (
-            f"Choose each sex's with --column, as in {shlex.quote(f'{role}=column {blocks[0].column + 1}')}.",
-            ("use",),
-        )
+    elif has_rival_columns or not table.having("region", "class"):
+        role = "-".join(filter(None, [first.quantity, first.heading.sex]))
+        flag = shlex.quote(f"{role}=column {first.column + 1}")
+        advice, setting = f"Choose each sex's with --column, as in {flag}.", ("use",)
     else:
-        advice, setting = (
-            "Choose the region in a recipe.",
-            ("where", table.sheet.name(table.having("region")[0])),
-        )
-    return Question("\n".join([f"{source} holds several tables:", *lines, advice]), settings=[setting])
+        advice = "Choose the region in a recipe."
+        setting = ("where", table.sheet.name(table.having("region", "class")[0]))
+    return Question("\n".join([*lines, advice]), settings=[setting])
+
+
+def _which_rows(repeated: pd.DataFrame, block: Block) -> Question:
+    """The question for a column that has an age twice, as when smokers stand below non-smokers."""
+    table, first = block.table, repeated.iloc[0]
+    cause = f"{table.grid.place} has age {first['age']} twice for {block.heading.sex or 'one sex'}."
+    is_alike = (repeated[["block", "year", "age"]] == first[["block", "year", "age"]]).all(axis=1)
+    alike = table.body.iloc[block.rows[repeated.loc[is_alike, "position"]]]
+    candidates = [at for at in table.having(IGNORE, "cohort") if table.body[at].nunique() <= _MOST_LISTED]
+    # Each column is asked about only if it tells apart some rows that those before it do not.
+    telling: list[int] = []
+    for at in candidates:
+        distinct = len(alike.drop_duplicates(telling)) if telling else 1
+        if len(alike.drop_duplicates([*telling, at])) > distinct:
+            telling.append(at)
+    if not telling:
+        return Question(cause, "Keep one table a sex, or choose its rows in a recipe.", [("rows",)])
+    choices = [f"{table.sheet.heading(at)!r} ({listing(table.body[at].unique(), 6)})" for at in telling]
+    cause += f" The rows differ in {' and '.join(choices)}."
+    settings = [("where", table.sheet.name(at)) for at in telling]
+    return Question(cause, "Keep one table, with a recipe's where.", settings)
 
 
 def _probabilities(rows: pd.DataFrame, quantity: str, block: Block) -> pd.DataFrame:
     """One table's values as q, each with the width of its ages."""
-    ages, values, widths = (rows[name].to_numpy(float) for name in ("age", "value", "width"))
-    steps, recipe = np.diff(ages), block.table.recipe
-    is_stepped = len(steps) > 1 and np.median(steps) > 1 and np.isnan(widths[:-1]).all()
     if quantity == "lx":
-        if (rises := np.diff(values) > 0).any():
-            raise DataError(
-                f"{block.table.grid.described}: its survivors rise at age {ages[1:][rises][0]:.0f}."
-            )
-        with np.errstate(all="ignore"):
-            return rows.assign(
-                value=1 - np.append(values[1:], np.nan) / values, width=np.append(steps, np.inf)
-            )
-    q = 1 - values if quantity == "p" else values
-    q_per = recipe.q_per or (
-        "group"
-        if not is_stepped or ages[:3].tolist() == [0, 1, 5] or (q[:-1][ages[:-1] <= 85] > 0.3).any()
-        else None
-    )
-    if q_per is None and quantity != "m" and rows["duration"].isna().all():
-        cause = f"{block.table.grid.place} has q only at the ages {listing(ages.astype(int), 4)}."
-        raise Question(
-            cause, "Label groups as 60-64, or say in a recipe whether each q is for a year.", [("q_per",)]
-        )
-    if is_stepped and q_per == "year" and quantity != "m":
-        singles = np.arange(ages[0], ages[-1] + 1)
-        between = np.exp(np.interp(singles, ages, np.log(np.maximum(q, 1e-9))))
-        between[np.isin(singles, ages)] = q
-        return rows.iloc[[0] * len(singles)].assign(age=singles.astype(int), width=1.0, value=between)
-    is_grouped = is_stepped and (q_per == "group" or quantity == "m")
-    widths = np.where(np.isnan(widths), np.append(steps, steps[-1:]) if is_grouped else 1, widths)
+        return _from_survivors(rows, block)
+    ages, values, widths = (rows[name].to_numpy(float) for name in ("age", "value", "width"))
+    steps = np.diff(ages)
+    are_bare = np.isnan(widths[:-1]).all()
+    is_stepped = len(steps) > 1 and np.median(steps) > 1 and are_bare
+    widths = np.where(np.isnan(widths), np.append(steps, steps[-1]) if is_stepped else 1, widths)
     if quantity == "m":
-        q = np.where(widths == 1, values / (1 + values / 2), -np.expm1(-np.minimum(widths, 1e9) * values))
-    elif q_per == "year":
+        of_groups = -np.expm1(-np.minimum(widths, 1e9) * values)
+        return rows.assign(value=np.where(widths == 1, values / (1 + values / 2), of_groups), width=widths)
+
+    q = 1 - values if quantity == "p" else values
+    q_per = block.table.recipe.q_per
+    if q_per == "year" and are_bare and (steps > 1).any():
+        return _interpolated(rows, ages, q)
+    if q_per == "year":
         q = np.where(np.isfinite(widths), 1 - (1 - q) ** widths, q)
+    elif q_per is None and rows["duration"].notna().any():
+        widths = rows["width"].fillna(1).to_numpy()  # a select rate is for one year
+    elif q_per is None and len(steps) > 1 and np.median(widths) > 1 and not _is_abridged(ages, q, are_bare):
+        cause = f"{block.table.grid.place} has q only at the ages {listing(ages.astype(int), 4)}."
+        raise Question(cause, "Say in a recipe whether each q is for a year or for a group.", [("q_per",)])
     return rows.assign(value=q, width=widths)
 
 
-def _tidy(rows: pd.DataFrame, name: str, blocks: Sequence[Block]) -> pd.DataFrame:
+def _is_abridged(ages: Floats, q: Floats, are_bare: bool) -> bool:
+    """Whether each q is for a whole group of ages, as a demographer's is. An actuary's may be for a year."""
+    old = q[:-1][(ages[:-1] >= 70) & (ages[:-1] <= 85)]  # the last q may close the table
+    if old.size and np.median(old) < _LOWEST_FOR_A_GROUP:
+        return False
+    if ages[:3].tolist() == [0, 1, 5] or (old.size and not are_bare):
+        return True
+    return bool((q[:-1][ages[:-1] <= 85] > _HIGHEST_FOR_A_YEAR).any())
+
+
+def _from_survivors(rows: pd.DataFrame, block: Block) -> pd.DataFrame:
+    ages, survivors = rows["age"].to_numpy(), rows["value"].to_numpy()
+    rises = np.diff(survivors) > 0
+    if rises.any():
+        raise DataError(f"{block.table.grid.described}: its survivors rise at age {ages[1:][rises][0]}.")
+    with np.errstate(all="ignore"):
+        q = 1 - np.append(survivors[1:], np.nan) / survivors
+    return rows.assign(value=q, width=np.append(np.diff(ages), np.inf))
+
+
+def _interpolated(rows: pd.DataFrame, ages: Floats, q: Floats) -> pd.DataFrame:
+    """Yearly q at every age, log-linear between the ages that are given."""
+    singles = np.arange(ages[0], ages[-1] + 1)
+    between = np.exp(np.interp(singles, ages, np.log(np.maximum(q, 1e-9))))
+    between[np.isin(singles, ages)] = q
+    return rows.iloc[[0] * len(singles)].assign(age=singles.astype(int), width=1.0, value=between)
+
+
+def _tidy(rows: pd.DataFrame, name: str, block: Block) -> pd.DataFrame:
     """The columns that say something, under their own names."""
-    rows = rows.assign(
-        sex=rows["sex"].mask(rows["sex"] == ""), year=rows["year"].mask(rows["year"] == _UNDATED)
-    )
-    rows = rows[["sex", "year", "duration", "age", "width", "value"]].astype(
-        {"year": "Int64", "duration": "Int64"}
-    )
-    names = {"width": "age_width", "value": name} | (
-        {"year": "year_of_birth"} if blocks[0].table.recipe.year_of_birth else {}
-    )
-    rows = rows.sort_values(list(rows)[:4]).dropna(axis=1, how="all").rename(columns=names)
-    return rows.reset_index(drop=True)
+    year = "year_of_birth" if block.table.recipe.year_of_birth else "year"
+    columns = {
+        "sex": rows["sex"].mask(rows["sex"] == ""),
+        year: rows["year"].mask(rows["year"] == _UNDATED).astype("Int64"),
+        "duration": rows["duration"].astype("Int64"),
+        "age": rows["age"],
+        "age_width": rows["width"],
+        name: rows["value"],
+    }
+    tidy = pd.DataFrame(columns).sort_values(["sex", year, "duration", "age"], ignore_index=True)
+    return tidy.dropna(axis=1, how="all")

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
+from bayesmort.errors import DataError
 from bayesmort.readers.questions import Cure, NoTableError, Question, Setting, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
@@ -33,8 +34,11 @@ class Block:
         """The numbers, as fractions or as single people."""
         table, recipe = self.table, self.table.recipe
         values = table.numbers(self.column)[self.rows]
+        if recipe.logarithm and self.quantity in ("m", "q"):
+            values = np.exp(values) if recipe.logarithm == "natural" else 10.0**values
         if "power" in table.labels:
-            values = values * 10.0 ** np.nan_to_num(table.numbers(table.having("power")[0])[self.rows])
+            powers = table.numbers(table.having("power")[0])[self.rows]
+            values = values * 10.0 ** np.nan_to_num(powers)
         is_rate = self.quantity in RATES
         scale = self.heading.scale or (recipe.rate_scale if is_rate else recipe.count_scale) or 1
         if scale == 1 or self.quantity not in (*RATES, *COUNTS):
@@ -43,31 +47,43 @@ class Block:
         table.remarks.append(
             f"{table.grid.file}: {DESCRIPTIONS[self.quantity]} are {unit} {scale:,.0f}; rescaled."
         )
+        if not is_rate:
+            return values * scale
+        # A cell with its own percent sign is a fraction already.
         is_percentage = table.body[self.column].iloc[self.rows].str.endswith("%")
-        return values / np.where(is_percentage, 1, scale) if is_rate else values * scale
+        return values / np.where(is_percentage, 1, scale)
 
     def cells(self, periods: Mapping[Period, tuple[int, int]]) -> dict[str, np.ndarray]:
         """Each cell's age, width, year, span and value. `periods` has each label's year and length.
 
         Where the table has no years, they are 0.
         """
-        table, count, age, year = self.table, len(self.rows), self.heading.age, self.heading.year
-        if year or "year" not in table.keys:
-            first, span = np.repeat([periods[year] if year else (0, 1)], count, axis=0).T
-        else:
-            years = table.keys["year"]
-            first, span = np.array([periods[period] for period in years.meanings])[years.codes[self.rows]].T
-        for at in table.having("span"):
-            span = np.nan_to_num(table.numbers(at)[self.rows], nan=1).clip(1, 1000).astype(int)
+        ages, widths = self._ages()
+        years, spans = self._years(periods)
         with np.errstate(over="ignore"):
-            values = self.values()
-        return {
-            "age": np.full(count, age.lower) if age else table.ages[0][self.rows],
-            "width": np.full(count, float(age.width)) if age else table.ages[1][self.rows],
-            "year": first,
-            "span": span,
-            "value": values,
-        }
+            return {"age": ages, "width": widths, "year": years, "span": spans, "value": self.values()}
+
+    def _ages(self) -> tuple[Integers, Floats]:
+        age, count = self.heading.age, len(self.rows)
+        if age:
+            return np.full(count, age.lower), np.full(count, float(age.width))
+        ages, widths = self.table.ages[0][self.rows], self.table.ages[1][self.rows]
+        shift = self.table.columns[self.column].shift or 0
+        if shift and (ages + shift < 0).any():
+            raise DataError(f"{self.locate(int(ages.argmin()))}: its shift of {shift} gives a negative age.")
+        return ages + shift, widths
+
+    def _years(self, periods: Mapping[Period, tuple[int, int]]) -> tuple[Integers, Integers]:
+        table, year = self.table, self.heading.year
+        if year or "year" not in table.keys:
+            first, span = periods[year] if year else (0, 1)
+            years, spans = np.full(len(self.rows), first), np.full(len(self.rows), span)
+        else:
+            key = table.keys["year"]
+            years, spans = np.array([periods[period] for period in key.meanings])[key.codes[self.rows]].T
+        for at in table.having("span"):
+            spans = np.nan_to_num(table.numbers(at)[self.rows], nan=1).clip(1, 1000).astype(int)
+        return years, spans
 
     def row_number(self, position: int) -> int:
         """A cell's row in the file."""

@@ -19,7 +19,7 @@ from bayesmort.data import limits
 from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.readers.containers.grid import Grid
 from bayesmort.readers.questions import Question, ask
-from bayesmort.readers.recipes.recipe import TableRecipe
+from bayesmort.readers.recipes.recipe import PARTS, TableRecipe
 from bayesmort.readers.recipes.rows import Rows, is_skip, translate
 from bayesmort.readers.spelling.dates import full_year, parse_date
 from bayesmort.readers.spelling.headings import Heading, heading_with_age, parse_measure
@@ -27,7 +27,6 @@ from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_peri
 from bayesmort.readers.spelling.numbers import is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
-PARTS = ("sex", "region", "year", "age", "duration")
 _EXPECTED = {
     "age": f"an age in 0-{limits.MAX_AGE}, such as 65, 1-4 or 100+",
     "year": f"a year in {limits.FIRST_YEAR}-{limits.LAST_YEAR}",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
+from bayesmort.data import limits
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact
 from bayesmort.errors import DataError
@@ -16,6 +17,7 @@ from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, KEYS, LIST_ROLES
 KINDS = ("mortality", "base-table", "scale", "members", "records", "groups", "scenario", "yield-curve")
 Decimal = Literal[".", ","]
 SectionKey = Literal["region", "sex", "year", "measure"]
+PARTS = ("sex", "region", "year", "age", "duration")
 SKIP, IGNORE = "skip", "ignore"
 ROLE_NAMES = {
     "january": "january-population",
@@ -49,6 +51,7 @@ class Column(_Settings):
     year: str | None = None
     age: str | None = None
     duration: str | None = None
+    shift: int | None = None
     scale: float | None = None
     pattern: str | None = None
     fill: bool | None = None
@@ -56,6 +59,12 @@ class Column(_Settings):
 
     def __post_init__(self) -> None:
         require_scale("scale", self.scale)
+        if abs(self.shift or 0) > limits.MAX_AGE:
+            raise DataError(f"A column's shift is in years of age, and cannot be {self.shift}.")
+
+    def parts(self) -> dict[str, str]:
+        """The labels of those of its sex, region, year, age and duration that it states."""
+        return {name: str(label) for name, label in self.stated().items() if name in PARTS}
 
     def for_kind(self, kind: str) -> "Column":
         """The column with its role in the standard spelling, which "deaths-male" or "DOB" need not be."""
@@ -105,6 +114,8 @@ class TableRecipe(_Settings):
     merged_ages: bool | None = None
     year_of_birth: bool | None = None
     q_per: Literal["group", "year"] | None = None
+    improvement_as: Literal["fall", "change", "factor", "cumulative"] | None = None
+    logarithm: Literal["natural", "decimal"] | None = None
     sheets: tuple[str, ...] | None = None
     use: str | None = None
     prefer: tuple[str, ...] | None = None

@@ -9,6 +9,7 @@ from bayesmort.data.words import SEXES, compact, plain, sex_of
 from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_period, years_in
 from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, split_scale
 
+_PARTS = ("quantity", "sex", "year", "age", "duration")
 _FILLERS = {"number", "of", "no", "nombre", "numero", "anzahl", "n", "de", "di", "der"}
 
 
@@ -28,6 +29,10 @@ class Heading(NamedTuple):
     def holds_values(self) -> bool:
         """Whether the column holds numbers of some quantity, sex, year or age."""
         return any(part is not None for part in (self.quantity, self.sex, self.year, self.age))
+
+    def part(self, name: str) -> object:
+        """Its quantity, sex, year, age or duration, by that name. None for any other name."""
+        return self[self._fields.index(name)] if name in _PARTS else None
 
 
 @lru_cache(maxsize=4096)
@@ -51,6 +56,8 @@ def parse_heading(label: str) -> Heading:
     years = [year for run in re.findall(r"\d{4}[-–]\d{4}", label) if (year := parse_period(run))]
     text = re.sub(r"\d{4}[-–]\d{4}", " ", label) if years else label
     text, scale = split_scale(plain(text))
+    if times := re.fullmatch(r"(1 ?000|100 ?000) ?(n?[qm] ?[xy]\b.*)", text):  # actuaries write 1000qx
+        text, scale = times[2], float(times[1].replace(" ", ""))
     words = re.sub(r"(?<=[a-z])(?=\d{4}\b)", " ", text).replace("both sexes", "both").split()
     years += [year for word in words if (year := parse_period(word))]
     rest = [word for word in words if not parse_period(word) and word not in SEXES]
@@ -83,6 +90,7 @@ _PHRASES = {
 }
 
 
+_LAST_SYMBOL = re.compile(r"(?<![A-Za-z])(n?[qQmlLdep] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$")
 _UNCERTAINTY = {"error", "margin", "lower", "upper", "confidence", "ci", "se", "sd", "variance"}
 
 
@@ -94,8 +102,11 @@ def guess_heading(label: str) -> Heading:
         return Heading()
     sexes = {SEXES[word] for word in words if word in SEXES} - {"total"}
     quantity = next((own for phrase, own in _PHRASES.items() if "".join(words).startswith(phrase)), None)
-    if symbol := re.search(r"(?<![A-Za-z])(n?[qmlLde] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$", label):
-        quantity = parse_heading(symbol[1].replace(" ", "")).quantity
+    if symbol := _LAST_SYMBOL.search(label):
+        # Offices differ in their symbols: to some, px is a population and Lx survivors. Words are surer.
+        in_words = parse_heading(label[: symbol.start()]).quantity
+        of_symbol = parse_heading(symbol[1].replace(" ", "")).quantity
+        quantity = in_words if in_words in ("exposure", "population", "lx") else of_symbol
     elif symbol := re.match(r"(n?[qmM]x|n?[lLde]x) ?[-–:] ", label):
         quantity = parse_heading(symbol[1]).quantity
     elif "__" in label:  # a code, a name and a unit, as in Destatis's flat files
@@ -106,6 +117,8 @@ def guess_heading(label: str) -> Heading:
     keys = [KEYS.get(word) for word in words[:2] if len(word) > 2 and not word.startswith("period")]
     if "age" in keys:
         return Heading(key="age")
+    if KEYS.get(words[0]) == "sex" and len(re.findall(r"\b\d\b", label)) >= 2:  # it explains its codes
+        return Heading(key="sex")
     born = {"birth", "born", "naissance", "nascita", "nacimiento", "entry", "issue", "diagnosis"} & set(words)
     return Heading(key="year") if "year" in keys and not born else Heading()
 

@@ -1,5 +1,6 @@
 """Labels of ages, years and sexes."""
 
+import html
 import math
 import re
 import unicodedata
@@ -14,7 +15,7 @@ OPEN_AFTER_LAST = -1
 
 _AGE_WORDS = re.compile(
     r"(?<![a-z])(years?|yrs?|y|old|olds|of|age[ds]?|ans?|ann[oi]|anos?|edad|eta|alter(?= \d)|jahren?|jahr"
-    r"|jaar|ara?|aar|lata?|let|rok[uy]?|vuotta|de|di|da|von|x)(?![a-z])|-? ?ja[e]?hrige[nr]?|[歳才세岁]"
+    r"|jaar|ara?|aar|lata?|let|rok[uy]?|vuotta|de|di|da|von|x)(?![a-z])|-? ?ja[e]?hrige[nr]?|[歳才年세岁]"
 )
 _AND_OVER = (
     r"(?:\+|plus|p|-|以上|이상|(?:and|or|&|et|ou|e|ed|o|y|und|oder|u\.|en|och|eller|og|i|a)? ?"
@@ -23,7 +24,8 @@ _AND_OVER = (
 )
 _UNDER = r"(?:<|lt|under|below|less than|younger than|moins d'?|moins|meno|menos|menor(?:es)?|unter|alle)"
 _INFANTS = (
-    r"(?:(?:on|in) )?(?:1st|first)|infants?|(?:under|less than|below) one|(?:menos|menores|moins d') ?un"
+    r"(?:(?:on|in) )?(?:1st|first)|infants?|(?:at )?birth|(?:under|less than|below) one"
+    r"|(?:menos|menores|moins d') ?un"
 )
 _MONTHS = {"jan": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12}
 _DAYS = {(1, 1): "january", (31, 12): "december", (12, 31): "december"}
@@ -58,7 +60,8 @@ class Period(NamedTuple):
 def parse_age(label: str) -> Age | None:
     """An age group from a label such as '65', '1-4', 'unter 1 Jahr' or '108 et +'."""
     # PxWeb may write a code before the label, as in "005 5 years".
-    label = re.sub(r"^\d{3}\+? (?=\d+\+? [^\W\d])", "", _without_exponent(label))
+    label = re.sub(r"^\d{3}\+? (?=\d+\+? [^\W\d])", "", _without_exponent(html.unescape(label)))
+    label = re.sub(r"^\[([^\[\],;]+)\]$", r"\1", label)  # as in [65-69]
     text = re.sub("[‐-―−～〜~]", "-", label[:80]).replace("≥", ">=").replace("≤", "<=").replace("’", "'")
     text = unicodedata.normalize("NFC", unaccented(text)).casefold()
     text = re.sub(r"(?<=\S) ?(?:\*+|[(\[][a-z\d][)\]])$", "", text)  # the mark of a footnote

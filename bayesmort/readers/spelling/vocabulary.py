@@ -22,13 +22,14 @@ COUNTS = ("deaths", *EXPOSURES)
 _TOTALS = {*WORDS["totals"], *(word for word, sex in SEXES.items() if sex == "total")} - {"persons", "unisex"}
 _UNKNOWNS = meanings(unknown=WORDS["unknowns"])
 _PER = r"\b(?:per|pour|por|je|pro|x) ?"
+_PEOPLE = "(?:population|people|inhabitants|habitants|habitantes|einwohner|lives)"
 _SCALES = {
     rf"{_PER}100 ?(?:000|k)\b": 1e5,
     rf"{_PER}10 ?000\b": 1e4,
-    rf"{_PER}(?:1 ?000(?! ?\d)|mille|mil|thousand)\b|\bpromille\b": 1e3,
+    rf"{_PER}(?:1 ?000(?! ?\d{3}\b)|mille|mil|thousand)\b|\bpromille\b": 1e3,
     rf"{_PER}(?:1 ?000 ?000|million)\b|\b(?:in )?millions\b": 1e6,
     rf"(?<!\d ){_PER}(?:100|cent)\b": 1e2,  # "2.3 percent" is a figure, not a scale
-    r"\b(?:in |en )?(?:thousands|milliers|migliaia|miles|tausend|000s)\b|\bin 1 ?000\b": 1e3,
+    r"\b(?:in |en )?(?:thousands|milliers|migliaia|miles|tausend|000s)\b|\bin 1 ?000\b|(?<!\d) 000$": 1e3,
 }
 
 
@@ -82,8 +83,10 @@ def mentions(topic: str, prose: str) -> bool:
 
 def split_scale(words: str) -> tuple[str, float | None]:
     """Take 'per mille' or 'thousands' out of plain words."""
+    # The people in "per 1,000 population" belong to the scale, and those in "thousands, population" do not.
+    people = rf"(?: {_PEOPLE}\b)?" if is_rate_scale(words) else ""
     for pattern, scale in _SCALES.items():
-        rest, found = re.subn(pattern, "", words)
+        rest, found = re.subn(rf"(?:\b(?:in|en) )?(?:{pattern}){people}", "", words)
         if found:
             return rest, scale
     return words, None

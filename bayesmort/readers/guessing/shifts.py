@@ -1,0 +1,50 @@
+"""Find the columns that are for other ages than their row's: q(x+2), or those after a second age."""
+
+import re
+
+import numpy as np
+
+from bayesmort.readers.guessing.columns import Layout
+from bayesmort.readers.questions import Question
+
+_YEARS_ON = re.compile(r"(?:[ql][ _(]*)?[xy] ?\+ ?(\d{1,2})\)?")
+_WIDEST_GAP = 50  # years
+
+
+def find_shifts(layout: Layout, kind: str) -> None:
+    """Fill in the layout's `shifts`, or ask which of two columns of ages is meant."""
+    if "age" not in layout.keys or not layout.values:
+        return
+    ages_at, values = layout.keys["age"], layout.values
+    is_actuarial = kind != "mortality"
+    if is_actuarial and not _YEARS_ON.fullmatch(layout.label(ages_at)):
+        matches = {at: _YEARS_ON.fullmatch(layout.label(at)) for at in values}
+        layout.shifts = {at: int(match[1]) for at, match in matches.items() if match}
+    for at in layout.others():
+        before = {heading.quantity for other, heading in values.items() if other < at}
+        after = {heading.quantity for other, heading in values.items() if other > at}
+        starts_a_table = ages_at < at and bool(before & after)
+        # Before the values, a second column of ages only gives the ends of the groups.
+        is_rival = is_actuarial and max(at, ages_at) > min(values) and ages_at not in layout.said
+        gap = gap_to_ages(layout, at) if starts_a_table or is_rival else None
+        if not gap or gap in layout.shifts.values():
+            continue
+        if starts_a_table:
+            layout.shifts.update({other: gap for other in values if other > at})
+        else:
+            layout.questions.append(_which_ages(layout, ages_at, at))
+
+
+def gap_to_ages(layout: Layout, at: int) -> int | None:
+    """The years by which a column exceeds the ages, if that is the same on every row."""
+    numbers, ages = layout.numbers_by_age(at)
+    gaps = np.unique(numbers - ages)
+    if len(set(ages)) > 5 and len(gaps) == 1 and gaps[0].is_integer() and abs(gaps[0]) <= _WIDEST_GAP:
+        return int(gaps[0])
+    return None
+
+
+def _which_ages(layout: Layout, *columns: int) -> Question:
+    one, other = map(layout.sheet.name, columns)
+    cause = f"{layout.sheet.grid.place}: the rates may be for the ages in {one!r} or in {other!r}."
+    return Question(cause, "Choose with --column age=HEADER.", [("columns", one), ("columns", other)])
