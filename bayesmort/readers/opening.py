@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePath
 from typing import NamedTuple, TypeAlias
 
@@ -50,36 +51,26 @@ def name_of(sources: Sequence[Source]) -> str:
         raise DataError(
             "Give files, folders, DataFrames or 'sample'. For arrays, use MortalityData.from_arrays."
         )
-    names = [
-        "DataFrame" if isinstance(own, pd.DataFrame) else PurePath(own).name or str(own)
-        for own in sources[:3]
-    ]
-    return " + ".join(names) + " + ..." * (len(sources) > 3)
+    names = []
+    for source in sources[:3]:
+        names.append(
+            "DataFrame" if isinstance(source, pd.DataFrame) else PurePath(source).name or str(source)
+        )
+    if len(sources) > 3:
+        names.append("...")
+    return " + ".join(names)
 
 
 def open_sources(sources: Sequence[Source], kind: str, options: ReadOptions, recipe: Recipe) -> Opened:
     """Unpack and decode every file."""
-    opened, regions = Opened(), {region.casefold() for region in options.selection.regions}
-
-    def choose(folder: str, names: list[str]) -> list[str]:
-        best = best_files(names)
-        if others := [PurePath(name).name for name in names if name not in best]:
-            opened.remarks.append(
-                f"{folder}: read the best files of the download, and passed over {listing(others, 5)}."
-            )
-        unwanted = {
-            name: own for name, own in best.items() if own and regions and own.casefold() not in regions
-        }
-        opened.other_regions += unwanted.values()
-        return [name for name in best if name not in unwanted]
-
-    opened.headings += [
-        name for own in recipe.tables if own.rows is None for name in (*own.columns, *own.where)
-    ]
-    unpacker = Unpacker(choose)
-    files = [
-        one for own in sources for one in ([own] if isinstance(own, pd.DataFrame) else unpacker.files(own))
-    ]
+    opened = Opened()
+    for table in recipe.tables:
+        if table.rows is None:
+            opened.headings += [*table.columns, *table.where]
+    unpacker = Unpacker(partial(_files_to_open, regions=options.selection.regions, opened=opened))
+    files: list[File | pd.DataFrame] = []
+    for source in sources:
+        files.extend([source] if isinstance(source, pd.DataFrame) else unpacker.files(source))
     labels = _labels(files)
     for label, given in zip(labels, _recipes_of(labels, recipe), strict=True):
         file = files.pop(0)  # so that its bytes are freed
@@ -91,27 +82,50 @@ def open_sources(sources: Sequence[Source], kind: str, options: ReadOptions, rec
                 raise
             opened.remarks.append(f"Passed over a file: {error}")
             continue
-        pairs = [pair for grid in grids for pair in _with_recipes(grid, given, kind)]
-        names = list(dict.fromkeys(grid.name for grid, _ in pairs))
-        wanted = [*(own.sheet for own in given if own.sheet), *(given[0].sheets or ())] * (not options.sheets)
-        require_present(
-            [*wanted, *options.sheets * any(map(str.isdecimal, names))],
-            names + [g.name for g in grids],
-            "sheet",
-            label,
-        )
-        opened.files.append(OpenFile([(grid, replace(own, file=label)) for grid, own in pairs], is_named))
+        tables = [pair for grid in grids for pair in _with_recipes(grid, given, kind)]
+        _require_sheets([grid.name for grid, _ in tables], grids, given, options, label)
+        opened.files.append(OpenFile([(grid, replace(own, file=label)) for grid, own in tables], is_named))
     return opened
 
 
+def _files_to_open(folder: str, names: list[str], regions: Sequence[str], opened: Opened) -> list[str]:
+    """The best files of a download, for these regions or for all. What is passed over goes to `opened`."""
+    best = best_files(names)
+    others = [PurePath(name).name for name in names if name not in best]
+    if others:
+        opened.remarks.append(
+            f"{folder}: read the best files of the download, and passed over {listing(others, 5)}."
+        )
+    wanted, chosen = {region.casefold() for region in regions}, []
+    for name, region in best.items():
+        if region and wanted and region.casefold() not in wanted:
+            opened.other_regions.append(region)
+        else:
+            chosen.append(name)
+    return chosen
+
+
+def _require_sheets(
+    names: list[str], grids: list[Grid], given: list[TableRecipe], options: ReadOptions, label: str
+) -> None:
+    """Refuse a sheet that the file lacks. `names` are those of its tables."""
+    if not options.sheets:
+        wanted = [*(table.sheet for table in given if table.sheet), *(given[0].sheets or ())]
+    elif any(name.isdecimal() for name in names):
+        wanted = list(options.sheets)
+    else:  # the decoders of workbooks and R files have checked the flag
+        wanted = []
+    require_present(wanted, list(dict.fromkeys([*names, *(grid.name for grid in grids)])), "sheet", label)
+
+
 def _labels(files: Sequence[File | pd.DataFrame]) -> list[str]:
-    """What a recipe calls each file: its name or, where two have the same, more."""
+    """What a recipe calls each file: its name or, where two have the same, its path or its number."""
     names = ["DataFrame" if isinstance(file, pd.DataFrame) else PurePath(file.name).name for file in files]
     counts = Counter(names)
-    return [
-        name if counts[name] == 1 else f"{name} {number}" if isinstance(file, pd.DataFrame) else file.name
-        for number, (name, file) in enumerate(zip(names, files, strict=True), 1)
-    ]
+    for at, file in enumerate(files):
+        if counts[names[at]] > 1:
+            names[at] = f"DataFrame {at + 1}" if isinstance(file, pd.DataFrame) else file.name
+    return names
 
 
 def _recipes_of(labels: list[str], recipe: Recipe) -> list[list[TableRecipe]]:
@@ -150,17 +164,22 @@ def _grids(
 
 def _with_recipes(grid: Grid, given: list[TableRecipe], kind: str) -> list[tuple[Grid, TableRecipe]]:
     """The tables of one grid. A publisher's hints count only where the user's recipe is not complete."""
-    pairs, shapes = [], {}
+    tables = []
+    parts_by_shape = {}  # tables side by side must share one grid, for its cells to be accounted for
     for table in given:
         is_hinted = table.rows is None and kind not in LIST_ROLES
         hints = hints_for(grid) if is_hinted else TableRecipe()
         whole = hints.updated(table)
         shape = (whole.remove, whole.split, whole.transpose, whole.parts)
-        if shape not in shapes:
-            shapes[shape] = shaped(grid, whole)
-        for part in (part for part in shapes[shape] if table.sheet in (None, part.name)):
+        if shape not in parts_by_shape:
+            parts_by_shape[shape] = shaped(grid, whole)
+        for part in parts_by_shape[shape]:
+            if table.sheet not in (None, part.name):
+                continue
+            recipe = whole
             if is_hinted and part is not grid:
-                whole = (hints_for(part) if whole.parts else hints.updated(hints_for(part))).updated(table)
-                whole = replace(whole, parts=shape[3])
-            pairs.append((part, replace(whole, sheet=part.name or None, delimiter=grid.delimiter or None)))
-    return pairs
+                # A signature may show only once the grid is shaped. A numbered part has its own alone.
+                own_hints = hints_for(part) if whole.parts else hints.updated(hints_for(part))
+                recipe = replace(own_hints.updated(table), parts=whole.parts)
+            tables.append((part, replace(recipe, sheet=part.name or None, delimiter=grid.delimiter or None)))
+    return tables

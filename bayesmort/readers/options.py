@@ -72,15 +72,12 @@ class ReadOptions:
     @classmethod
     def of(cls, given: ReadArguments) -> "ReadOptions":
         """The options that the arguments of `read` stand for."""
-        if unknown := set(given) - set(ReadArguments.__annotations__):
+        unknown = set(given) - set(ReadArguments.__annotations__)
+        if unknown:
             raise TypeError(f"read() has no argument {listing(sorted(unknown))}")
         quantity = given.get("quantity") or ()
         quantities = quantity.split(",") if isinstance(quantity, str) else quantity
-        options = cls(
-            **{name: value for name, value in given.items() if name in _TAKEN_AS_GIVEN},  # type: ignore[arg-type]
-        )
-        return replace(
-            options,
+        return cls(
             selection=Selection.of(
                 given.get("region"), given.get("sex"), given.get("ages"), given.get("years")
             ),
@@ -91,6 +88,7 @@ class ReadOptions:
             labels=_texts(given.get("labels")),
             quantities=tuple(name.strip() for name in quantities),
             sheets=_whole_names(given.get("sheet")),
+            **{name: value for name, value in given.items() if name in _TAKEN_AS_GIVEN},  # type: ignore[arg-type]
         )
 
     def __post_init__(self) -> None:
@@ -111,42 +109,54 @@ class ReadOptions:
         return [*self.columns.values(), *self.covariates, *self.sum_over, *self.where]
 
     def cured(self, cure: Cure) -> "ReadOptions":
-        """The options with one more flag."""
+        """The options with one more flag. One that can be repeated adds to those before it."""
         changes = dict(cure.changes)
-        for name, value in changes.items():
-            if isinstance(value, dict) or name == "sum_over":
-                changes[name] = (
-                    vars(self)[name] | value if isinstance(value, dict) else vars(self)[name] + value
-                )
+        for name, value in cure.changes.items():
+            if isinstance(value, dict):
+                changes[name] = vars(self)[name] | value
+            elif name == "sum_over":
+                changes[name] = vars(self)[name] + value
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def edit(self, table: TableRecipe, kind: str, present: Container[str] | None = None) -> TableRecipe:
         """A table's recipe with the flags' changes, for those of their headings that are `present`."""
-        named = {heading: Column(role).for_kind(kind) for role, heading in self.columns.items()}
-        named |= {heading: Column("sum") for heading in self.sum_over}
-        named |= {heading: Column("covariate", name=heading) for heading in self.covariates}
-        named = {heading: own for heading, own in named.items() if present is None or heading in present}
+        present = self.headings if present is None else present
+        named = {heading: own for heading, own in self._named_columns(kind).items() if heading in present}
         taken = {(own.role, own.sex) for own in named.values() if own.role not in ("sum", "covariate")}
-        columns = {}
-        for name, column in table.columns.items():
-            own = column.for_kind(kind)
-            given_scale = self.rate_scale if own.role in RATES else self.count_scale
-            if (own.role, own.sex) in taken:
-                column = Column(f"{IGNORE}: a flag names another column")
-            columns[name] = replace(column, scale=None) if given_scale else column
+        kept = {name: self._overruled(column, kind, taken) for name, column in table.columns.items()}
+        spoken_of = {heading.casefold() for heading in self.headings}
+        filters = {name: labels for name, labels in table.where.items() if name.casefold() not in spoken_of}
         labels: dict[str, dict[str, str]] = {}
         for label, meaning in self.labels.items():
             labels.setdefault(_role_of(meaning), {})[label] = meaning
         changes = TableRecipe(
-            encoding=self.encoding, decimal=self.decimal, dates=self.date_order, first_age=self.first_age,
-            rate_scale=self.rate_scale, count_scale=self.count_scale, open_age=self.open_age,
-            exposure_type=self.exposure_type, columns=named, labels=labels,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            dates=self.date_order,
+            first_age=self.first_age,
+            rate_scale=self.rate_scale,
+            count_scale=self.count_scale,
+            open_age=self.open_age,
+            exposure_type=self.exposure_type,
             prefer=tuple(sorted({role for role, _ in taken if role in DESCRIPTIONS})) or None,
-            where={name: (own,) for name, own in self.where.items() if present is None or name in present},
-        )  # fmt: skip
-        spoken_of = {heading.casefold() for heading in self.headings}
-        where = {name: own for name, own in table.where.items() if name.casefold() not in spoken_of}
-        return replace(table, columns=columns, where=where).updated(changes)
+            columns=named,
+            labels=labels,
+            where={name: (label,) for name, label in self.where.items() if name in present},
+        )
+        return replace(table, columns=kept, where=filters).updated(changes)
+
+    def _named_columns(self, kind: str) -> dict[str, Column]:
+        named = {heading: Column(role).for_kind(kind) for role, heading in self.columns.items()}
+        named |= {heading: Column("sum") for heading in self.sum_over}
+        return named | {heading: Column("covariate", name=heading) for heading in self.covariates}
+
+    def _overruled(self, column: Column, kind: str, taken: set[tuple[str, str | None]]) -> Column:
+        """A recipe's column, less the role and the scale that flags give otherwise."""
+        standard = column.for_kind(kind)
+        if (standard.role, standard.sex) in taken:
+            return Column(f"{IGNORE}: a flag names another column")
+        given_scale = self.rate_scale if standard.role in RATES else self.count_scale
+        return replace(column, scale=None) if given_scale else column
 
 
 _TAKEN_AS_GIVEN = {

@@ -22,7 +22,7 @@ from bayesmort.readers.opening import Opened, OpenFile
 from bayesmort.readers.options import QUANTITIES, ReadOptions
 from bayesmort.readers.questions import Cure, NoTableError, Question, ask
 from bayesmort.readers.recipes.accounts import column_uses, remark_on_strays
-from bayesmort.readers.recipes.blocks import Block, blocks_of, lacking_keys, names_its_quantities
+from bayesmort.readers.recipes.blocks import Block, blocks_of, lacking_keys, named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import TableRecipe
@@ -42,6 +42,11 @@ class Draft:
     questions: list[Question]
     rows: Rows | None = None
     is_guessed: bool = True
+
+    @property
+    def is_no_table(self) -> bool:
+        """Whether nothing in the grid looks like the table that is wanted."""
+        return any(isinstance(question, NoTableError) for question in self.questions)
 
 
 @dataclass
@@ -86,73 +91,92 @@ class Reading:
 
 def interpret(opened: Opened, options: ReadOptions, reading: Reading) -> Reading:
     """Fill in a reading, as far as the files allow."""
-    kind, remarks = reading.kind, reading.notices
-    told = repeat(options.quantities[0]) if len(options.quantities) == 1 else iter(options.quantities)
+    _draft_all(opened, options, reading)
+    tables = [draft.rows for draft in reading.drafts if draft.rows]
+    keyed = [table for table in tables if isinstance(table, KeyedRows)]
+    ask(_open_questions(keyed, options, reading))
+    for grid in dict.fromkeys(table.grid for table in tables):
+        remark_on_strays([table for table in tables if table.grid is grid], reading.notices)
+    reading.blocks = [block for table in keyed for block in blocks_of(table)]
+    if reading.kind == "mortality":
+        _read_mortality(keyed, opened.other_regions, options, reading)
+    elif reading.kind in ("base-table", "scale"):
+        tidy = base_table_rows if reading.kind == "base-table" else scale_rows
+        reading.rows, reading.blocks = tidy(reading.blocks, reading.source, options, reading.notices)
+    elif reading.kind == "scenario":
+        reading.rows = scenario_rows(keyed, reading.source)
+    else:
+        reading.rows = _list_rows(
+            [table for table in tables if isinstance(table, ListRows)], reading.kind, options
+        )
+    return reading
+
+
+def _read_mortality(
+    tables: Sequence[KeyedRows], other_regions: Sequence[str], options: ReadOptions, reading: Reading
+) -> None:
+    try:
+        cells, exposure_type, reading.blocks = mortality_grid(
+            tables, reading.blocks, other_regions, reading.source, options, reading.notices
+        )
+    except IncompleteDataError as error:
+        error.columns = reading.columns
+        raise
+    notices, recipe = list(map(str, reading.notices)), str(reading.recipe)
+    reading.data = MortalityData(cells, reading.source, exposure_type, notices, reading.columns, recipe)
+
+
+def _list_rows(tables: Sequence[ListRows], kind: str, options: ReadOptions) -> pd.DataFrame:
+    table = lists.only_table(tables, kind)
+    if kind == "members":
+        years = options.selection.years
+        return lists.member_rows(table, years[0] if years else None)
+    if kind == "records":
+        return lists.record_rows(table)
+    return lists.group_rows(table) if kind == "groups" else lists.curve_rows(table)
+
+
+def _open_questions(tables: Sequence[KeyedRows], options: ReadOptions, reading: Reading) -> list[Question]:
+    questions = [question for draft in reading.drafts for question in draft.questions]
+    if questions:  # all are asked at once, so the numbers too are looked at now
+        for table in tables:
+            if table.recipe.decimal:
+                questions += table.bad_cells(list(table.values)[:50])
+    if reading.kind == "mortality":
+        questions += _unsaid_quantities(tables, options)
+    return questions
+
+
+def _draft_all(opened: Opened, options: ReadOptions, reading: Reading) -> None:
     _require_headings(opened, options, reading)
+    # One --quantity holds for every table that is silent on its own, and several are taken in turn.
+    told = repeat(options.quantities[0]) if len(options.quantities) == 1 else iter(options.quantities)
     passed_over = []
     for file in opened.files:
         passed_over += _draft_file(file, options, told, reading)
     if not reading.drafts and not opened.other_regions:
         reading.drafts += passed_over[:1]
-        raise DataError(f"{reading.source} holds no table of {kind} data. {' '.join(remarks[:3])}")
-    tables = [draft.rows for draft in reading.drafts if draft.rows]
-    keyed = [table for table in tables if isinstance(table, KeyedRows)]
-    questions = [question for draft in reading.drafts for question in draft.questions]
-    if questions:  # all at once, so the numbers too are looked at now
-        questions += [
-            one for own in keyed if own.recipe.decimal for one in own.bad_cells(list(own.values)[:50])
-        ]
-    ask(questions + (_unsaid_quantities(keyed, options) if kind == "mortality" else []))
-    for grid in dict.fromkeys(table.grid for table in tables):
-        remark_on_strays([table for table in tables if table.grid is grid], remarks)
-    blocks = reading.blocks = [block for table in keyed for block in blocks_of(table)]
-    if kind == "mortality":
-        try:
-            cells, exposure_type, reading.blocks = mortality_grid(
-                keyed, blocks, opened.other_regions, reading.source, options, remarks
-            )
-        except IncompleteDataError as error:
-            error.columns = reading.columns
-            raise
-        notices, recipe = list(map(str, remarks)), str(reading.recipe)
-        reading.data = MortalityData(cells, reading.source, exposure_type, notices, reading.columns, recipe)
-    elif kind in ("base-table", "scale"):
-        tidy = base_table_rows if kind == "base-table" else scale_rows
-        reading.rows, reading.blocks = tidy(blocks, reading.source, options, remarks)
-    elif kind == "scenario":
-        reading.rows = scenario_rows(keyed, reading.source)
-    else:
-        table = lists.only_table([table for table in tables if isinstance(table, ListRows)], kind)
-        if kind == "members":
-            reading.rows = lists.member_rows(table, options.selection.years and options.selection.years[0])
-        else:
-            reading.rows = {
-                "records": lists.record_rows,
-                "groups": lists.group_rows,
-                "yield-curve": lists.curve_rows,
-            }[kind](table)
-    return reading
+        reasons = " ".join(reading.notices[:3])
+        raise DataError(f"{reading.source} holds no table of {reading.kind} data. {reasons}")
 
 
 def _draft_file(file: OpenFile, options: ReadOptions, told: Iterator[str], reading: Reading) -> list[Draft]:
     """Add a file's tables to the reading, and return those passed over: contents, notes and the like."""
     usable: list[Draft] = []
     refused: list[Draft] = []
-    names = [grid.name for grid, _ in file.grids]
-    chosen = [name for name in names if {name, name.split("$")[0]} & set(options.sheets)]
-    for grid, given in file.grids:
-        if (chosen and grid.name not in chosen) or (given.sheets and grid.name not in given.sheets):
-            continue
+    for grid, given in _chosen_grids(file, options.sheets):
         remarks: list[str] = []
-        drafts = list(_drafts(grid, given, reading.kind, options, told, remarks))
-        own = [
-            d for d in drafts if not (d.is_guessed and any(isinstance(q, NoTableError) for q in d.questions))
-        ]
-        # Where sheets are named for their years, one that cannot be read is a year lost.
-        own = own or drafts * bool(options.sheets or parse_period(grid.name))
-        usable, refused = usable + own, refused + drafts * (not own)
-        reading.notices += remarks * bool(own)
-        for draft in own:
+        drafts = _drafts(grid, given, reading.kind, options, told, remarks)
+        kept = [draft for draft in drafts if not (draft.is_guessed and draft.is_no_table)]
+        # A sheet that was asked for must be read, and so must one named for a year, or that year is lost.
+        if not kept and (options.sheets or parse_period(grid.name)):
+            kept = drafts
+        if not kept:
+            refused += drafts
+            continue
+        usable += kept
+        reading.notices += remarks
+        for draft in kept:
             if draft.rows:
                 draft.rows.remarks = reading.notices
     if refused and not usable and file.named_by_user:
@@ -166,67 +190,84 @@ def _draft_file(file: OpenFile, options: ReadOptions, told: Iterator[str], readi
     return refused
 
 
+def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[Grid, TableRecipe]]:
+    """The grids that --sheet and the recipe leave. The parts of an R object are named object$part."""
+    named = [
+        (grid, given) for grid, given in file.grids if {grid.name, grid.name.split("$")[0]} & set(sheets)
+    ]
+    return [
+        (grid, given) for grid, given in named or file.grids if not given.sheets or grid.name in given.sheets
+    ]
+
+
 def _drafts(
     grid: Grid, given: TableRecipe, kind: str, options: ReadOptions, told: Iterator[str], remarks: list[str]
-) -> Iterator[Draft]:
+) -> list[Draft]:
     """Guess what the given recipe and the flags do not say, and apply the whole."""
     if given.quantity and not parse_heading(given.quantity).quantity and not options.quantities:
         cause = f"{grid.described} holds {given.quantity}, and no quantity that can be read."
-        yield Draft(grid, given, [NoTableError(cause, settings=[("quantity",)])])
-    elif given.rows is not None:
+        return [Draft(grid, given, [NoTableError(cause, settings=[("quantity",)])])]
+    if given.rows is not None:
         sheet = Sheet.under(grid, given.header or (), grid.cells)
         recipe = options.edit(given, kind, set(filter(sheet.find, options.headings)))
         draft = _applied(Draft(grid, recipe, [], is_guessed=False), kind, remarks)
         if isinstance(draft.rows, KeyedRows) and _is_silent(draft.rows):
             draft.recipe = draft.rows.recipe = replace(recipe, quantity=next(told, recipe.quantity))
-        yield draft
-    elif kind in LIST_ROLES:
-        yield _applied(
-            Draft(grid, *guess_list(grid, options.edit(given, kind), kind, remarks)), kind, remarks
-        )
-    else:
-        for guess in guess_keyed(grid, options.edit(given, kind), kind, options, told, remarks):
-            yield _applied(Draft(grid, *guess), kind, remarks)
+        return [draft]
+    hints = options.edit(given, kind)
+    if kind in LIST_ROLES:
+        recipe, questions = guess_list(grid, hints, kind, remarks)
+        return [_applied(Draft(grid, recipe, questions), kind, remarks)]
+    guesses = guess_keyed(grid, hints, kind, options, told, remarks)
+    return [_applied(Draft(grid, *guess), kind, remarks) for guess in guesses]
 
 
 def _applied(draft: Draft, kind: str, remarks: list[str]) -> Draft:
     """The draft with its rows, and with the questions that they raise."""
-    grid, recipe, trial = draft.grid, draft.recipe, draft.rows
-    is_refused = any(isinstance(question, NoTableError) for question in draft.questions)
     try:
         if kind in LIST_ROLES:
-            draft.rows = ListRows(grid, recipe, kind, remarks)
+            draft.rows = ListRows(draft.grid, draft.recipe, kind, remarks)
             found = lists.lacking_roles(draft.rows, kind)
         else:
-            # The guesser's trial has these very rows, unless it went on to change columns or filters.
-            if isinstance(trial, KeyedRows) and (trial.recipe.columns, trial.recipe.where) == (
-                recipe.columns,
-                recipe.where,
-            ):
-                table, trial.recipe = trial, recipe
-                remarks += trial.remarks
-            else:
-                draft.rows = table = KeyedRows(grid, recipe, kind, remarks)
-            has_cells = any(own.quantity != "covariate" for own in table.values.values())
-            needed = ("age", "year") if kind == "mortality" else ("age",)
-            found = table.questions + lacking_keys(table, needed if has_cells else ())
+            draft.rows = _keyed_rows(draft, kind, remarks)
+            found = draft.rows.questions + lacking_keys(draft.rows, _needed_keys(draft.rows, kind))
     except Question as question:
         found = [question]
-    draft.questions += [] if is_refused else found
+    if not draft.is_no_table:
+        draft.questions += found
     for own in draft.questions:
-        own.place = grid.place
+        own.place = draft.grid.place
     return draft
 
 
+def _keyed_rows(draft: Draft, kind: str, remarks: list[str]) -> KeyedRows:
+    """The guesser's trial has the very rows of its recipe, unless it went on to change columns or filters."""
+    trial, recipe = draft.rows, draft.recipe
+    if (
+        not isinstance(trial, KeyedRows)
+        or trial.recipe.columns != recipe.columns
+        or trial.recipe.where != recipe.where
+    ):
+        return KeyedRows(draft.grid, recipe, kind, remarks)
+    trial.recipe = recipe
+    remarks += trial.remarks
+    return trial
+
+
+def _needed_keys(table: KeyedRows, kind: str) -> tuple[str, ...]:
+    if all(heading.quantity == "covariate" for heading in table.values.values()):
+        return ()
+    return ("age", "year") if kind == "mortality" else ("age",)
+
+
 def _require_headings(opened: Opened, options: ReadOptions, reading: Reading) -> None:
+    """Refuse a heading that the flags or the hints name and no table has."""
     absent, known = [*options.headings, *opened.headings], []
-    named = {heading.casefold() for heading in absent}
     for grid, given in (pair for file in opened.files for pair in file.grids):
         if not absent:
             return
-        sheet = find_header(grid, given.header, reading.kind, named | set(map(str.casefold, given.columns)))[
-            1
-        ]
+        named = {heading.casefold() for heading in (*options.headings, *opened.headings, *given.columns)}
+        _, sheet, _ = find_header(grid, given.header, reading.kind, named)
         absent = [heading for heading in absent if not sheet.find(heading)]
         known += [sheet.heading(at) for at, heading in enumerate(sheet.header) if heading]
     if absent and opened.files:
@@ -236,7 +277,7 @@ def _require_headings(opened: Opened, options: ReadOptions, reading: Reading) ->
 def _is_silent(table: KeyedRows) -> bool:
     """Whether neither its columns nor its format say what a table's numbers are."""
     has_values = any(heading.quantity == "value" for heading in table.values.values())
-    return has_values and not names_its_quantities(table) and "quantity" not in table.grid.facts
+    return has_values and not named_quantities(table) and "quantity" not in table.grid.facts
 
 
 def _unsaid_quantities(tables: Sequence[KeyedRows], options: ReadOptions) -> list[Question]:
@@ -244,22 +285,18 @@ def _unsaid_quantities(tables: Sequence[KeyedRows], options: ReadOptions) -> lis
     if told and told != len(silent) and not (told == 1 and silent):
         places = listing((table.grid.place for table in silent), 4) or "to rename a column, use --column"
         raise DataError(
-            f"--quantity names {told}, but {len(silent)} tables do not name theirs "
-            f"in their columns ({places})."
+            f"--quantity names {told}, but {len(silent)} tables do not name theirs in their columns "
+            f"({places})."
         )
-    guesses = [*["deaths,exposure", "exposure,deaths"] * (len(silent) == 2), "q", "m"]
-    guesses += ["deaths", "exposure"] * (len(tables) > len(silent))
+    guesses = ["q", "m"]
+    if len(silent) == 2:
+        guesses = ["deaths,exposure", "exposure,deaths", *guesses]
+    if len(tables) > len(silent):
+        guesses += ["deaths", "exposure"]
     cures = [Cure(f"--quantity {guess}", {"quantities": tuple(guess.split(","))}) for guess in guesses]
     otherwise = f"Give --quantity, once for each such file or sheet, from: {listing(QUANTITIES)}."
-    return [
-        Question(
-            f"{own.grid.place} does not say what its numbers are.",
-            otherwise,
-            [("quantity",)],
-            cures,
-            "They are plausible with",
-            own.grid.place,
-        )
-        for own in silent
-        if not own.recipe.quantity
-    ]
+    questions = []
+    for place in (table.grid.place for table in silent if not table.recipe.quantity):
+        cause = f"{place} does not say what its numbers are."
+        questions.append(Question(cause, otherwise, [("quantity",)], cures, "They are plausible with", place))
+    return questions

@@ -56,6 +56,7 @@ class NoTableError(Question):
 
 def ask(questions: Sequence[Question]) -> None:
     """Raise all these questions at once, if there are any."""
-    if questions:
-        first, *first.others = {str(question): question for question in questions}.values()
-        raise first
+    distinct = list({str(question): question for question in questions}.values())
+    if distinct:
+        distinct[0].others = distinct[1:]
+        raise distinct[0]

@@ -17,7 +17,7 @@ from bayesmort.data.selection import Names, Span, listing
 from bayesmort.errors import DataError, notify
 from bayesmort.readers.advice import advise
 from bayesmort.readers.kinds.scenarios import lay_out
-from bayesmort.readers.opening import Source, name_of, open_sources
+from bayesmort.readers.opening import Opened, Source, name_of, open_sources
 from bayesmort.readers.options import ReadArguments, ReadOptions
 from bayesmort.readers.pipeline import Reading, interpret
 from bayesmort.readers.questions import Question
@@ -49,21 +49,13 @@ def examine(
     sources = list(source) if isinstance(source, list | tuple) else [source]
     options, given = ReadOptions.of(arguments), Recipe.load(arguments.get("recipe") or Recipe())
     kind = kind or given.kind or "mortality"
-    if kind not in KINDS or given.kind not in (None, kind):
-        raise DataError(
-            f"The kind {kind!r} is not "
-            + (f"the recipe's, {given.kind}." if kind in KINDS else f"among {listing(KINDS)}.")
-        )
+    if kind not in KINDS:
+        raise DataError(f"The kind {kind!r} is not among {listing(KINDS)}.")
+    if given.kind not in (None, kind):
+        raise DataError(f"The kind {kind!r} is not the recipe's, {given.kind}.")
     reading = Reading(kind, name_of(sources))
     try:
-        opened = open_sources(sources, kind, options, given)
-        reading.notices += opened.remarks
-        try:
-            interpret(opened, options, reading)
-        except Question as question:
-            _leave_open(reading, [question, *question.others])
-            attempt = lambda other: interpret(opened, other, Reading(reading.kind, reading.source)).notices  # noqa: E731
-            raise DataError(advise(question, options, attempt)) from None
+        _fill(reading, open_sources(sources, kind, options, given), options)
     except MemoryError:
         reading.error = DataError(
             f"There is not enough memory to read {reading.source}. Split it, or remove what you do not need."
@@ -74,10 +66,23 @@ def examine(
     if reading.error and reading.drafts:
         paths = [os.fspath(own) for own in sources if isinstance(own, str | os.PathLike)]
         reading.error.recipe = str(reading.recipe)
-        reading.error.recipe_command = shlex.join(
-            ["bayesmort", "data", *paths, *["--kind", kind] * (kind != "mortality")]
-        )
+        flags = [] if kind == "mortality" else ["--kind", kind]
+        reading.error.recipe_command = shlex.join(["bayesmort", "data", *paths, *flags])
     return reading
+
+
+def _fill(reading: Reading, opened: Opened, options: ReadOptions) -> None:
+    """Interpret the files. Their questions become open lines of the recipe, and one refusal with advice."""
+
+    def attempt(other: ReadOptions) -> list[str]:
+        return interpret(opened, other, Reading(reading.kind, reading.source)).notices
+
+    reading.notices += opened.remarks
+    try:
+        interpret(opened, options, reading)
+    except Question as question:
+        _leave_open(reading, [question, *question.others])
+        raise DataError(advise(question, options, attempt)) from None
 
 
 def _leave_open(reading: Reading, questions: Sequence[Question]) -> None:
@@ -86,7 +91,8 @@ def _leave_open(reading: Reading, questions: Sequence[Question]) -> None:
         lines = {setting: question.cause for question in own for setting in question.settings}
         draft.recipe = replace(draft.recipe, questions=lines)
         # Once the user has given the roles, the guesser can do the rest better than it could now.
-        if draft.is_guessed and any(line[0] in ("columns", "first_age") and len(line) < 3 for line in lines):
+        asks_a_role = any(line[0] == "columns" and len(line) == 2 for line in lines)
+        if draft.is_guessed and (asks_a_role or ("first_age",) in lines):
             draft.recipe = replace(draft.recipe, rows=None, decimal=None)
 
 
@@ -99,8 +105,9 @@ def read_table(
         raise reading.error
     if reading.data:
         announced(reading.data)
-    for notice in [] if reading.data else reading.notices:
-        notify(notice)
+    else:
+        for notice in reading.notices:
+            notify(notice)
     return reading
 
 

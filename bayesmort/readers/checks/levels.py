@@ -1,5 +1,7 @@
 """The levels of mortality that people can have, and those that they usually have."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesmort.data.grid import Floats, Integers
@@ -20,8 +22,15 @@ _CLIMB = 5
 _WORST_FIRST = ("impossible", "high", "low")
 
 
-def judge(events: Floats, exposure: Floats | None, ages: Integers) -> tuple[str, str] | None:
-    """Whether mortality is "impossible", "high" or "low", and a figure that shows it; None if it is usual.
+class Verdict(NamedTuple):
+    """Whether mortality is "impossible", "high" or "low", and a figure that shows it."""
+
+    level: str
+    figure: str
+
+
+def judge(events: Floats, exposure: Floats | None, ages: Integers) -> Verdict | None:
+    """The worst verdict on any band of ages, or None if mortality is usual.
 
     The arrays are flat. Without exposures, the events are rates.
     """
@@ -43,7 +52,7 @@ def judge(events: Floats, exposure: Floats | None, ages: Integers) -> tuple[str,
         verdicts = {"impossible": least > impossible, "high": least > high, "low": most < low}
         for verdict in (name for name, holds in verdicts.items() if holds):
             found[verdict] = f"about {typical:.3g} a year at ages {ages[inside].min()}-{ages[inside].max()}"
-    return next(((verdict, found[verdict]) for verdict in _WORST_FIRST if verdict in found), None)
+    return next((Verdict(level, found[level]) for level in _WORST_FIRST if level in found), None)
 
 
 def look_like_rates(values: Floats, ages: Integers) -> bool:
@@ -65,9 +74,9 @@ def look_like_survivors(values: Floats, ages: Integers) -> bool:
     known = np.isfinite(values) & (values > 0)
     values = values[known][np.argsort(ages[known], kind="stable")]
     steps = np.diff(values)
-    return (
-        len(values) > 3 and values[0] >= 0.5 and bool((steps > 0).mean() < 0.03 and (steps < 0).mean() > 0.5)
-    )
+    if len(values) <= 3 or values[0] < 0.5:
+        return False
+    return bool((steps > 0).mean() < 0.03 and (steps < 0).mean() > 0.5)
 
 
 def rises(values: Floats, ages: Integers, factor: float = 2) -> bool:
@@ -77,29 +86,27 @@ def rises(values: Floats, ages: Integers, factor: float = 2) -> bool:
         return False
     young, old = np.quantile(ages[adults], [1 / 3, 2 / 3])
     first, last = (np.median(values[adults & side]) for side in (ages <= young, ages >= old))
-    return bool(last > factor * first and last > 0 <= first)
+    return bool(last > factor * first and last > 0 and first >= 0)
 
 
 def fault_of_table(q: Floats, ages: Integers) -> str | None:
     """Why these cannot be a table's yearly probabilities of dying, if they cannot."""
     for first, end, lowest, highest in _TABLE_BANDS:
         inside = (ages >= first) & (ages < end)
-        if inside.any() and not lowest <= (typical := np.median(q[inside])) <= highest:
-            kind = (
-                "survivors, factors or rates per 100 or 1,000"
-                if typical > highest
-                else "improvements, or one cause"
-            )
-            return (
-                f"they are about {typical:.3g} at ages {ages[inside].min()}-{ages[inside].max()}, like {kind}"
-            )
+        if not inside.any():
+            continue
+        typical = np.median(q[inside])
+        figure = f"they are about {typical:.3g} at ages {ages[inside].min()}-{ages[inside].max()}"
+        if typical > highest:
+            return f"{figure}, like survivors, factors or rates per 100 or 1,000"
+        if not typical >= lowest:
+            return f"{figure}, like improvements, or one cause"
     older = (ages >= 45) & (ages <= 100)
-    if (
-        older.sum() > 2
-        and np.ptp(ages[older]) >= 15
-        and not rises(q[older], ages[older], 1.05 if q.max() < 0.04 else 0.9)
-    ):
-        return "they do not rise with age, like rates of improvement or of withdrawal"
+    if older.sum() > 2 and np.ptp(ages[older]) >= 15:
+        # The high rates of disabled lives may be flat.
+        least_rise = 1.05 if q.max() < 0.04 else 0.9
+        if not rises(q[older], ages[older], least_rise):
+            return "they do not rise with age, like rates of improvement or of withdrawal"
     return fault_of_slope(q, ages)
 
 
@@ -107,15 +114,13 @@ def fault_of_slope(rates: Floats, ages: Integers) -> str | None:
     """Whether a table without old ages still climbs to their rates, as when its ages are columns' numbers."""
     if len(ages) < _CLIMB or ages.max() > 60:
         return None
-    runs = np.lib.stride_tricks.sliding_window_view(rates, _CLIMB)
-    climbs = (
-        (np.diff(runs) > 0).all(axis=1) & (runs[:, -1] > np.maximum(4 * runs[:, 0], 0.04)) & (runs[:, 0] > 0)
-    )
-    climbs &= (ages[_CLIMB - 1 :] <= 45) & (ages[_CLIMB - 1 :] - ages[: 1 - _CLIMB] < 3 * _CLIMB)
-    if not climbs.any():
-        return None
-    first, last = climbs.argmax(), climbs.argmax() + _CLIMB - 1
-    return (
-        f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}, "
-        "so the ages seem to be the numbers of columns, or codes"
-    )
+    for first in range(len(ages) - _CLIMB + 1):
+        last = first + _CLIMB - 1
+        is_steady = rates[first] > 0 and (np.diff(rates[first : last + 1]) > 0).all()
+        is_steep = rates[last] > max(4 * rates[first], 0.04) and ages[last] - ages[first] < 3 * _CLIMB
+        if is_steady and is_steep and ages[last] <= 45:
+            return (
+                f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at "
+                f"{ages[last]}, so the ages seem to be the numbers of columns, or codes"
+            )
+    return None

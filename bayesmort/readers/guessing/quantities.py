@@ -15,11 +15,14 @@ from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.context import Context
 from bayesmort.readers.kinds.mortality.parts import total_label
 from bayesmort.readers.questions import Question
-from bayesmort.readers.recipes.blocks import names_its_quantities
+from bayesmort.readers.recipes.blocks import named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
-from bayesmort.readers.recipes.recipe import IGNORE, ROLE_NAMES, TableRecipe
+from bayesmort.readers.recipes.recipe import IGNORE, ROLE_NAMES, Column, TableRecipe
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
+
+_CENTRAL = re.compile(r"central (death|mortality|rate)|\bn?mx\b")
+_MOST_TWINS = 6
 
 
 def with_quantities(
@@ -32,52 +35,53 @@ def with_quantities(
 ) -> TableRecipe:
     """The table's recipe with its quantity, the day of its population, its scales and its classes."""
     recipe, given = table.recipe, None
-    measures = table.keys["measure"].meanings if "measure" in table.keys else []
-    held = {heading.quantity for heading in (*table.values.values(), *measures)} - {
-        None,
-        "value",
-        "covariate",
-    }
-    if names_its_quantities(table):
+    held = named_quantities(table)
+    if held:
         # A publisher's word for the whole table may still say which population its column holds.
-        is_january = recipe.quantity == ROLE_NAMES["january"]
-        recipe = replace(recipe, quantity=None, counted_in="january" if is_january else recipe.counted_in)
+        if recipe.quantity == ROLE_NAMES["january"]:
+            recipe = replace(recipe, counted_in="january")
+        recipe = replace(recipe, quantity=None)
     else:
         given = None if "quantity" in table.grid.facts else next(told, None)
-        found = (
-            given
-            or recipe.quantity
-            or (_titled if kind == "mortality" else _actuarial)(table, context, kind, remarks)
-        )
-        recipe, held = (
-            replace(recipe, quantity=ROLE_NAMES.get(found or "", found)),
-            {parse_heading(found or "").quantity},
-        )
+        quantity = given or recipe.quantity or _unnamed_quantity(table, context, kind, remarks) or ""
+        recipe = replace(recipe, quantity=ROLE_NAMES.get(quantity, quantity) or None)
+        held = {parse_heading(quantity).quantity or "value"}
     if "population" in held and not given and not recipe.counted_in:
-        # Beside deaths, a date only stands for its year.
-        days = {period.day for period in table.periods if "deaths" not in held}
-        heading = " ".join(table.sheet.header[at] for at in table.having("age"))
-        recipe = replace(recipe, counted_in=(len(days) == 1 and days.pop()) or context.day(heading))  # type: ignore[arg-type]
-    if held & set(COUNTS) and not recipe.count_scale and (scale := context.scale(of_rates=False)):
-        recipe = replace(recipe, count_scale=scale)
-        if len(held & set(COUNTS)) > 1:
-            cause = f"{table.grid.place}: its title gives a scale of {scale:,.0f}, but not for which columns."
+        recipe = replace(recipe, counted_in=_day_of_count(table, context, held))  # type: ignore[arg-type]
+    counts = held & set(COUNTS)
+    count_scale = context.scale(of_rates=False) if counts and not recipe.count_scale else None
+    if count_scale:
+        recipe = replace(recipe, count_scale=count_scale)
+        if len(counts) > 1:
+            cause = f"{table.grid.place}: its title gives a scale of {count_scale:,.0f}, "
+            cause += "but not for which columns."
             advice = "Give --count-scale for all counts, or move it to a heading: 'population (thousands)'."
             questions.append(Question(cause, advice, [("count_scale",)]))
-    if held & set(RATES):
-        recipe = _with_rate_scales(table, recipe, context, remarks)
+    if held & set(RATES) and not recipe.rate_scale:
+        recipe = _with_title_scale(table, recipe, context.scale(of_rates=True), remarks)
+        recipe = _without_rescaled_twins(table, recipe)
+    recipe = _with_totals_for_sums(table, recipe, remarks)
+    if kind == "mortality" and not counts:
+        recipe = recipe.updated(rows.classes(table, remarks))
+    return recipe
+
+
+def _day_of_count(table: KeyedRows, context: Context, held: set[str]) -> str | None:
+    """When a population was counted, by its dates or its title. Beside deaths, a date is only its year."""
+    days = {period.day for period in table.periods}
+    if len(days) == 1 and days != {""} and "deaths" not in held:
+        return days.pop()
+    return context.day(" ".join(table.sheet.header[at] for at in table.having("age")))
+
+
+def _with_totals_for_sums(table: KeyedRows, recipe: TableRecipe, remarks: list[str]) -> TableRecipe:
     for at in table.having("sum"):
-        if total := total_label(table, at):
-            remarks.append(
-                f"{table.grid.file}: {total!r} is already the sum over {table.sheet.heading(at)}, "
-                "and was used."
-            )
+        total = total_label(table, at)
+        if total:
+            heading = table.sheet.heading(at)
+            remarks.append(f"{table.grid.file}: {total!r} is already the sum over {heading}, and was used.")
             recipe = recipe.updated(TableRecipe(where={table.sheet.name(at): (total,)}))
-    return (
-        recipe.updated(rows.classes(table, remarks))
-        if kind == "mortality" and not held & set(COUNTS)
-        else recipe
-    )
+    return recipe
 
 
 def _sample(table: KeyedRows, columns: list[int], count: int | None = None) -> tuple[Floats, Integers]:
@@ -88,17 +92,23 @@ def _sample(table: KeyedRows, columns: list[int], count: int | None = None) -> t
     return table.parse(table.body[columns].iloc[:count])[0], np.concatenate([own[:count] for own in lowers])
 
 
-def _titled(table: KeyedRows, context: Context, _: str, remarks: list[str]) -> str | None:
+def _unnamed_quantity(table: KeyedRows, context: Context, kind: str, remarks: list[str]) -> str | None:
+    return (
+        _titled(table, context, remarks) if kind == "mortality" else _actuarial(table, context, kind, remarks)
+    )
+
+
+def _titled(table: KeyedRows, context: Context, remarks: list[str]) -> str | None:
     """What the title or the file's name calls the numbers, unless they cannot be that."""
     said, is_titled = context.quantity()
     if said in COUNTS and not (table.recipe.count_scale or context.scale(of_rates=False)):
         values, ages = _sample(table, list(table.values), 1000)
         if levels.look_like_rates(values, ages):
             quantity = "m" if (values > 1).any() else "q"
+            ending = "; if they are central rates, give --quantity m." if quantity == "q" else "."
             remarks.append(
                 f"{table.grid.place} is called {DESCRIPTIONS[said]}, but holds rates. They were read as "
-                f"{DESCRIPTIONS[quantity]} {quantity}"
-                + ("; if they are central rates, give --quantity m." if quantity == "q" else ".")
+                f"{DESCRIPTIONS[quantity]} {quantity}{ending}"
             )
             return quantity
     if said and not is_titled:
@@ -110,57 +120,64 @@ def _actuarial(table: KeyedRows, context: Context, kind: str, remarks: list[str]
     """Survivors are known by their numbers. Any other unnamed rates are what was asked for, or are named."""
     said = context.quantity()[0]
     values, ages = _sample(table, list(table.values)[-1:])
-    if "year" in table.keys:  # follow one year
-        own = table.keys["year"].codes == np.bincount(table.keys["year"].codes, np.isfinite(values)).argmax()
-        values, ages = values[own], ages[own]
+    if "year" in table.keys:  # follow the year with the most values
+        years = table.keys["year"].codes
+        fullest = years == np.bincount(years, np.isfinite(values)).argmax()
+        values, ages = values[fullest], ages[fullest]
     # Life expectancies and annuities fall with age too, from more than 1 and less than 100.
     if levels.look_like_survivors(values, ages) and (said == "lx" or not 1 < np.nanmax(values) < 100):
         remarks.append(f"{table.grid.place} holds survivors, which were turned into probabilities.")
         return "lx"
     if kind == "scale":
         return "improvement" if said == "improvement" or not levels.rises(values, ages) else "q"
-    is_central = said == "m" and re.search(
-        r"central (death|mortality|rate)|\bn?mx\b", plain(f"{context.title} {table.grid.file}")
-    )
+    if said == "m":  # an actuary's "rates" are q, unless they are called central
+        return "m" if _CENTRAL.search(plain(f"{context.title} {table.grid.file}")) else "q"
     if said == "p":  # some such titles stand above q
         return "p" if (values > 0.5).mean() > 0.5 else "q"
-    is_large = said not in RATES and (values > 1000).any()
-    return said if said and (said in ("improvement", "ex") or is_central or is_large) else "q"
+    if said and (said in ("improvement", "ex") or (values > 1000).any()):
+        return said
+    return "q"
 
 
-def _with_rate_scales(
-    table: KeyedRows, recipe: TableRecipe, context: Context, remarks: list[str]
+def _with_title_scale(
+    table: KeyedRows, recipe: TableRecipe, scale: float | None, remarks: list[str]
 ) -> TableRecipe:
-    """A scale in the title goes to the columns that need it, and a second column of m shows the first's."""
-    rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value") and not own.scale]
-    scale = None if recipe.rate_scale else context.scale(of_rates=True)
-    if scale and "measure" in table.keys:
+    """A scale in the title goes to the columns of rates that have none and need one."""
+    if not scale:
+        return recipe
+    if "measure" in table.keys:
         is_stated = any(measure.scale for measure in table.keys["measure"].meanings)
         return recipe if is_stated else replace(recipe, rate_scale=scale)
+    unscaled = [at for at, own in table.values.items() if own.quantity in (*RATES, "value") and not own.scale]
     columns = dict(recipe.columns)
-    for name, column in recipe.columns.items() if scale else ():
-        if own := [at for at in table.sheet.find(name) if at in rates]:
-            values, ages = _sample(table, own)
-            # A title's "per 100,000" may be the life table's radix, which leaves the rates as they are.
-            scaled = levels.judge(values / (scale or 1), None, ages)
-            if scaled and scaled[0] == "low" and levels.judge(values, None, ages) is None:
-                remarks.append(
-                    f"{table.grid.place}: its title mentions a scale of {scale:,.0f}, but its rates are "
-                    "plain fractions and were left so (see --rate-scale)."
-                )
-            else:
-                columns[name] = replace(column, scale=scale)
-    twins = [at for at in rates if table.values[at].quantity == "m"]
-    for one, other in combinations(twins if len(twins) <= 6 else [], 2):
+    for name, column in recipe.columns.items():
+        positions = [at for at in table.sheet.find(name) if at in unscaled]
+        if not positions:
+            continue
+        # A title's "per 100,000" may be the life table's radix, which leaves the rates as they are.
+        values, ages = _sample(table, positions)
+        verdict = levels.judge(values / scale, None, ages)
+        if verdict and verdict.level == "low" and levels.judge(values, None, ages) is None:
+            remarks.append(
+                f"{table.grid.place}: its title mentions a scale of {scale:,.0f}, but its rates are plain "
+                "fractions and were left so (see --rate-scale)."
+            )
+        else:
+            columns[name] = replace(column, scale=scale)
+    return replace(recipe, columns=columns)
+
+
+def _without_rescaled_twins(table: KeyedRows, recipe: TableRecipe) -> TableRecipe:
+    """Of two columns of m that differ by a power of ten, the smaller holds the plain rates."""
+    rates = [at for at, heading in table.values.items() if heading.quantity == "m" and not heading.scale]
+    if len(rates) > _MOST_TWINS:
+        return recipe
+    for one, other in combinations(rates, 2):
         factors = pd.Series(_sample(table, [one])[0]) / _sample(table, [other])[0]
         power = np.round(np.log10(factors[factors > 0].median()))
-        is_twin = table.values[one] == table.values[other] and np.allclose(
-            factors.dropna(), 10**power, rtol=0.01
-        )
-        if is_twin and power and not recipe.rate_scale:
+        is_same_heading = table.values[one] == table.values[other]
+        if is_same_heading and power and np.allclose(factors.dropna(), 10**power, rtol=0.01):
             name = table.sheet.name(one if power > 0 else other)
-            columns[name] = replace(
-                columns[name], role=f"{IGNORE}: the same rates per {10 ** abs(power):,.0f}"
-            )
-            recipe = replace(recipe, prefer=recipe.prefer or ("m",))
-    return replace(recipe, columns=columns)
+            twin = Column(f"{IGNORE}: the same rates per {10 ** abs(power):,.0f}")
+            recipe = replace(recipe, columns={**recipe.columns, name: twin}, prefer=recipe.prefer or ("m",))
+    return recipe

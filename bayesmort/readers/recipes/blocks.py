@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
-from bayesmort.readers.questions import Cure, NoTableError, Question, Setting, column_cure
+from bayesmort.readers.questions import FROM_AGE_ZERO, NoTableError, Question, Setting, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
 from bayesmort.readers.spelling.headings import Heading, parse_heading
@@ -96,41 +97,25 @@ class Block:
 
 def blocks_of(table: KeyedRows) -> Iterator[Block]:
     """The blocks of a table, except those of covariates and of measures that are not known."""
-    recipe, keys = table.recipe, table.keys
-    default = recipe.quantity and (parse_heading(recipe.quantity).quantity or recipe.quantity)
+    recipe = table.recipe
     chosen = table.sheet.find(recipe.use) if recipe.use else table.values
     values = {at: own for at, own in table.values.items() if own.quantity != "covariate" and at in chosen}
-    has_sexes = any(heading.sex for heading in values.values())
-    if (
-        "measure" in keys
-        and (unknown := _unknown_measures(table))
-        and not default
-        and any(own.quantity == "value" for own in values.values())
-    ):
-        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
-    classes = _classes(table)
+    # Beside columns for the sexes, one that names none is their total.
+    unsaid_sex = "total" if any(heading.sex for heading in values.values()) else None
+    if not recipe.quantity and any(heading.quantity == "value" for heading in values.values()):
+        _remark_on_unknown_measures(table)
+    classes, has_names = _classes(table), bool(named_quantities(table))
     for rows in table.groups():
-        row = {role: key.at(rows[0]) for role, key in keys.items()}
+        row = {role: key.at(rows[0]) for role, key in table.keys.items()}
         measure = row.get("measure") or Heading()
         for at, own in values.items():
-            named = (
-                name for name in (own.quantity, measure.quantity, default) if name not in (None, "value")
-            )
-            quantity = next(named, "value")
-            if quantity == "value" and names_its_quantities(table):
+            quantity = _quantity(table, rows[0], own, measure)
+            if quantity == "value" and has_names:
                 continue
-            if quantity == "population" and recipe.counted_in in ("january", "december"):
-                quantity = recipe.counted_in
-            if quantity == "exposure" and "exposure_type" in table.labels:
-                quantity = "initial" if table.labels["exposure_type"].iloc[rows[0]] == "initial" else quantity
-            region = [
-                row.get("region") or recipe.region,
-                own.group,
-                classes[rows[0]] if classes is not None else "",
-            ]
+            region = [row.get("region") or recipe.region, own.group, classes.get(rows[0])]
             heading = own._replace(
                 quantity=quantity,
-                sex=row.get("sex") or own.sex or measure.sex or ("total" if has_sexes else None),
+                sex=row.get("sex") or own.sex or measure.sex or unsaid_sex,
                 group=" ".join(filter(None, region)) or None,
                 scale=own.scale or (measure.scale if measure.quantity == quantity else None),
                 duration=row.get("duration", own.duration),
@@ -138,76 +123,91 @@ def blocks_of(table: KeyedRows) -> Iterator[Block]:
             yield Block(table, at, rows, heading)
 
 
-def names_its_quantities(table: KeyedRows) -> bool:
-    """Whether its columns' roles, or a column of measures, say what its numbers are."""
-    headings = [*table.values.values(), *(table.keys["measure"].meanings if "measure" in table.keys else [])]
-    return any(heading.quantity not in (None, "value", "covariate") for heading in headings)
+def _quantity(table: KeyedRows, row: int, column: Heading, measure: Heading) -> str:
+    """What a cell holds: by its column's role, else by its row's measure, else by the whole table's."""
+    recipe = table.recipe
+    of_table = recipe.quantity and (parse_heading(recipe.quantity).quantity or recipe.quantity)
+    said = [name for name in (column.quantity, measure.quantity, of_table) if name and name != "value"]
+    quantity = said[0] if said else "value"
+    if quantity == "population" and recipe.counted_in in ("january", "december"):
+        return recipe.counted_in
+    if quantity == "exposure" and "exposure_type" in table.labels:
+        return "initial" if table.labels["exposure_type"].iloc[row] == "initial" else quantity
+    return quantity
 
 
-def _unknown_measures(table: KeyedRows) -> list[str]:
+def named_quantities(table: KeyedRows) -> set[str]:
+    """The quantities that its columns' roles, or a column of measures, name."""
+    measures = table.keys["measure"].meanings if "measure" in table.keys else []
+    quantities = {heading.quantity for heading in (*table.values.values(), *measures) if heading.quantity}
+    return quantities - {"value", "covariate"}
+
+
+def _remark_on_unknown_measures(table: KeyedRows) -> None:
+    if "measure" not in table.keys:
+        return
     measures = table.keys["measure"]
-    return [label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity]
+    unknown = [
+        label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity
+    ]
+    if unknown:
+        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
 
 
-def _classes(table: KeyedRows) -> np.ndarray | None:
-    """What each row adds to its region's name, such as "dep=1", where a region has several classes."""
+def _classes(table: KeyedRows) -> pd.Series:
+    """By position, what each row adds to its region's name, such as "dep=1", if that has several classes."""
     names = [
         f"{table.sheet.heading(at)}=" + table.body[at].str.removesuffix(".0") for at in table.having("class")
     ]
     if not names:
-        return None
+        return pd.Series()
     joined = names[0].str.cat(names[1:], sep=" ") if names[1:] else names[0]
     regions = table.keys["region"].codes if "region" in table.keys else np.zeros(len(joined))
-    return joined.where(joined.groupby(regions).transform("nunique") > 1, "").to_numpy(object)
+    has_several = joined.groupby(regions).transform("nunique") > 1
+    return joined.where(has_several, "").reset_index(drop=True)
 
 
 def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
     """What a table lacks of values, of rows, and of the `needed` keys: age and year."""
     place, recipe = table.grid.place, table.recipe
-    unused = [at for at, column in table.columns.items() if column.role.startswith(IGNORE)]
-    headings = listing(filter(None, table.sheet.header), 20)
     if not table.values:
+        headings = listing(filter(None, table.sheet.header), 20)
         cause = f"{place} has no column of values, such as deaths or rates, among: {headings}."
         settings = [("columns", name) for name, own in recipe.columns.items() if own.role == IGNORE]
         return [NoTableError(cause, "Name them with --column, as in deaths=HEADER.", settings, place=place)]
     if table.body.empty and not table.questions:
-        if totals := [
-            label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own
-        ]:
-            return [
-                Question(f"{place} holds only totals ({listing(totals, 4)}), and models need values by age.")
-            ]
+        totals = [label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own]
+        if totals:
+            cause = f"{place} holds only totals ({listing(totals, 4)}), and models need values by age."
+            return [Question(cause)]
         return [NoTableError(f"{place} has a header but no rows of data.")]
-    named = [
-        recipe.quantity and parse_heading(recipe.quantity).quantity,
-        *(h.quantity for h in table.values.values()),
+    present = set(table.keys)
+    present |= {key for key in needed if all(heading.part(key) for heading in table.values.values())}
+    if recipe.first_age is not None:
+        present.add("age")
+    return [_lacking_key(table, key) for key in needed if key not in present]
+
+
+def _lacking_key(table: KeyedRows, key: str) -> Question:
+    """The question for a table without ages or without years, with the columns that could hold them."""
+    place, recipe, sheet = table.grid.place, table.recipe, table.sheet
+    quantities = [
+        parse_heading(recipe.quantity or "").quantity,
+        *(own.quantity for own in table.values.values()),
     ]
-    held = (
-        listing(DESCRIPTIONS[name] for name in named if name in DESCRIPTIONS and name != "value") or "numbers"
-    )
-    questions: list[Question] = []
-    kind: type[Question]
-    for key, parse in (("age", parse_age), ("year", parse_period)):
-        is_numbered = key == "age" and recipe.first_age is not None
-        in_headings = all(heading._asdict()[key] for heading in table.values.values())
-        if key not in needed or key in table.keys or in_headings or is_numbered:
-            continue
-        fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
-        cures = [column_cure(key, table.sheet.name(at)) for at in fitting]
-        names = [name for name in recipe.columns if set(table.sheet.find(name)) & set(fitting)]
-        some_headings = listing(filter(None, table.sheet.header), 8)
-        cause = f"{place} holds {held} but no {key}s (its columns: {some_headings})."
-        if key == "age":
-            cures += [Cure("--first-age 0", {"first_age": 0})] * any(h.year for h in table.values.values())
-            kind, otherwise, setting = NoTableError, "Each value needs its age.", "first_age"
-        else:
-            kind, otherwise, setting = (
-                Question,
-                "Add a column of years, or give its one year with --years.",
-                "year",
-            )
-        lines: list[Setting] = [("columns", name) for name in names]
-        questions.append(
-            kind(cause, otherwise, lines or [(setting,)], cures, "If that is what it means, give", place)
-        )
-    return questions
+    held = listing(DESCRIPTIONS[name] for name in quantities if name and name != "value") or "numbers"
+    cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, sheet.header), 8)})."
+    parse = parse_age if key == "age" else parse_period
+    unused = [at for at, column in table.columns.items() if column.role.startswith(IGNORE)]
+    fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
+    cures = [column_cure(key, sheet.name(at)) for at in fitting]
+    lines: list[Setting] = [
+        ("columns", name) for name in recipe.columns if set(sheet.find(name)) & set(fitting)
+    ]
+    lead = "If that is what it means, give"
+    if key == "year":
+        otherwise = "Add a column of years, or give its one year with --years."
+        return Question(cause, otherwise, lines or [("year",)], cures, lead, place)
+    if any(heading.year for heading in table.values.values()):
+        cures.append(FROM_AGE_ZERO)
+    return NoTableError(cause, "Each value needs its age.", lines or [("first_age",)], cures, lead, place)
