@@ -42,7 +42,7 @@ def derive(arrays: Arrays, axes: Axes, initial: bool, remarks: list[str]) -> Arr
     for name, day in (("january", "1 January"), ("december", "31 December")):
         if name in arrays:
             remarks.append(f"Exposures are the mean of the {day} populations at each year's start and end.")
-    exposure = next((arrays[name] for name in EXPOSURES if name in arrays), None)
+    exposure = exposure_in(arrays)
     if exposure is not None and "deaths" in arrays:
         return {"deaths": arrays["deaths"], "exposure": exposure}
     if exposure is not None:
@@ -63,6 +63,11 @@ def derive(arrays: Arrays, axes: Axes, initial: bool, remarks: list[str]) -> Arr
     if "lx" in arrays:
         return {"q": probabilities_of(arrays["lx"])}
     return {"q": 1 - arrays["p"]} if "p" in arrays else arrays
+
+
+def exposure_in(arrays: Arrays) -> Floats | None:
+    """The array of exposures or of populations, if there is one."""
+    return next((arrays[name] for name in EXPOSURES if name in arrays), None)
 
 
 def probabilities_of(survivors: Floats) -> Floats:

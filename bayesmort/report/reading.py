@@ -3,14 +3,13 @@
 import os
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort.readers import Reading
 from bayesmort.readers.containers.grid import Grid
 from bayesmort.readers.recipes.accounts import NOT_USED, uses_of
-from bayesmort.readers.recipes.keyed import KeyedRows
+from bayesmort.readers.recipes.keyed import NOT_UNDERSTOOD, KeyedRows
 from bayesmort.readers.recipes.rows import Rows
 from bayesmort.readers.spelling.labels import Age
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
@@ -19,7 +18,7 @@ from bayesmort.report.plots.style import colour, legend, panel, short, title
 
 MOST_GRIDS, MOST_LINES = 6, 8
 ENDS = 4  # the rows or columns that are shown at each end of a run of alike ones
-ASKED = "a label that is not understood"
+_ROW_STYLES = {"": "", "header": "header", NOT_UNDERSTOOD: "asked"}  # a row of data takes its columns' styles
 
 
 def write_reading(reading: Reading, path: str | os.PathLike[str]) -> None:
@@ -51,52 +50,58 @@ def write_reading(reading: Reading, path: str | os.PathLike[str]) -> None:
 
 def _cells(grid: Grid, tables: Sequence[Rows], reading: Reading) -> list[list[GridCell]]:
     """The grid, with a line above and a column beside it that say what each became."""
-    uses = dict.fromkeys(grid.cells, "")
-    styles = dict.fromkeys(grid.cells, "unused")
+    uses, styles = _column_uses(grid, tables, reading)
+    fates = _row_fates(grid, tables)
+    filled = [at for at in grid.cells if uses[at] or (grid.cells[at].iloc[:200] != "").any()]
+    columns = _shown(pd.Series({at: styles[at] for at in filled}, dtype=object), 2 * ENDS)
+    notes = [
+        "…" if at is None else f"{at + 1}: {uses[at] or NOT_USED}{_of_column(tables, at)}" for at in columns
+    ]
+    lines = [[GridCell(note, "note") for note in ("", "", *notes)]]
+    for row in _shown(fates, ENDS):
+        if row is None:
+            lines.append([GridCell("⋮", "note")])
+            continue
+        row_style = _ROW_STYLES.get(fates[row], "unused")
+        line = [GridCell(str(row), "note"), GridCell(fates[row] or _of_row(tables, row), "note")]
+        for at in columns:
+            text, style = ("…", "unused") if at is None else (grid.cells.at[row, at][:40], styles[at])
+            line.append(GridCell(text, row_style or style))
+        lines.append(line)
+    return lines
+
+
+def _column_uses(
+    grid: Grid, tables: Sequence[Rows], reading: Reading
+) -> tuple[dict[int, str], dict[int, str]]:
+    """What each column became, and the style that shows it."""
+    uses, styles = dict.fromkeys(grid.cells, ""), dict.fromkeys(grid.cells, "unused")
     for table in tables:
         for at, use in uses_of(table, reading.blocks).items():
             role = table.columns[at].role if at in table.columns else ""
             is_pending = role in DESCRIPTIONS and not reading.blocks  # the refusal came before its use
             uses[at] = DESCRIPTIONS[role] if is_pending else use
-            is_value = (
-                role in DESCRIPTIONS
-                or not isinstance(table, KeyedRows)
-                and role not in ("id", "sex", "region")
-            )
-            styles[at] = "unused" if uses[at].startswith(NOT_USED) else "value" if is_value else "key"
+            if uses[at].startswith(NOT_USED):
+                styles[at] = "unused"
+            elif isinstance(table, KeyedRows):
+                styles[at] = "value" if role in DESCRIPTIONS else "key"
+            else:
+                styles[at] = "key" if role in ("id", "sex", "region") else "value"
+    return uses, styles
+
+
+def _row_fates(grid: Grid, tables: Sequence[Rows]) -> pd.Series:
+    """For each row, why it is no row of data; empty if it is one."""
     headers = [row for table in tables for row in table.recipe.header or ()]
-    fates = pd.Series(
-        np.where(grid.cells.index < max(headers, default=0), "title", "outside the table"), grid.cells.index
-    )
+    fates = pd.Series("outside the table", grid.cells.index)
+    fates[grid.cells.index < max(headers, default=0)] = "title"
     for table in tables:
         for reason, rows in table.left_out.items():
             fates[rows] = reason
     for table in tables:
         fates[table.body.index] = ""
     fates[headers] = "header"
-    filled = [at for at in grid.cells if uses[at] or (grid.cells[at].iloc[:200] != "").any()]
-    columns = _shown(pd.Series({at: styles[at] for at in filled}, dtype=object), 2 * ENDS)
-    lines = [[GridCell("", "note"), GridCell("", "note")]]
-    for column in columns:
-        lines[0].append(
-            GridCell(
-                "…"
-                if column is None
-                else f"{column + 1}: {uses[column] or NOT_USED}{_of_column(tables, column)}",
-                "note",
-            )
-        )
-    for row in _shown(fates, ENDS):
-        if row is None:
-            lines.append([GridCell("⋮", "note")])
-            continue
-        style = {"": "", "header": "header", ASKED: "asked"}.get(fates[row], "unused")
-        texts = [
-            ("…", "unused") if at is None else (grid.cells.at[row, at][:40], styles[at]) for at in columns
-        ]
-        lead = [GridCell(str(row), "note"), GridCell(fates[row] or _of_row(tables, row), "note")]
-        lines.append(lead + [GridCell(text, style or own) for text, own in texts])
-    return lines
+    return fates
 
 
 def _shown(kinds: pd.Series, ends: int) -> list[int | None]:
@@ -109,10 +114,12 @@ def _shown(kinds: pd.Series, ends: int) -> list[int | None]:
 
 
 def _of_column(tables: Sequence[Rows], at: int) -> str:
-    headings = [table.values[at] for table in tables if isinstance(table, KeyedRows) and at in table.values]
-    return "".join(
-        f", {_in_words(part)}" for own in headings[:1] for part in (own.group, own.year, own.age) if part
-    )
+    for table in tables:
+        if isinstance(table, KeyedRows) and at in table.values:
+            heading, shift = table.values[at], table.columns[at].shift
+            parts = [heading.group, heading.year, heading.age, f"ages {shift:+}" if shift else None]
+            return "".join(f", {_in_words(part)}" for part in parts if part)
+    return ""
 
 
 def _of_row(tables: Sequence[Rows], row: int) -> str:
@@ -126,11 +133,9 @@ def _of_row(tables: Sequence[Rows], row: int) -> str:
 
 
 def _in_words(meaning: object) -> str:
-    return (
-        f"age {meaning.lower if meaning.width == 1 else meaning}"
-        if isinstance(meaning, Age)
-        else str(meaning)
-    )
+    if isinstance(meaning, Age):
+        return f"age {meaning.lower if meaning.width == 1 else meaning}"
+    return str(meaning)
 
 
 def _plots(reading: Reading) -> list[Axes]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import compress
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data import observed
-from bayesmort.data.grid import Floats
+from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.data.within_group import time_lived
 from bayesmort.readers.checks import levels
-from bayesmort.readers.derivation import Arrays, Axes, probabilities_of, ratio
+from bayesmort.readers.derivation import Arrays, Axes, exposure_in, probabilities_of, ratio
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import Cure, Doubt, Question, column_cure
-from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, EXPOSURES
+from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
 _RATE_SCALES = [
     Cure(f"--rate-scale {scale}", {"rate_scale": scale}) for scale in (1, 100, 1000, 10**4, 10**5, 10**6)
@@ -33,23 +34,23 @@ def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, r
         if (arrays[name] > 1).any():
             cause = f"{source}: {DESCRIPTIONS[name]} reach {np.nanmax(arrays[name]):g}, above 1."
             raise Question(cause, otherwise, _SCALE_SETTING, _RATE_SCALES, lead)
-    exposure = next((arrays[name] for name in EXPOSURES if name in arrays), None)
+    exposure = exposure_in(arrays)
     if exposure is not None and "deaths" in arrays:
         verdict = _judge(arrays["deaths"], exposure, axes)
-        if verdict and verdict[0] == "impossible":
+        if verdict and verdict.level == "impossible":
             raise Question(
-                f"{source}: deaths over exposures are too high for people: {verdict[1]}. Are the two "
+                f"{source}: deaths over exposures are too high for people: {verdict.figure}. Are the two "
                 "swapped, or the exposures in thousands? A heading can say so: 'exposure (thousands)'."
             )
         if verdict:
             remarks.append(
                 Doubt(
-                    f"{source}: deaths over exposures are unusually {verdict[0]} for people: {verdict[1]}. "
-                    "Check that both count the same people, in the same units."
+                    f"{source}: deaths over exposures are unusually {verdict.level} for people: "
+                    f"{verdict.figure}. Check that both count the same people, in the same units."
                 )
             )
         return
-    rates = arrays["m"] if "m" in arrays else _hazard(arrays, axes)
+    rates = _rough_rates(arrays, axes)
     if rates is None or (verdict := _judge(rates, None, axes)) is None:
         return
     level, figure = verdict
@@ -64,52 +65,55 @@ def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, r
 
 def check_shape(arrays: Arrays, axes: Axes, last_age: int, source: str) -> None:
     """Refuse what only a misreading gives, whatever the flags say. `last_age` is the oldest in the files."""
-    exposure = next((arrays[name] for name in EXPOSURES if name in arrays), None)
+    exposure = exposure_in(arrays)
     if exposure is not None and "deaths" in arrays:
         known = np.isfinite(arrays["deaths"] + exposure)
         deaths, people = (np.where(known, own, 0).sum(axis=(0, 2)) for own in (arrays["deaths"], exposure))
-        rates = ratio(deaths, people)
-    else:
-        cells = arrays["m"] if "m" in arrays else _hazard(arrays, axes)
-        cells = np.full((1, len(axes.ages), 1), np.nan) if cells is None else cells
-        rates = ratio(np.nansum(cells, axis=(0, 2)), np.isfinite(cells).sum(axis=(0, 2)))
-    ages, rates = axes.ages[np.isfinite(rates)], rates[np.isfinite(rates)]
-    if last_age <= 60 and (fault := levels.fault_of_slope(rates, ages)):
+        _check_slope(ratio(deaths, people), axes.ages, last_age, source)
+        _check_for_a_total(deaths, people, axes.ages, source)
+        return
+    rates = _rough_rates(arrays, axes)
+    if rates is not None:
+        means = ratio(np.nansum(rates, axis=(0, 2)), np.isfinite(rates).sum(axis=(0, 2)))
+        _check_slope(means, axes.ages, last_age, source)
+
+
+def _check_slope(rates: Floats, ages: Integers, last_age: int, source: str) -> None:
+    ages, rates = ages[np.isfinite(rates)], rates[np.isfinite(rates)]
+    fault = levels.fault_of_slope(rates, ages) if last_age <= 60 else None
+    if fault:
         raise Question(f"{source}: these cannot be death rates: {fault}.", "Give each its age in a recipe.")
-    adults = (ages >= 20) & (ages < 90)
-    if (
-        adults.sum() > 5
-        and rates[adults].max() > 0.2
-        and (np.diff(rates[adults]) <= 0).all()
-        and np.ptp(rates[adults])
-    ):
+    adults = rates[(ages >= 20) & (ages < 90)]
+    if len(adults) > 5 and adults.max() > 0.2 and (np.diff(adults) <= 0).all() and np.ptp(adults):
         cause = f"{source}: the rates fall at every adult age, as survivors or factors do."
         raise Question(cause, "For survivors, give --quantity lx.", [("quantity",)])
-    if exposure is not None and "deaths" in arrays:
-        largest = people.argmax()
-        is_sum = all(np.isclose(2 * own[largest], own.sum(), rtol=0.005) for own in (deaths, people))
-        if (
-            is_sum
-            and len(people) > 3
-            and np.sort(people)[-2] < 0.45 * people[largest]
-            and deaths[largest] > 20
-        ):
-            age = str(axes.ages[largest])
-            cause = f"{source}: the deaths and the exposures at age {age} are the sum of all the other ages'."
-            raise Question(cause, f"If it is a total, give --label {age}=skip.", [("labels", "age", age)])
 
 
-def _hazard(arrays: Arrays, axes: Axes) -> Floats | None:
-    """A rough yearly rate from probabilities."""
-    q = arrays["q"] if "q" in arrays else 1 - arrays["p"] if "p" in arrays else None
-    return None if q is None else -np.log1p(-np.where(q < 1, q, np.nan)) / _closed(axes)[:, None]
+def _check_for_a_total(deaths: Floats, people: Floats, ages: Integers, source: str) -> None:
+    largest = people.argmax()
+    if len(people) <= 3 or deaths[largest] <= 20 or np.sort(people)[-2] >= 0.45 * people[largest]:
+        return
+    if all(np.isclose(2 * counts[largest], counts.sum(), rtol=0.005) for counts in (deaths, people)):
+        age = str(ages[largest])
+        cause = f"{source}: the deaths and the exposures at age {age} are the sum of all the other ages'."
+        raise Question(cause, f"If it is a total, give --label {age}=skip.", [("labels", "age", age)])
+
+
+def _rough_rates(arrays: Arrays, axes: Axes) -> Floats | None:
+    """The central rates, or rough yearly ones from probabilities."""
+    if "m" in arrays:
+        return arrays["m"]
+    if "q" not in arrays and "p" not in arrays:
+        return None
+    q = arrays["q"] if "q" in arrays else 1 - arrays["p"]
+    return -np.log1p(-np.where(q < 1, q, np.nan)) / _closed(axes)[:, None]
 
 
 def _closed(axes: Axes) -> Floats:
     return np.where(np.isinf(axes.widths), np.nan, axes.widths)
 
 
-def _judge(events: Floats, exposure: Floats | None, axes: Axes) -> tuple[str, str] | None:
+def _judge(events: Floats, exposure: Floats | None, axes: Axes) -> levels.Verdict | None:
     """The verdict on all populations together or, if there are few, the worst on any one."""
     stride = events.size // _MOST_CELLS + 1
     verdicts = []
@@ -119,7 +123,7 @@ def _judge(events: Floats, exposure: Floats | None, axes: Axes) -> tuple[str, st
         verdicts.append(
             levels.judge(events[some].ravel(), None if exposure is None else exposure[some].ravel(), ages)
         )
-    return min(filter(None, verdicts), key=lambda verdict: verdict[0] != "impossible", default=None)
+    return min(filter(None, verdicts), key=lambda verdict: verdict.level != "impossible", default=None)
 
 
 def check_columns(
@@ -144,7 +148,7 @@ def check_columns(
             arrays["lx"] > np.fmax.reduce(arrays["lx"], axis=None) / 100, arrays["lx"], np.nan
         )
         rates["lx"] = axes.rates(probabilities_of(survivors).clip(0))
-    exposure = next((used[name] for name in EXPOSURES if name in used), None)
+    exposure = exposure_in(used)
     if exposure is not None and "deaths" in used:
         counted = ratio(used["deaths"], exposure)
         for name in {"m", "q"} & set(rates):
@@ -205,11 +209,9 @@ def _check_table_deaths(used: Arrays, headings: Mapping[str, str], axes: Axes, s
 
 def _factor(one: Floats, other: Floats) -> float | None:
     both = (one > 0) & (other > 0) & np.isfinite(one) & np.isfinite(other)
-    return (
-        float(np.exp(np.median(np.log(one[both]) - np.log(other[both]))))
-        if both.sum() >= _FEWEST_CELLS
-        else None
-    )
+    if both.sum() < _FEWEST_CELLS:
+        return None
+    return float(np.exp(np.median(np.log(one[both]) - np.log(other[both]))))
 
 
 def _agrees(factor: float) -> bool:
@@ -280,12 +282,11 @@ def _wholes(grid: xr.Dataset) -> list[str]:
     """The regions whose deaths and exposures are the sum of two or more others'."""
     sums = np.array([np.nansum(grid[name].values, axis=(1, 2)) for name in ("deaths", "exposure")])
     found = []
-    for sex in set(grid["sex"].values):
+    for sex in dict.fromkeys(grid["sex"].values):
         own = grid["sex"].values == sex
-        is_half = np.isclose(2 * sums[:, own], sums[:, own].sum(axis=1, keepdims=True), rtol=0.001).all(
-            axis=0
-        )
-        found += list(grid["region"].values[own][is_half]) if own.sum() > 2 else []
+        is_half = np.isclose(2 * sums[:, own], sums[:, own].sum(axis=1, keepdims=True), rtol=0.001)
+        if own.sum() > 2:
+            found += list(grid["region"].values[own][is_half.all(axis=0)])
     return found
 
 
@@ -294,10 +295,9 @@ def _compare_sexes(
 ) -> None:
     female, male = observed.central_rates(grid, exposure_type)[np.array(list(pairs.values())).T]
     both = (female > 0) & (male > 0)
-    same = (both & (female == male)).sum(axis=(1, 2))
-    if alike := [
-        region for region, n, of in zip(pairs, same, both.sum(axis=(1, 2)), strict=True) if n == of >= 20
-    ]:
+    are_alike = (both.sum(axis=(1, 2)) >= 20) & ~(both & (female != male)).any(axis=(1, 2))
+    alike = list(compress(pairs, are_alike))
+    if alike:
         remarks.append(
             f"Females and males have the same rates in {listing(alike, 4)}: is one a copy of the other?"
         )

@@ -75,7 +75,9 @@ def read_json_stat(file: str, content: bytes, encoding: str | None) -> Grid:
 
 
 def _heading(name: str, is_time: bool, is_measure: bool) -> str:
-    return "year" if is_time and not parse_heading(name).key else "measure" if is_measure else name
+    if is_time and not parse_heading(name).key:
+        return "year"
+    return "measure" if is_measure else name
 
 
 def _long_table(file: str, headings: list[str], members: Sequence[Sequence[str]], values: pd.Series) -> Grid:

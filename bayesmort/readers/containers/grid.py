@@ -168,10 +168,13 @@ def _carried_right(row: Sequence[str]) -> list[str]:
 
 def parse_runs(text: str, end: int) -> list[tuple[int, int]]:
     """The text "2, 5-7, 9-" is [(2, 2), (5, 7), (9, end)]."""
-    matches = [re.fullmatch(r"\s*(\d{1,9})\s*(-\s*(\d{0,9}))?\s*", part) for part in text.split(",")]
-    runs = [(int(m[1]), int(m[3] or (max(end, int(m[1])) if m[2] else m[1]))) for m in matches if m]
-    if len(runs) < len(matches) or any(first > last for first, last in runs):
-        raise DataError(f'{text!r} is no list of rows or columns. Write one such as "2, 5-7, 9-".')
+    runs = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,9})\s*(-\s*(\d{0,9}))?\s*", part)
+        if not match or (match[3] and int(match[3]) < int(match[1])):
+            raise DataError(f'{text!r} is no list of rows or columns. Write one such as "2, 5-7, 9-".')
+        first = int(match[1])
+        runs.append((first, int(match[3] or max(first, end)) if match[2] else first))
     return runs
 
 

@@ -79,7 +79,8 @@ def _matrix(values: ArrayLike, ages: Floats, years: Floats) -> pd.DataFrame:
     labels = [f"{age:g}" for age in ages]
     if isinstance(values, xr.DataArray):
         # Only the row names tell that the last age is open.
-        labels[-1] += "+" * str(values[values.dims[0]].values[-1]).endswith("+")
+        if str(values[values.dims[0]].values[-1]).endswith("+"):
+            labels[-1] += "+"
         values = values.values
     cells: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)
     return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])

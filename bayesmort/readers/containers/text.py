@@ -106,7 +106,7 @@ def _cut(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray]:
 
 def _without_quotes(text: str, delimiter: str) -> str:
     """Take the quotes off the cells that stand in quotes. A stray quote is left as it is."""
-    edges = re.escape(delimiter) + r"\n" + r"\t" * (delimiter == SPACES)
+    edges = re.escape(delimiter) + (r"\n\t" if delimiter == SPACES else r"\n")
     padding = "" if delimiter == SPACES else " *+"
     quoted = rf'(?<![^{edges}]){padding}"([^"]*+(?:""[^"]*+)*+)"{padding}(?![^{edges}])'
     parts = re.split(quoted, text)

@@ -34,30 +34,34 @@ class Context:
     def __init__(self, grid: Grid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
         self._grid, self._asked, self._remarks = grid, asked, remarks
         self._file_name = PurePath(grid.file).name
+        self.rows = [[line] for line in grid.title]  # the filled cells of each line of the title
+        self.pairs: dict[str, str] = {}  # from lines such as "Sex, Male"
         last = max(header, default=0)
-        above = [row for number, row in grid.head.items() if number < last and number not in header]
-        rows = [
-            [" ".join(row)] if grid.delimiter == SPACES else [cell for cell in row if cell] for row in above
-        ]
-        first_row = zip(grid.head.get(last, []), grid.head.get(last + 1, []), strict=False)
-        self.rows = (
-            [[line] for line in grid.title] + rows + [[c] for h, c in first_row if h.lower() in _DATA_SETS]
-        )
+        for number, row in grid.head.items():
+            if number >= last or number in header:
+                continue
+            cells = [" ".join(row)] if grid.delimiter == SPACES else [cell for cell in row if cell]
+            self.rows.append(cells)
+            key = parse_heading(cells[0]).key if len(cells) == 2 else None
+            if key:
+                self.pairs[key] = cells[1]
+        for heading, cell in zip(grid.head.get(last, []), grid.head.get(last + 1, []), strict=False):
+            if heading.lower() in _DATA_SETS:
+                self.rows.append([cell])
         self.lines = [" ".join(row)[:500] for row in self.rows if any(row)]
         self.title = "\n".join(self.lines)
-        self.pairs = {key: row[1] for row in rows if len(row) == 2 and (key := parse_heading(row[0]).key)}
 
     @property
     def is_by_birth_year(self) -> bool:
         """Whether its years are years of birth."""
         names = " ".join([*self.lines[:1], self._grid.name, self._grid.titled("Table Description")])
-        return bool(re.search(r"\(cohort[ ,]", self.title)) or (
-            mentions("cohort_table", names) and "period" not in plain(names)
-        )
+        if re.search(r"\(cohort[ ,]", self.title):
+            return True
+        return mentions("cohort_table", names) and "period" not in plain(names)
 
     def quantity(self) -> tuple[str | None, bool]:
         """The quantity that is mentioned, and whether in a title. Any other outranks 'population'."""
-        found = [own for text in (self._grid.name.split("$")[-1], *self.lines) if (own := quantity_in(text))]
+        found = list(filter(None, map(quantity_in, [self._grid.name.split("$")[-1], *self.lines])))
         if found[:1] == ["population"]:
             found = [quantity for quantity in found if quantity in ("deaths", "m", "q", "exposure")] + found
         return (found[0], True) if found else (quantity_in(self._file_name), False)
@@ -70,46 +74,56 @@ class Context:
 
     def sex(self, by_line: bool) -> str | None:
         """The sex of the whole table. `by_line`, the first line that names one sex outranks the others."""
-        grid = self._grid
         if mentions("blend", " ".join(self.lines[:1])) or re.search(r"(?i)\bblend", " ".join(self.lines[:2])):
             return "total"
-        alone = {sex for line in self.lines if len(line) > 2 and (sex := sex_of(line))}
-        in_title = (
-            [own for own in map(sex_in, self.lines) if own != "total"] if by_line else [sex_in(self.title)]
-        )
-        said = [
-            sex_of(self.pairs.get("sex", "")),
-            sex_in(grid.name),
-            *(alone if len(alone) == 1 else ()),
-            *in_title,
-        ]
-        if any(said):
-            return next(filter(None, said))
-        for name in (grid.name, self._file_name):
-            letter = _GLUED_SEX.search(name) or (not self._asked.sexes and _LAST_LETTER.search(name))
-            if named := sex_in(name.replace("bothsexes", "both")) or (sex_of(letter[1]) if letter else None):
-                self._remarks.append(f"{grid.place}: the sex is {named}, from its name.")
-                return named
-        if any(len(sexes_in(text)) > 1 for text in (self.title, grid.name, self._file_name)):
-            self._remarks.append(f"{grid.place} mentions both sexes, and was read as their total.")
+        sex = self._sex_in_title(by_line) or self._sex_in_names()
+        if not sex and any(
+            len(sexes_in(text)) > 1 for text in (self.title, self._grid.name, self._file_name)
+        ):
+            self._remarks.append(f"{self._grid.place} mentions both sexes, and was read as their total.")
             return "total"
+        return sex
+
+    def _sex_in_title(self, by_line: bool) -> str | None:
+        said = [sex_of(self.pairs.get("sex", "")), sex_in(self._grid.name)]
+        on_a_line_alone = {sex_of(line) for line in self.lines if len(line) > 2} - {None}
+        if len(on_a_line_alone) == 1:
+            said += on_a_line_alone
+        if by_line:
+            said += [sex for sex in map(sex_in, self.lines) if sex != "total"]
+        else:
+            said.append(sex_in(self.title))
+        return next(filter(None, said), None)
+
+    def _sex_in_names(self) -> str | None:
+        for name in (self._grid.name, self._file_name):
+            letter = _GLUED_SEX.search(name)
+            if not letter and not self._asked.sexes:  # a last letter says too little to overrule the user
+                letter = _LAST_LETTER.search(name)
+            sex = sex_in(name.replace("bothsexes", "both")) or (sex_of(letter[1]) if letter else None)
+            if sex:
+                self._remarks.append(f"{self._grid.place}: the sex is {sex}, from its name.")
+                return sex
         return None
 
     def year(self, from_prose: bool) -> Period | None:
         """The year or years of the whole table. One in its title or name may be that of publication."""
         for text in (self.pairs.get("year", ""), self._grid.name):
-            if period := parse_period(text) or parse_period("-".join(map(str, years_in(text)))):
+            period = parse_period(text) or parse_period("-".join(map(str, years_in(text))))
+            if period:
                 return period
-        for text, where in ((_DATE.sub("", self.title), "title"), (_DATE.sub("", self._file_name), "name")):
-            years = years_in(text) if from_prose else []
-            runs = re.findall(r"\d{4} ?[-–/] ?\d\d(?:\d\d)?\b", text) if 0 < len(years) <= 2 else []
-            period = (
-                parse_period(runs[0]) if runs else Period(years[0], years[0]) if len(years) == 1 else None
-            )
-            if period and period.last - period.first <= 5 and set(years) <= set(period[:2]):
-                self._remarks.append(
-                    f"{self._grid.place}: the year is {(runs or years)[0]}, from its {where}."
-                )
+        if not from_prose:
+            return None
+        for where, text in (("title", self.title), ("name", self._file_name)):
+            undated = _DATE.sub("", text)
+            years = years_in(undated)
+            if not 0 < len(years) <= 2:
+                continue
+            runs = re.findall(r"\d{4} ?[-–/] ?\d\d(?:\d\d)?\b", undated)
+            label = runs[0] if runs else str(years[0])
+            period = parse_period(label)
+            if period and period.last - period.first <= 5 and set(years) <= {period.first, period.last}:
+                self._remarks.append(f"{self._grid.place}: the year is {label}, from its {where}.")
                 return period
         return None
 

@@ -20,7 +20,7 @@ from bayesmort.readers.spelling.labels import Age
 from bayesmort.readers.spelling.numbers import is_missing_mark, is_number
 from bayesmort.readers.spelling.vocabulary import LIST_ROLES
 
-_MOST_ROWS = 12
+_MOST_ROWS, _FEWEST_AGES = 12, 5
 _UNITS = ("rate", "years", "no", "number", "persons")
 
 Lines = Sequence[list[str]]
@@ -37,22 +37,26 @@ class Header(NamedTuple):
 def guess_delimiter(text: str, kind: str, named: Container[str]) -> str:
     """The delimiter under which the most headings are known. `named` are the user's, in lower case."""
     lines = [line[:1_000_000] for line in text[:4_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]]
-    counts = {mark: sum(mark in line for line in lines) for mark in ("\t", ";", ",", "|", SPACES)}
+    fewest_lines = 2 if len(lines) > 9 else 1  # in a longer file, one line with the mark is a title
     scores: dict[str, tuple[int, int]] = {}
     is_explained = False
-    for delimiter in (mark for mark, count in counts.items() if count > (len(lines) > 9)):
-        if delimiter == SPACES and is_explained:
-            break
+    for delimiter in ("\t", ";", ",", "|", SPACES):
+        if sum(delimiter in line for line in lines) < fewest_lines or (delimiter == SPACES and is_explained):
+            continue
         rows = split_rows("\n".join(lines), delimiter)
         header = _find(rows, kind, named)
+        # NumPy puts a # before its header.
         width = max((len(rows[at]) - (rows[at][0] == "#") for at in header.lines), default=0)
         body = [row for row in rows[max(header.lines, default=-1) + 1 :] if any(row)]
         fits = width > 1 and any(len(row) - width in (0, 1) for row in body[:5])
         # Spaces also split prose and headings of several words, so they must explain the body too.
-        if delimiter != SPACES or fits or not scores:
-            is_known = header.score > 1
-            scores[delimiter] = (header.score * is_known, fits * sum(len(row) == width for row in body))
-            is_explained |= fits and (is_known or delimiter != ",")  # a comma may be a decimal mark
+        if delimiter == SPACES and scores and not fits:
+            continue
+        is_known = header.score > 1
+        fitting_rows = sum(len(row) == width for row in body) if fits else 0
+        scores[delimiter] = (header.score if is_known else 0, fitting_rows)
+        if fits and (is_known or delimiter != ","):  # a comma may be a decimal mark
+            is_explained = True
     return max(scores, key=scores.__getitem__, default=",")
 
 
@@ -100,7 +104,9 @@ def _keyed_header(rows: Lines, named: Container[str]) -> Header | None:
     """The header around the last line of known headings before the numbers."""
     main, best = None, 0
     for index, row in enumerate(rows):
-        score = _score(row, named) or 2 * (row[0].casefold() in named and any(row[1:]))
+        score = _score(row, named)
+        if not score and row[0].casefold() in named and any(row[1:]):
+            score = 2
         if main is not None and _fills_a_key(row, rows[main]):
             score = 0
         if main is not None and score <= best and _is_data(row):
@@ -118,37 +124,45 @@ def _keyed_header(rows: Lines, named: Container[str]) -> Header | None:
 
 def _fills_a_key(row: list[str], header: list[str]) -> bool:
     """Whether a line has a number below the name of a key, as data has."""
-    pairs = (
-        (_key(name), parse_heading(cell)) for cell, name in zip(row, header, strict=False) if is_number(cell)
-    )
-    return any((key == "age" and own.age) or (key == "year" and own.year) for key, own in pairs)
+    for cell, name in zip(row, header, strict=False):
+        if is_number(cell) and _key(name) in ("age", "year") and parse_heading(cell).part(str(_key(name))):
+            return True
+    return False
 
 
 def _score(row: list[str], named: Container[str]) -> int:
     """How many cells are known headings; 0 for a row that reads as data."""
-    open_corner = not any(row[:1])
-    row = [cell for cell in row if cell]
-    if len(row) < 2:
+    cells = [cell for cell in row if cell]
+    if len(cells) < 2 or _reads_as_data(cells, named, has_open_corner=not row[0]):
         return 0
-    headings = [parse_heading(cell) for cell in row]
-    numbers = [heading for cell, heading in zip(row, headings, strict=True) if is_number(cell)]
-    keyed = any(heading.key for heading in headings)
-    if not keyed and any(heading.age for heading in headings):
-        sexed = any(heading.sex in ("female", "male") for heading in headings)
-        if any(heading.year for heading in headings) or (
-            sexed and not any(cell.casefold() in named for cell in row)
-        ):
-            return 0
-    if not all(heading.year for heading in numbers):
-        ages = [age for age, _ in groupby(heading.age for heading in headings if heading.age)]
-        is_axis = _is_age_axis(ages) and (len(ages) >= 5 or open_corner)
-        if not all(h.age for h in numbers) or not (is_axis or any(h.key == "year" for h in headings)):
-            return 0
-    unknown = [c for c, h in zip(row, headings, strict=True) if h == Heading() and c.casefold() not in named]
-    guessed = sum(cell in ("F", "f", "W", "w") or guess_heading(cell) != Heading() for cell in unknown)
+    unknown = [cell for cell in cells if parse_heading(cell) == Heading() and cell.casefold() not in named]
+    guessed = [cell for cell in unknown if cell in ("F", "f", "W", "w") or guess_heading(cell) != Heading()]
+    score = len(cells) - len(unknown) + len(guessed)
     with_digits = [cell for cell in unknown if re.search(r"\d", cell)]
-    aged = len({heading_with_age(cell).age for cell in with_digits} - {None}) if len(with_digits) >= 5 else 0
-    return len(row) - len(unknown) + guessed + (aged if aged >= 5 else 0)
+    if len(with_digits) < _FEWEST_AGES:
+        return score
+    ages = {heading_with_age(cell).age for cell in with_digits} - {None}
+    return score + len(ages) if len(ages) >= _FEWEST_AGES else score
+
+
+def _reads_as_data(cells: list[str], named: Container[str], has_open_corner: bool) -> bool:
+    """A row of data may consist of known words too: an age, a sex and a year, or small whole numbers."""
+    headings = [parse_heading(cell) for cell in cells]
+    keys = {heading.key for heading in headings if heading.key}
+    if not keys and any(heading.age for heading in headings):
+        has_sex = any(heading.sex in ("female", "male") for heading in headings)
+        is_named = any(cell.casefold() in named for cell in cells)
+        if any(heading.year for heading in headings) or (has_sex and not is_named):
+            return True
+    # The numbers in a header are all years, or all ages along an axis.
+    numbers = [parse_heading(cell) for cell in cells if is_number(cell)]
+    if all(number.year for number in numbers):
+        return False
+    if not all(number.age for number in numbers):
+        return True
+    ages = [age for age, _ in groupby(heading.age for heading in headings if heading.age)]
+    is_axis = _is_age_axis(ages) and (len(ages) >= _FEWEST_AGES or has_open_corner)
+    return not is_axis and "year" not in keys
 
 
 def _is_age_axis(ages: list[Age]) -> bool:
@@ -157,12 +171,11 @@ def _is_age_axis(ages: list[Age]) -> bool:
     once = sorted(set(lowers))
     if len(once) < 2 or lowers != once * (len(lowers) // len(once)):
         return False
-    follow = (
-        0 <= one.lower + one.width - other.lower <= 1
-        for one, other in pairwise(ages)
-        if 1 <= one.width < 99 and other.lower > one.lower
-    )
-    return all(follow)
+    for one, other in pairwise(ages):
+        overlap = one.lower + one.width - other.lower
+        if 1 <= one.width < 99 and other.lower > one.lower and not 0 <= overlap <= 1:
+            return False
+    return True
 
 
 def _is_data(row: list[str]) -> bool:
@@ -212,7 +225,7 @@ def _rows_above(rows: Lines, main: int) -> tuple[list[int], dict[int, str]]:
         first = next((cell for at, cell in filled.items() if at <= left), "")
         labels = [cell for at, cell in filled.items() if at > left]
         known = [parse_heading(cell) != Heading() or sex_of(cell) is not None for cell in labels]
-        corner = (
+        is_corner = (
             not first
             or parse_heading(first).key
             or (len(first) < 80 and _key(first) in ("age", "sex"))
@@ -221,7 +234,7 @@ def _rows_above(rows: Lines, main: int) -> tuple[list[int], dict[int, str]]:
         starts_a_block = bool(labels) and all(parse_heading(cell).holds_values for cell in (first, *labels))
         names = {at: cell for at, cell in filled.items() if len(cell) < 30 and _key(cell)}
         others = [cell for at, cell in filled.items() if at not in names]
-        if (len(labels) >= 2 and corner) or starts_a_block:
+        if (len(labels) >= 2 and is_corner) or starts_a_block:
             above.append(index)
         elif names and all(parse_heading(cell).quantity for cell in others):
             keys = {at: cell for at, cell in names.items() if not any(rows[main][at : at + 1])} | keys
@@ -246,9 +259,8 @@ def _spread(grid: list[list[str]], keys_above: dict[int, str]) -> list[list[str]
             # A label that starts above a block's own column of ages is meant for the block.
             for tier in tiers[1:]:
                 heading = parse_heading(tier[column])
-                if (heading.sex or heading.year or heading.quantity) and tier[column + 1 : column + 2] == [
-                    ""
-                ]:
+                has_room = column + 1 < len(tier) and not tier[column + 1]
+                if has_room and (heading.sex or heading.year or heading.quantity):
                     tier[column + 1] = tier[column]
             for tier in tiers:
                 tier[column] = ""

@@ -16,16 +16,14 @@ _NOTHING = Heading()
 def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[str, str]) -> list[Heading]:
     """A heading for each column. What is `named`, and what the `labels` mean, outranks what the file says."""
     tiers = [_read_tier(tier, labels, upper=level > 0) for level, tier in enumerate(sheet.tiers)]
-    gives = [
-        {part for own in tier for part in _PARTS if own._asdict()[part] not in (None, "value")}
-        for tier in tiers
-    ]
+    gives = [_parts_given(tier) for tier in tiers]
     headings = []
     for column in range(len(sheet.header)):
         texts, own = [tier[column] for tier in sheet.tiers], [tier[column] for tier in tiers]
         if column not in named:
             headings.append(_merge(own, texts, gives))
         elif named[column].holds_values and not named[column].age:
+            # The header may still add a sex, a year or a scale to the role that was named.
             own = [named[column], *(heading._replace(key=None) for heading in own)]
             stated = _merge(own, ["", *texts], [set()] * len(own))
             headings.append(stated._replace(sex=stated.sex or sex_in(sheet.header[column])))
@@ -33,11 +31,13 @@ def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[st
             headings.append(named[column])
     headings = _in_context(sheet, headings, keep=set(named))
     # A named column takes the place of any other with its meaning.
-    taken = {headings[at]._replace(scale=None, group=None) for at in named if at < len(headings)}
-    return [
-        _NOTHING if at not in named and heading._replace(scale=None, group=None) in taken else heading
-        for at, heading in enumerate(headings)
-    ]
+    meanings = [heading._replace(scale=None, group=None) for heading in headings]
+    taken = {meaning for at, meaning in enumerate(meanings) if at in named}
+    return [_NOTHING if at not in named and meanings[at] in taken else own for at, own in enumerate(headings)]
+
+
+def _parts_given(tier: list[Heading]) -> set[str]:
+    return {part for part in _PARTS if any(heading.part(part) not in (None, "value") for heading in tier)}
 
 
 def _read_tier(labels: list[str], meanings: Mapping[str, str], upper: bool) -> list[Heading]:
@@ -74,21 +74,22 @@ def _merge(own: list[Heading], labels: list[str], gives: list[set[str]]) -> Head
     """One heading from a column's labels, the lowest first. `gives` has what each row gives other columns."""
     if own[0].key:
         return own[0]
-    parts = dict(
-        zip(Heading._fields, (next(filter(None, said), None) for said in zip(*own, strict=True)), strict=True)
-    )
-    parts["quantity"] = next(
-        (h.quantity for h in own if h.quantity not in (None, "value")), parts["quantity"]
-    )
-    parts["sex"] = next((h.sex for h in own if h.sex in ("female", "male")), parts["sex"])
     unknown = [level for level, heading in enumerate(own) if heading == _NOTHING and labels[level]]
     # Beside "Males" and "Females", a label such as "Ratio" is some third thing.
     for level in unknown:
-        if gives[level] and not any(lower._asdict()[part] for lower in own[:level] for part in gives[level]):
+        if gives[level] and not any(lower.part(part) for lower in own[:level] for part in gives[level]):
             return _NOTHING
+    # Each field is that of the lowest label that has it, but any quantity or sex outranks a vague one.
+    merged = Heading._make(next(filter(None, said), None) for said in zip(*own, strict=True))
+    quantities = [heading.quantity for heading in own if heading.quantity not in (None, "value")]
+    sexes = [heading.sex for heading in own if heading.sex in ("female", "male")]
     words = [" ".join(labels[level].split()) for level in reversed(unknown) if not gives[level]]
-    parts["group"] = " ".join(filter(None, [parts["group"], *words])) or None
-    return Heading(**parts)._replace(key=None)
+    return merged._replace(
+        key=None,
+        quantity=quantities[0] if quantities else merged.quantity,
+        sex=sexes[0] if sexes else merged.sex,
+        group=" ".join(filter(None, [merged.group, *words])) or None,
+    )
 
 
 def _in_context(sheet: Sheet, headings: list[Heading], keep: set[int]) -> list[Heading]:
@@ -104,21 +105,22 @@ def _in_context(sheet: Sheet, headings: list[Heading], keep: set[int]) -> list[H
         if headings[first] == headings[second] and quantities.count("q") < 2:
             quantities[second] = "Lx"
     held = set(quantities)
-    renamed: dict[str | None, str | None] = {"value": "value" if not held - {None, "value"} else None}
+    renamed: dict[str | None, str | None] = {}
+    if held - {None, "value"}:  # beside a named quantity, a column "Number" is not needed
+        renamed["value"] = None
     if not held & set(EXPOSURES):
         if held & {"lx", "Lx"}:
             renamed["deaths"] = "dx"
         elif "deaths" in held and "q" not in held and "ex" in map(str.lower, symbols):
             renamed["ex"] = "exposure"
     # An actuary's table has the commutation functions D, N, C and M, which are neither deaths nor rates.
-    commutation = "lx" in held and ("Nx" in symbols or "Cx" in symbols or {"dx", "Dx"} <= set(symbols))
+    has_commutation = "lx" in held and ("Nx" in symbols or "Cx" in symbols or {"dx", "Dx"} <= set(symbols))
     for column, heading in enumerate(headings):
         quantity = renamed.get(quantities[column], quantities[column])
+        is_commutation = has_commutation and symbols[column] in ("Dx", "Mx")
         if column in keep:
             continue
-        if (commutation and symbols[column] in ("Dx", "Mx")) or (
-            heading.quantity == "value" and not quantity
-        ):
+        if is_commutation or (heading.quantity == "value" and not quantity):
             headings[column] = _NOTHING
         elif quantity != heading.quantity:
             headings[column] = _beside(headings, column, sheet)._replace(quantity=quantity)
@@ -130,5 +132,5 @@ def _beside(headings: list[Heading], column: int, sheet: Sheet) -> Heading:
     if headings[column] != _NOTHING:
         return headings[column]
     upper = [[tier[at] for tier in sheet.tiers[1:]] for at in range(len(headings))]
-    alike = (h for at, h in enumerate(headings) if h.quantity and upper[at] == upper[column])
+    alike = (own for at, own in enumerate(headings) if own.quantity and upper[at] == upper[column])
     return next(alike, _NOTHING)._replace(scale=None)

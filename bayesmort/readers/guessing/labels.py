@@ -25,32 +25,39 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "sex": parse_sex,
     "measure": lambda label: parse_measure(label).quantity,
 }
+_NUMBERED = re.compile(r"([^\d{}]*)(\d+(?:\D{1,6}\d+)?\+?)([^\d{}]*)")
 
 
 def guess_pattern(role: str, labels: Sequence[str]) -> str | None:
     """The pattern under which the most labels of a key are understood, if one is needed."""
     if role == "region" and labels and all(re.match(r"[\w-]+: ?\S", label) for label in labels):
-        return (
-            "{label}:{name}" if all(re.match(r"[A-Z][A-Z\d_]*:", own) for own in labels) else "{code}:{label}"
-        )
+        # A code in capitals, such as NSW, is a better name than its label. A number is not.
+        are_lettered = all(re.match(r"[A-Z][A-Z\d_]*:", label) for label in labels)
+        return "{label}:{name}" if are_lettered else "{code}:{label}"
     if role == "age" and _are_mid_points(labels):
         return MID_POINTS
     if role not in PARSERS or all(map(PARSERS[role], labels)):
         return None
-    patterns: list[str | None] = [None, "{code}:{label}", "{label}:{name}", "{code} - {label}"]
-    prefix = re.sub(r"\w+$", "", os.path.commonprefix(list(labels)))
-    numbered = [
-        match
-        for label in labels
-        if (match := re.fullmatch(r"([^\d{}]*)(\d+(?:\D{1,6}\d+)?\+?)([^\d{}]*)", label))
-    ]
-    # Words around small whole numbers, as in "group 7", number the groups and do not give their ages.
-    if any(not match[2].isdecimal() or int(match[2]) >= 40 for match in numbered):
-        around, count = Counter(match.group(1, 3) for match in numbered).most_common(1)[0]
-        patterns += [prefix + "{label}", *["{label}".join(around)] * (count > len(labels) / 2)]
+
+    def understood(pattern: str | None) -> int:
+        return sum(bool(PARSERS[role](translate(label, pattern, {}))) for label in labels)
+
     return max(
-        patterns, key=lambda own: sum(bool(PARSERS[role](translate(text, own, {}))) for text in labels)
+        [None, "{code}:{label}", "{label}:{name}", "{code} - {label}", *_shared_words(labels)], key=understood
     )
+
+
+def _shared_words(labels: Sequence[str]) -> list[str]:
+    """Patterns that drop the words with which all labels start, or that most have around their numbers."""
+    numbered = list(filter(None, map(_NUMBERED.fullmatch, labels)))
+    # Words around small whole numbers, as in "group 7", number the groups and do not give their ages.
+    if all(match[2].isdecimal() and int(match[2]) < 40 for match in numbered):
+        return []
+    patterns = [re.sub(r"\w+$", "", os.path.commonprefix(list(labels))) + "{label}"]
+    (before, after), count = Counter(match.group(1, 3) for match in numbered).most_common(1)[0]
+    if count > len(labels) / 2:
+        patterns.append(before + "{label}" + after)
+    return patterns
 
 
 def _are_mid_points(labels: Sequence[str]) -> bool:
@@ -91,34 +98,39 @@ def _legend(heading: str) -> dict[str, str]:
 
 def guess_decimal(sheet: Sheet, columns: Sequence[int], counted: Sequence[int]) -> Decimal | Question:
     """The mark of the first number that can be read in only one way. `counted` may group their thousands."""
-    cells, unclear = stacked(sheet.body[list(columns)]), None
-    decimal: Decimal | None = None
-    for position in np.flatnonzero(
-        pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
-    ).tolist():
-        marks = [mark for mark in ".," if is_number(UNITS.sub("", cells[position].as_py()), mark)]
-        if len(marks) == 1:
-            decimal = "." if marks == ["."] else ","
-            break
-        unclear = position if marks and unclear is None else unclear
-        if marks and sheet.grid.is_typed:
-            break
+    cells, length = stacked(sheet.body[list(columns)]), len(sheet.body)
+    decimal, first_unclear = _first_clear_mark(cells, sheet.grid.is_typed)
     if sheet.grid.is_typed:
         return decimal or "."
     # In a file separated by commas, the decimal mark is the point.
-    if decimal is None and unclear is not None and sheet.grid.delimiter != ",":
-        at, row = divmod(unclear, len(sheet.body))
+    if decimal is None and first_unclear is not None and sheet.grid.delimiter != ",":
+        at, row = divmod(first_unclear, length)
         return _ambiguous(sheet, sheet.body.index[row], columns[at])
     decimal = decimal or "."
     first_rows = [row for number, row in sheet.grid.head.items() if number in sheet.body.index[:20]]
     for at in counted:
-        is_settled = any(
-            re.search(r"\d{4}|^0[.,]|[.,]\d\d?$", cell) for row in first_rows for cell in row[at : at + 1]
-        )
-        own = cells.slice(columns.index(at) * len(sheet.body), len(sheet.body))
-        if not is_settled and (first := _lost_thousands(own, decimal)) is not None:
+        if any(re.search(r"\d{4}|^0[.,]|[.,]\d\d?$", row[at]) for row in first_rows if at < len(row)):
+            continue  # no column with grouped thousands has such a number
+        first = _lost_thousands(cells.slice(columns.index(at) * length, length), decimal)
+        if first is not None:
             return _ambiguous(sheet, sheet.body.index[first], at)
     return decimal
+
+
+def _first_clear_mark(cells: pa.Array, is_typed: bool) -> tuple[Decimal | None, int | None]:
+    """The first decimal mark that is certain, and the position of the first number such as 1.234."""
+    first_unclear = None
+    has_mark = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
+    for position in np.flatnonzero(has_mark).tolist():
+        text = UNITS.sub("", cells[position].as_py())
+        with_point, with_comma = is_number(text, "."), is_number(text, ",")
+        if with_point != with_comma:
+            return "." if with_point else ",", first_unclear
+        if with_point and is_typed:
+            break
+        if with_point and first_unclear is None:
+            first_unclear = position
+    return None, first_unclear
 
 
 def _lost_thousands(cells: pa.Array, decimal: str) -> int | None:

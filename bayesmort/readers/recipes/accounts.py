@@ -1,5 +1,6 @@
 """What became of each row and column of a grid."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,62 +10,70 @@ from bayesmort.data.selection import listing
 from bayesmort.readers.containers.grid import HEAD_ROWS, format_runs
 from bayesmort.readers.recipes.blocks import Block
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.recipes.rows import Rows
+from bayesmort.readers.recipes.rows import Rows, reason_of
 from bayesmort.readers.spelling.labels import parse_age
 from bayesmort.readers.spelling.numbers import is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
 NOT_USED = "not used"
 _KEY_NAMES = {"width": "age width", "span": "years in a period", "open": "open age", "measure": "quantity"}
-_KEY_NAMES |= {"sum": "summed over", "cohort": "summed over", "class": "region", "covariate": "covariate"}
+_KEY_NAMES |= {"sum": "summed over", "cohort": "summed over", "class": "region"}
 
 
 def remark_on_strays(tables: Sequence[Rows], remarks: list[str]) -> None:
     """Name the numbers in one grid that none of its tables' recipes speaks of."""
     grid, first = tables[0].grid, tables[0]
-    spoken_of = np.array([row for table in tables for row in table.recipe.header or ()], int)
-    is_outside = ~np.isin(grid.cells.index, np.concatenate([spoken_of, *(table.span for table in tables)]))
-    numeric = sorted({at for table in tables for at in table.having(*DESCRIPTIONS, "pension", "rate")})
-    ages, start = first.having("age"), max(first.recipe.header or [0])
-    rows = [
-        number
-        for number, row in grid.rows(grid.cells.index[is_outside][:10_000]).items()
-        # A title may hold numbers, but not beside an age.
-        if number > start or any(parse_age(cell) for at in ages for cell in row[at : at + 1])
-        if any(is_number(cell) for at in numeric for cell in row[at : at + 1])
-    ]
+    rows = _stray_rows(tables)
     if rows:
         remarks.append(f"{grid.place}: left out rows {format_runs(rows)[:80]}, outside the recipe's rows.")
     unnamed = [at for at in grid.cells if not any(at in table.columns for table in tables)]
-    if columns := [at for at in unnamed if rows_with_numbers(first.body[at].iloc[:HEAD_ROWS]).any()]:
+    columns = [at for at in unnamed if rows_with_numbers(first.body[at].iloc[:HEAD_ROWS]).any()]
+    if columns:
         names = listing(map(first.sheet.heading, columns), 6)
         remarks.append(f"{grid.place}: left out the columns {names}, which the recipe does not name.")
+
+
+def _stray_rows(tables: Sequence[Rows]) -> list[int]:
+    grid, first = tables[0].grid, tables[0]
+    headers = np.array([row for table in tables for row in table.recipe.header or ()], int)
+    is_outside = ~np.isin(grid.cells.index, np.concatenate([headers, *(table.span for table in tables)]))
+    numeric = {at for table in tables for at in table.having(*DESCRIPTIONS, "pension", "rate")}
+    ages, end_of_header = first.having("age"), max(first.recipe.header or [0])
+    found = []
+    for number, row in grid.rows(grid.cells.index[is_outside][:10_000]).items():
+        has_numbers = any(is_number(row[at]) for at in numeric if at < len(row))
+        has_age = any(parse_age(row[at]) for at in ages if at < len(row))
+        # A title may hold numbers, but not beside an age.
+        if has_numbers and (number > end_of_header or has_age):
+            found.append(number)
+    return found
 
 
 def uses_of(table: Rows, blocks: Iterable[Block]) -> dict[int, str]:
     """What each column became, given the blocks that were used."""
     uses = {}
     for at, column in table.columns.items():
-        reason = column.role.partition(":")[2].strip()
-        is_unused = column.role.startswith(IGNORE) or column.role in DESCRIPTIONS.keys() - {"covariate"}
-        unused = f"{NOT_USED} ({reason})" if reason else NOT_USED
-        uses[at] = unused if is_unused else _KEY_NAMES.get(column.role, column.role.replace("_", " "))
-    uses |= {
-        at: "filter"
-        for name in table.recipe.where
-        for at in table.sheet.find(name)
-        if uses.get(at, NOT_USED) == NOT_USED
-    }
-    held: dict[int, dict[str, None]] = {}
-    for block in (block for block in blocks if block.table is table):
-        sex = block.table.values[block.column].sex
-        held.setdefault(block.column, {})[DESCRIPTIONS[block.quantity] + (f", {sex}" if sex else "")] = None
-    return uses | {at: " and ".join(own) for at, own in held.items()}
+        if column.role.startswith(IGNORE):
+            reason = reason_of(column.role)
+            uses[at] = f"{NOT_USED} ({reason})" if reason else NOT_USED
+        elif column.role in DESCRIPTIONS and column.role != "covariate":
+            uses[at] = NOT_USED  # unless it is among the blocks
+        else:
+            uses[at] = _KEY_NAMES.get(column.role, column.role.replace("_", " "))
+    for name in table.recipe.where:
+        uses.update({at: "filter" for at in table.sheet.find(name) if uses.get(at, NOT_USED) == NOT_USED})
+    held: dict[int, list[str]] = defaultdict(list)
+    for block in blocks:
+        if block.table is table:
+            sex = block.table.values[block.column].sex
+            held[block.column].append(", ".join(filter(None, [DESCRIPTIONS[block.quantity], sex])))
+    return uses | {at: " and ".join(dict.fromkeys(names)) for at, names in held.items()}
 
 
 def column_uses(tables: Sequence[Rows], blocks: Sequence[Block]) -> tuple[ColumnUse, ...]:
     """The same for whole tables, with the columns of one use together."""
-    found, own_blocks = [], {table: [] for table in tables}  # type: ignore[var-annotated]
+    found = []
+    own_blocks: dict[Rows, list[Block]] = {table: [] for table in tables}
     for block in blocks:
         own_blocks[block.table].append(block)
     for table, own in own_blocks.items():

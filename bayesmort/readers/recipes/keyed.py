@@ -18,9 +18,9 @@ import pandas as pd
 from bayesmort.data import limits
 from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.readers.containers.grid import Grid
-from bayesmort.readers.questions import Question, ask
+from bayesmort.readers.questions import Question, Setting, ask
 from bayesmort.readers.recipes.recipe import PARTS, TableRecipe
-from bayesmort.readers.recipes.rows import Rows, is_skip, translate
+from bayesmort.readers.recipes.rows import Rows, is_skip, reason_of, translate
 from bayesmort.readers.spelling.dates import full_year, parse_date
 from bayesmort.readers.spelling.headings import Heading, heading_with_age, parse_measure
 from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_period, parse_sex
@@ -41,6 +41,7 @@ _PARSERS: dict[str, Callable[[str], Age | Period | Heading | str | None]] = {
     "measure": parse_measure,
 }
 _MOST_ASKED = 60
+NOT_UNDERSTOOD = "a label that is not understood"
 
 Meaning = TypeVar("Meaning")
 
@@ -67,7 +68,8 @@ def parse_key(role: str, label: str, recipe: TableRecipe) -> Age | Period | Head
     elif role == "year" and re.fullmatch(r"'?[0-9]{1,2}", label):
         label = str(full_year(label.lstrip("'"), recipe.century_from))
     if role == "duration":
-        return int(match[1]) if (match := re.fullmatch(r"([0-9]{1,3})(\.0)?", label)) else None
+        match = re.fullmatch(r"([0-9]{1,3})(\.0)?", label)
+        return int(match[1]) if match else None
     if role == "region":
         # Our own CSV files put a quote before text that a spreadsheet would run as a formula.
         name = re.sub(r"^'(?=[=+\-@\t\r])", "", unicodedata.normalize("NFC", label))
@@ -79,13 +81,15 @@ def read_part(
     grid: Grid, recipe: TableRecipe, at: int, part: str, label: str, pattern: str | None = None
 ) -> tuple[str, object]:
     """A column's own sex, region, year, age or duration: its label, and what that means, if anything."""
-    if not (row := re.fullmatch(r"row (-?\d+)|header", label)):
+    pointer = re.fullmatch(r"row (-?\d+)|header", label)
+    if not pointer:
         return label, parse_key(part, label, recipe)
-    cells = grid.spanned(int(row[1] or max(recipe.header or [1])))
+    cells = grid.spanned(int(pointer[1] or max(recipe.header or [1])))
     label = translate(cells[min(at, len(cells) - 1)], pattern, recipe.labels_of(part))
-    wordy = (heading._asdict().get(part) for heading in (parse_measure(label), heading_with_age(label)))
-    meaning = parse_key(part, label, recipe)
-    return label, next(filter(None, wordy), None) if meaning is None else meaning
+    meaning: object = parse_key(part, label, recipe)
+    if meaning is None:  # it may stand among other words, as in "Deaths 2019"
+        meaning = parse_measure(label).part(part) or heading_with_age(label).part(part)
+    return label, meaning
 
 
 class KeyedRows(Rows):
@@ -108,39 +112,31 @@ class KeyedRows(Rows):
         self.values = {at: heading for at, heading in headings.items() if heading}
         self._numbers: dict[int, Floats] = {}
         self.keys, self.unread = self._read_keys(), self.labels.iloc[:0]
-        unread = np.logical_or.reduce(
-            [np.zeros(len(self.body), bool), *(k.unread for k in self.keys.values())]
-        )
+        unread = np.zeros(len(self.body), bool)
+        for key in self.keys.values():
+            unread |= key.unread
         if not {"age", "year"} & set(self.keys):
             unread |= ~rows_with_numbers(self.body[list(headings)])
         if unread.any():
             self._account_for(unread)
             self.keys = self._read_keys()
-        for rows, fault in (
-            (
-                self.overlong(),
-                f"more fields than the header. Put quotes around values with {grid.delimiter!r}",
-            ),
-            (
-                self.short(),
-                "fewer fields than the header. Is the file cut short? Write '.' for a missing value",
-            ),
-        ):
-            if rows.any():
-                self.questions.append(Question(f"{grid.place}, row {self.body.index[rows][0]} has {fault}."))
+        self._ask_rows(
+            self.overlong(), f"more fields than the header. Put quotes around values with {grid.delimiter!r}"
+        )
+        self._ask_rows(
+            self.short(), "fewer fields than the header. Is the file cut short? Write '.' for a missing value"
+        )
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, as written. They are parsed only now, so unused columns may hold anything."""
         if column not in self._numbers:
             alike = self.having(self.columns[column].role)
-            # A matrix is quicker to parse whole.
-            columns = (
-                [at for at in alike if at in self.values]
-                if len(alike) > 8 and not self.recipe.use
-                else [column]
-            )
+            columns = [column]
+            if len(alike) > 8 and not self.recipe.use:  # a matrix is quicker to parse whole
+                columns = [at for at in alike if at in self.values]
             numbers, bad = self.parse(self.body[columns])
-            ask(self.bad_cells(alike) if bad.any() else [])
+            if bad.any():
+                ask(self.bad_cells(alike))
             self._numbers |= dict(zip(columns, numbers.reshape(len(columns), -1), strict=True))
         return self._numbers[column]
 
@@ -151,38 +147,44 @@ class KeyedRows(Rows):
             at, row = columns[position // len(self.body)], self.body.index[position % len(self.body)]
             if len(places) < _MOST_ASKED:
                 places.setdefault(self.body.at[row, at], self.sheet.locate(row, at))
-        wrong_mark = f"does not use the decimal mark {self.recipe.decimal or '.'!r}"
-        return [
-            Question(
-                f"{place}: {cell[:40]!r} {wrong_mark if is_number(cell) else 'is not a number'}.",
-                "Correct it, or leave it empty if it is missing.",
-                [("decimal",) if is_number(cell) else ("marks", cell)],
-                place=self.grid.place,
-            )
-            for cell, place in places.items()
-        ]
+        return [self._bad_cell(cell, place) for cell, place in places.items()]
+
+    def _bad_cell(self, cell: str, place: str) -> Question:
+        setting: Setting = ("marks", cell)
+        fault = "is not a number"
+        if is_number(cell):
+            setting, fault = ("decimal",), f"does not use the decimal mark {self.recipe.decimal or '.'!r}"
+        cure = "Correct it, or leave it empty if it is missing."
+        return Question(f"{place}: {cell[:40]!r} {fault}.", cure, [setting], place=self.grid.place)
 
     @cached_property
     def ages(self) -> tuple[Integers, Floats]:
         """Each row's age and age width, where the headings do not give them."""
         ages, widths = np.zeros(len(self.body), int), np.full(len(self.body), math.nan)
-        if "age" not in self.keys:
-            for rows in self.groups() if self.recipe.first_age is not None else []:
-                ages[rows] = (self.recipe.first_age or 0) + np.arange(len(rows))
-            return ages, widths
-        lower, labelled = np.array(self.keys["age"].meanings, float).reshape(-1, 2)[self.keys["age"].codes].T
+        if "age" in self.keys:
+            key = self.keys["age"]
+            lowers, labelled = np.array(key.meanings, float).reshape(-1, 2)[key.codes].T
+            stated = self._stated_widths(lowers)
+            return lowers.astype(int), np.where(np.isnan(stated), labelled, stated)
+        if self.recipe.first_age is not None:
+            for rows in self.groups():
+                ages[rows] = self.recipe.first_age + np.arange(len(rows))
+        return ages, widths
+
+    def _stated_widths(self, ages: Floats) -> Floats:
+        """The widths that columns of their own give, or NaN."""
+        widths = np.full(len(ages), math.nan)
         if "width" in self.labels:
             stated = pd.to_numeric(self.labels["width"].to_numpy(object), errors="coerce").astype(float)
             widths = np.where(stated >= 1, np.round(stated), math.nan)
             # An open group has no width, and files write it as -1, 999 or nothing.
-            unstated = np.isnan(widths)
-            only_the_last = not unstated.all() and not np.isin(lower[unstated], lower[~unstated]).all()
-            widths[
-                (stated == -1) | (stated >= 99) | (unstated & (lower > np.median(lower)) & only_the_last)
-            ] = math.inf
+            is_blank = np.isnan(widths)
+            if not is_blank.all() and not np.isin(ages[is_blank], ages[~is_blank]).all():
+                widths[is_blank & (ages > np.median(ages))] = math.inf
+            widths[(stated == -1) | (stated >= 99)] = math.inf
         if "open" in self.labels:
             widths[self.labels["open"].str.lower().isin(["true", "1"]).to_numpy(bool)] = math.inf
-        return lower.astype(int), np.where(np.isnan(widths), labelled, widths)
+        return widths
 
     @cached_property
     def periods(self) -> list[Period]:
@@ -192,11 +194,12 @@ class KeyedRows(Rows):
 
     def groups(self) -> list[Integers]:
         """The positions of the rows of each combination of region, sex, measure, duration and class."""
-        combined = (
-            pd.factorize(self.labels["class"])[0] if "class" in self.labels else np.zeros(len(self.body), int)
-        )
-        for key in (key for role, key in self.keys.items() if role not in ("age", "year")):
-            combined = combined * len(key.labels) + key.codes
+        combined = np.zeros(len(self.body), int)
+        if "class" in self.labels:
+            combined = pd.factorize(self.labels["class"])[0]
+        for role, key in self.keys.items():
+            if role not in ("age", "year"):
+                combined = combined * len(key.labels) + key.codes
         return list(pd.Series(combined).groupby(combined, sort=False).indices.values())
 
     def _read_keys(self) -> dict[str, Key]:
@@ -212,11 +215,12 @@ class KeyedRows(Rows):
         recipe, column, parts = self.recipe, self.columns[at], {}
         shared = {"sex": recipe.sex, "year": recipe.year, "age": recipe.age}
         for part in PARTS:
-            if not (said := vars(column)[part] or (part not in self._roles and shared.get(part))):
+            said = column.parts().get(part) or (None if part in self._roles else shared.get(part))
+            if not said:
                 continue
             label, parts[part] = read_part(self.grid, recipe, at, part, said, column.pattern)
             if is_skip(label):
-                reason = label.partition(":")[2].strip() or "to skip"
+                reason = reason_of(label) or "to skip"
                 self.remarks.append(
                     f"{self.grid.file}: left out the column {self.sheet.heading(at)} ({reason})."
                 )
@@ -227,19 +231,26 @@ class KeyedRows(Rows):
 
     def _account_for(self, unread: Flags) -> None:
         """A row without readable keys is a note or the header again, or else is asked about."""
-        lost, headings = unread.copy(), self.sheet.tiers[0]
+        lost = unread.copy()
         lost[unread] = rows_with_numbers(self.body[unread][list(self.values)])
         lost[lost] = [
-            not row[0].startswith("#")
-            and any(row[at : at + 1] != headings[at : at + 1] for at in self.values)
-            for row in self.grid.rows(self.body.index[lost]).values()
+            not self._is_comment_or_header(row) for row in self.grid.rows(self.body.index[lost]).values()
         ]
         self.unread = self.labels[lost]
-        for role, key in self.keys.items() if lost.any() else ():
+        for role, key in self.keys.items():
+            column = min(self.having(role), default=0)
             for row, label in self.labels[role][lost & key.unread].drop_duplicates()[:_MOST_ASKED].items():
-                self._ask_label(self.sheet.locate(row, (self.having(role) or [0])[0]), role, label)
-        self.leave_out(lost, "a label that is not understood")
+                self._ask_label(self.sheet.locate(row, column), role, label)
+        self.leave_out(lost, NOT_UNDERSTOOD)
         self.leave_out(unread[~lost], "a note")
+
+    def _is_comment_or_header(self, row: list[str]) -> bool:
+        headings = self.sheet.tiers[0]
+        return row[0].startswith("#") or all(row[at : at + 1] == headings[at : at + 1] for at in self.values)
+
+    def _ask_rows(self, rows: Flags, fault: str) -> None:
+        if rows.any():
+            self.questions.append(Question(f"{self.grid.place}, row {self.body.index[rows][0]} has {fault}."))
 
     def _ask_label(self, place: str, role: str, label: str) -> None:
         flag = shlex.quote(f"{label[:40]}={role.upper()}")

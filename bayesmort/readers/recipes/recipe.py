@@ -71,14 +71,19 @@ class Column(_Settings):
         if self.role.startswith(IGNORE):
             return self
         if kind in LIST_ROLES:
-            roles = list(dict.fromkeys(LIST_ROLES[kind].values()))
             role, sex = LIST_ROLES[kind].get(compact(self.role)), None
+            choices = list(dict.fromkeys(LIST_ROLES[kind].values()))
         else:
-            roles, meaning = [ROLE_NAMES.get(role, role) for role in _CELL_ROLES], parse_heading(self.role)
-            role = self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity
-            role, sex = role or (meaning.sex and "value"), meaning.sex
+            meaning = parse_heading(self.role)
+            role, sex = (
+                self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity,
+                meaning.sex,
+            )
+            if role is None and sex:  # as in --column male=HEADER
+                role = "value"
+            choices = [ROLE_NAMES.get(name, name) for name in _CELL_ROLES]
         if role is None:
-            raise DataError(f"For {kind}, {self.role!r} is an unknown role. Choose from {listing(roles)}.")
+            raise DataError(f"For {kind}, {self.role!r} is an unknown role. Choose from {listing(choices)}.")
         return replace(self, role=role, sex=self.sex or sex)
 
 
@@ -145,8 +150,10 @@ class TableRecipe(_Settings):
         for name, written in self.columns.items():
             column, positions = written.for_kind(kind), sheet.find(name)
             # A heading may span the columns beside a key, which are not that key again.
-            is_single = column.role in _CELL_ROLES and column.role not in DESCRIPTIONS
-            found |= dict.fromkeys(positions[: 1 if is_single and name[:8] != "columns " else None], column)
+            is_key = column.role in _CELL_ROLES and column.role not in DESCRIPTIONS
+            if is_key and not name.startswith("columns "):
+                positions = positions[:1]
+            found |= dict.fromkeys(positions, column)
         return dict(sorted(found.items()))
 
 

@@ -66,9 +66,10 @@ class Recipe:
         shared = {key: value for key, value in tables[0].items() if all(t.get(key) == value for t in tables)}
         top = {"version": VERSION, "kind": self.kind} if self.kind else {"version": VERSION}
         lines = [*_comment(self.note), *_lines(top | shared, "")]
-        for table in tables if len(tables) > 1 else []:
-            own = {key: value for key, value in table.items() if key not in shared}
-            lines += ["", "[[table]]", *_lines(own, "table.")]
+        if len(tables) > 1:
+            for table in tables:
+                own = {key: value for key, value in table.items() if key not in shared}
+                lines += ["", "[[table]]", *_lines(own, "table.")]
         return "\n".join(lines) + "\n"
 
 
@@ -129,9 +130,8 @@ def _with_questions(table: TableRecipe) -> Toml:
             old = inner.get(key, {})
             inner[key] = old.stated() if isinstance(old, Column) else dict(old)
             inner = inner[key]
-        inner[path[-1]] = _Open(
-            f"{cause} {WORDS['hints'].get(path[-1] if path[-1] == 'scale' else path[0], '')}"
-        )
+        hint = WORDS["hints"].get("scale" if path[-1] == "scale" else path[0], "")
+        inner[path[-1]] = _Open(f"{cause} {hint}")
     return settings
 
 
@@ -167,6 +167,5 @@ def _value(value: object) -> str:
         return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
     if isinstance(value, Real) and not isinstance(value, bool):
         return f"{float(value):.15g}"
-    return json.dumps(OPEN if isinstance(value, _Open) else value, ensure_ascii=False).replace(
-        "\x7f", "\\u007f"
-    )
+    text = json.dumps(OPEN if isinstance(value, _Open) else value, ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")  # the one character that JSON allows bare and TOML does not

@@ -9,7 +9,7 @@ from statistics import multimode
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.grid import Flags, Floats
+from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.grid import SPACES, TEXT, Grid, Sheet, parse_runs
@@ -42,10 +42,9 @@ class Rows:
         self.grid, self.recipe, self.remarks = grid, recipe, remarks
         self.left_out: dict[str, pd.Index] = {}
         self.questions: list[Question] = []
-        inside = rows_among(grid.cells.index, recipe.rows or "1-") & ~grid.cells.index.isin(
-            recipe.header or ()
-        )
-        self.sheet = Sheet.under(grid, recipe.header or (), _kept(grid.cells, inside))
+        numbers, header = grid.cells.index, recipe.header or ()
+        is_data = rows_among(numbers, recipe.rows or "1-") & ~numbers.isin(header)
+        self.sheet = Sheet.under(grid, header, _kept(grid.cells, is_data))
         self.span = self.body.index
         for name in (*recipe.columns, *recipe.where):
             if not self.sheet.find(name):
@@ -55,11 +54,14 @@ class Rows:
         self.labels = pd.DataFrame(index=self.body.index)
         for rows, reason in recipe.left_out.items():
             self.leave_out(rows_among(self.body.index, rows), reason)
-            remarks.append(f"{grid.place}: left out row{'s' * (not rows.isdecimal())} {rows}: {reason}.")
+            noun = "row" if rows.isdecimal() else "rows"
+            remarks.append(f"{grid.place}: left out {noun} {rows}: {reason}.")
         self._fill_down()
         for name, wanted in recipe.where.items():
             self._keep_where(name, wanted)
         self._translate()
+        for role in self.labels:
+            self._skip(role)
 
     @property
     def body(self) -> pd.DataFrame:
@@ -84,17 +86,17 @@ class Rows:
 
     def overlong(self) -> Flags:
         """The rows that have text beyond the header's last column, so that their cells may be shifted."""
-        for row in (row for row in self.grid.unclosed if row in self.body.index):
-            raise DataError(f"{self.grid.place}, row {row} cannot be split: a quote in it is never closed.")
-        found, width = np.zeros(len(self.body), bool), max(len(self.sheet.header), *self.columns, 0)
-        if (
-            self.grid.lengths is not None
-            and self.grid.lengths.to_numpy()[self.body.index - 1].max(initial=0) > width
-        ):
-            beyond = self.body.iloc[:, max([width, *(at + 1 for at in self.columns)]) :]
-            first = [next(filter(None, cells), "#") for cells in beyond.to_numpy(object).tolist()]
-            found = np.array([not cell.startswith("#") for cell in first], bool)
-        return found
+        for row in self.grid.unclosed:
+            if row in self.body.index:
+                raise DataError(
+                    f"{self.grid.place}, row {row} cannot be split: a quote in it is never closed."
+                )
+        width = max(len(self.sheet.header), max(self.columns, default=0) + 1)
+        lengths = self.grid.lengths
+        if lengths is None or lengths.to_numpy()[self.body.index - 1].max(initial=0) <= width:
+            return np.zeros(len(self.body), bool)
+        beyond = ["".join(cells) for cells in self.body.iloc[:, width:].to_numpy(object).tolist()]
+        return np.array([text != "" and not text.startswith("#") for text in beyond], bool)
 
     def short(self) -> Flags:
         """Between spaces, the rows that lack a cell, so that nothing says which."""
@@ -106,15 +108,14 @@ class Rows:
         """Repeat a label on the rows below it, until a label to its left changes."""
         if not any(column.fill for column in self.columns.values()):
             return
-        body, run = self.body.copy(), np.zeros(len(self.body), int)
+        body, runs = self.body.copy(), np.zeros(len(self.body), int)
         values = body[self.having(*DESCRIPTIONS)] if self.having(*DESCRIPTIONS) else body
         has_values = (values != "").any(axis=1).to_numpy(bool)
         for at, column in self.columns.items():
             if column.fill or column.role in ("region", "sex", "age", "year", "measure"):
-                filled = body[at].mask(body[at] == "").groupby(run).ffill().fillna("")
-                body[at] = filled.where(has_values, body[at]) if column.fill else body[at]
-                codes = pd.factorize(filled)[0]
-                run = np.cumsum((np.diff(codes, prepend=0) != 0) | (np.diff(run, prepend=0) != 0))
+                filled, runs = filled_down(body[at], runs)
+                if column.fill:
+                    body[at] = filled.where(has_values, body[at])
         self.sheet.body = body
 
     def _keep_where(self, name: str, wanted: Sequence[str]) -> None:
@@ -140,20 +141,35 @@ class Rows:
         for role, starts in self.recipe.sections.items():
             labels = pd.Series(starts, dtype=TEXT).sort_index().reindex(self.body.index, method="ffill")
             self.labels[role] = _translated(labels.fillna(""), None, self.recipe.labels_of(role))
-        for role in self.labels:
-            for skip in dict.fromkeys(filter(is_skip, self.recipe.labels_of(role).values())):
-                if (rows := (self.labels[role] == skip).to_numpy(bool)).any():
-                    written = listing(self.body.loc[rows, self.having(role)].stack().unique(), 4)
-                    reason = skip.partition(":")[2].strip() or "labels to skip"
-                    self.remarks.append(
-                        f"{self.grid.file}: left out {rows.sum():,} rows of {reason} ({written})."
-                    )
-                    self.leave_out(rows, reason)
+
+    def _skip(self, role: str) -> None:
+        """Leave out the rows whose label for this role means "skip"."""
+        for skip in dict.fromkeys(filter(is_skip, self.recipe.labels_of(role).values())):
+            rows = (self.labels[role] == skip).to_numpy(bool)
+            if rows.any():
+                written = listing(self.body.loc[rows, self.having(role)].stack().unique(), 4)
+                reason = reason_of(skip) or "labels to skip"
+                self.remarks.append(
+                    f"{self.grid.file}: left out {rows.sum():,} rows of {reason} ({written})."
+                )
+                self.leave_out(rows, reason)
+
+
+def filled_down(labels: pd.Series, runs: Integers) -> tuple[pd.Series, Integers]:
+    """Each label repeated over the empty cells below it in its run of rows, and the runs cut by them."""
+    filled = labels.mask(labels == "").groupby(runs).ffill().fillna("")
+    changes = (np.diff(pd.factorize(filled)[0], prepend=0) != 0) | (np.diff(runs, prepend=0) != 0)
+    return filled, np.cumsum(changes)
 
 
 def is_skip(meaning: str) -> bool:
     """Whether a label's meaning is "skip", with or without a reason."""
     return meaning.partition(":")[0] == SKIP
+
+
+def reason_of(meaning: str) -> str:
+    """The words after "skip:" or "ignore:", if any."""
+    return meaning.partition(":")[2].strip()
 
 
 def rows_among(numbers: pd.Index, runs: str) -> Flags:
@@ -202,8 +218,10 @@ def mid_point_groups(labels: Sequence[str]) -> dict[str, str]:
         lower = max(math.ceil(point - width / 2), 0)
         if (ordered[len(ordered) // 2] - point) % width == 0:
             groups[point], end = f"{lower}-{lower + width - 1:.0f}", int(lower + width)
+        elif point < 5:
+            groups[point] = "0-0" if point < 1 else "1-4"
         else:
-            groups[point] = "0-0" if point < 1 else "1-4" if point < 5 else f"{end}+"
+            groups[point] = f"{end}+"
     return {label: groups[point] for label, point in points.items()}
 
 

@@ -58,6 +58,6 @@ def _split(cells: pd.DataFrame, mark: str) -> pd.DataFrame:
     """Make several columns of the one in which the mark is most common."""
     at = max(cells, key=lambda at: cells[at].iloc[:HEAD_ROWS].str.count(re.escape(mark)).sum())
     codes, texts = pd.factorize(cells[at])
-    parts = pd.DataFrame([text.split(mark, 20) for text in texts], dtype=TEXT).fillna("").iloc[codes]
+    parts = pd.Series(texts).str.split(mark, n=20, expand=True, regex=False).fillna("").iloc[codes]
     pieces = [cells.iloc[:, :at], parts.set_axis(cells.index), cells.iloc[:, at + 1 :]]
     return pd.concat(pieces, axis=1, ignore_index=True)

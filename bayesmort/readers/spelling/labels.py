@@ -103,11 +103,9 @@ def parse_period(label: str) -> Period | None:
         period = Period(first, last if last > 99 else first + (last - first) % 100)
     elif len(text) < 32 and re.search(r"\d{4}", text) and (date := _date(text)):
         period = Period(date[0], date[0], _DAYS.get(date[1:], ""))
-    if period and limits.FIRST_YEAR <= period.first <= period.last <= min(
-        period.first + 25, limits.LAST_YEAR
-    ):
-        return period
-    return None
+    if not period or not limits.FIRST_YEAR <= period.first <= period.last <= limits.LAST_YEAR:
+        return None
+    return period if period.last - period.first <= 25 else None
 
 
 def _without_exponent(label: str) -> str:

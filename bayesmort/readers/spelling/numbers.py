@@ -68,15 +68,16 @@ def stacked(cells: pd.Series | pd.DataFrame) -> pa.Array:
 def parse_numbers(cells: pd.Series | pd.DataFrame, decimal: str) -> tuple[Floats, Flags]:
     """`parse_number` for a column, or for stacked ones: the numbers, and which cells are other text."""
     texts = stacked(cells)
+    # Arrow converts the plain numbers, which are nearly all. Each other text is parsed once.
     is_plain = pc.match_substring_regex(texts, f"^-?[0-9]+([{decimal}][0-9]+)?(e-?[0-9]+)?$")
-    digits = pc.if_else(is_plain, pc.replace_substring(texts, ",", ".") if decimal == "," else texts, None)
-    values, rest = np.array(pc.cast(digits, pa.float64())), np.flatnonzero(~np.array(is_plain, bool))
-    distinct, bad = texts.take(rest).dictionary_encode(), np.zeros(len(texts), bool)
-    parsed, codes = (
-        [parse_number(text, decimal) for text in distinct.dictionary.to_pylist()],
-        distinct.indices,
-    )
-    values[rest], bad[rest] = np.array(parsed, float)[codes], np.array([own is None for own in parsed])[codes]
+    pointed = pc.replace_substring(texts, ",", ".") if decimal == "," else texts
+    values = np.array(pc.cast(pc.if_else(is_plain, pointed, None), pa.float64()))
+    rest = np.flatnonzero(~np.array(is_plain, bool))
+    distinct = texts.take(rest).dictionary_encode()
+    parsed = [parse_number(text, decimal) for text in distinct.dictionary.to_pylist()]
+    values[rest] = np.array(parsed, float)[distinct.indices]
+    bad = np.zeros(len(texts), bool)
+    bad[rest] = np.array([number is None for number in parsed])[distinct.indices]
     return values, bad
 
 

@@ -30,15 +30,10 @@ from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import Block
 from bayesmort.readers.recipes.keyed import KeyedRows
-from bayesmort.readers.recipes.recipe import TableRecipe
+from bayesmort.readers.recipes.recipe import ROLE_NAMES, TableRecipe
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, EXPOSURES
 
 _WITNESSES = ("m", "q", "lx", "ex")
-_FRAME_NAMES = {
-    "january": "january_population",
-    "december": "december_population",
-    "initial": "initial_exposure",
-}
 
 
 def mortality_grid(
@@ -60,7 +55,8 @@ def mortality_grid(
             grid, exposure_type, source,
             age_groups=options.age_groups, open_at=options.open_at, year_groups=options.year_groups,
         )  # fmt: skip
-        exposure_type, remarks[len(remarks) :] = "central", more
+        exposure_type = "central"
+        remarks += more
     return grid, exposure_type, used
 
 
@@ -162,15 +158,13 @@ def _match_kinds_of_age(
     single = all(width in (1, np.inf) for _, width in age_groups(exposure.frame))
     on_a_day = exposure.quantity in ("january", "december")
     if events.by_birth_year:
-        unmatched = (
-            exposure.quantity in EXPOSURES and not exposure.by_birth_year and not (on_a_day and single)
-        )
-        remarks.append(
+        remark = (
             f"{events.files}: ages are those reached in the year, half a year above the true age, so life "
             "expectancies come out up to half a year too high."
-            + " The exposures are by completed age, which biases the rates further."
-            * unmatched
         )
+        if exposure.quantity in EXPOSURES and not exposure.by_birth_year and not (on_a_day and single):
+            remark += " The exposures are by completed age, which biases the rates further."
+        remarks.append(remark)
         return on_a_day and single
     if exposure.by_birth_year and not on_a_day:
         if not single or len(age_groups(exposure.frame)) < 3:
@@ -190,14 +184,11 @@ def _match_kinds_of_age(
 def _count_every_year(arrays: Arrays, axes: Axes, step: int, remarks: list[str]) -> None:
     """A period's population may be its mean or its person-years. Only the rates at old ages can tell."""
     old = (axes.ages >= 75) & (axes.ages < 90)
-    is_mean = "deaths" not in arrays or np.nansum(arrays["deaths"][:, old]) > 0.27 * np.nansum(
-        arrays["population"][:, old]
-    )
-    if is_mean:
+    people = np.nansum(arrays["population"][:, old])
+    taken = "summed over each period's years"
+    if "deaths" not in arrays or np.nansum(arrays["deaths"][:, old]) > 0.27 * people:
         arrays["population"] = arrays["population"] * step
-    taken = (
-        f"the mean of each period, and multiplied by {step}" if is_mean else "summed over each period's years"
-    )
+        taken = f"the mean of each period, and multiplied by {step}"
     remarks.append(f"The population was taken as {taken}. If it is in person-years, name it the exposure.")
 
 
@@ -308,6 +299,8 @@ def _long_table(
     if asked.years:
         frame = frame[frame["year"].between(*asked.years)]
     region, sex = np.array(list(holdings), object)[frame["population"]].T
-    frame = frame.assign(region=region, sex=sex, quantity=_FRAME_NAMES.get(quantity, quantity))
+    frame = frame.assign(
+        region=region, sex=sex, quantity=ROLE_NAMES.get(quantity, quantity).replace("-", "_")
+    )
     frame = frame.rename(columns={"width": "age_width", "span": "year_step"})
     return frame[["region", "sex", "age", "age_width", "year", "year_step", "quantity", "value"]]

@@ -2,9 +2,9 @@
 
 import math
 import shlex
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import multimode
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from bayesmort.data import limits
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.kinds.mortality.parts import cures_for_parts, part_numbers, summed_columns
-from bayesmort.readers.questions import Cure, Question, column_cure
+from bayesmort.readers.questions import FROM_AGE_ZERO, Cure, Question, column_cure
 from bayesmort.readers.recipes.blocks import Block
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.spelling.labels import OPEN_AFTER_LAST
+from bayesmort.readers.spelling.labels import OPEN_AFTER_LAST, Age
 from bayesmort.readers.spelling.periods import settle_periods
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, EXPOSURES, mentions
 
@@ -29,9 +29,7 @@ _CELL = ["population", "age", "width", "year", "before"]
 def name_group(group: Group) -> str:
     """An age group as people write it: 65, 1-4 or 100+."""
     lower, width = group
-    return (
-        f"{lower}+" if math.isinf(width) else f"{lower}" if width == 1 else f"{lower}-{lower + width - 1:.0f}"
-    )
+    return str(lower) if width == 1 else str(Age(lower, width))
 
 
 def age_groups(frame: pd.DataFrame) -> list[Group]:
@@ -90,10 +88,7 @@ class Cells:
         self._fill_widths(open_age)
         self._drop_aggregates()
         if open_age is not None:
-            last = self.frame["age"] == self.frame["age"].max()
-            closed = self.frame.loc[~last, "width"][self.frame["age"] == self.frame.loc[~last, "age"].max()]
-            changed = last & (np.isinf(self.frame["width"]) != open_age)
-            self.frame.loc[changed, "width"] = math.inf if open_age else next(iter(closed), 1.0)
+            self._set_last_group(open_age)
         self.last_age = int(self.frame["age"].max())
 
     @property
@@ -225,7 +220,9 @@ class Cells:
             names = [own.name for own in (grid, other.table.grid) if own.file == grid.file and own.name]
             cures = [Cure(f"--sheet {shlex.quote(name)}", {"sheets": (name,)}) for name in names]
             otherwise = "Give each cell once: leave one table out, or name the region or sex of each."
-            return Question(cause, otherwise, [("sheets",)] * bool(names), cures, "To read one of them, give")
+            return Question(
+                cause, otherwise, [("sheets",)] if names else [], cures, "To read one of them, give"
+            )
         if one.column != other.column:
             cures = [column_cure(self.quantity, table.sheet.name(block.column)) for block in (one, other)]
             otherwise = "Give each column a heading of its own, with its sex if it has one."
@@ -242,7 +239,7 @@ class Cells:
             return DataError(f"{cause} Rates cannot be summed: give deaths and exposures.")
         # A few repeated ages may be misprints, but a whole run of them is a second table.
         is_misprinted = bool(one.heading.year and self.frame.duplicated(_CELL).mean() < 0.2)
-        cures = [Cure("--first-age 0", {"first_age": 0})] * is_misprinted
+        cures = [FROM_AGE_ZERO] if is_misprinted else []
         return Question(
             cause, "Remove one of them.", (), cures, "Remove one of them, or number the rows afresh with"
         )
@@ -326,7 +323,7 @@ class Cells:
         for rows in frame.groupby("population").indices.values():
             lowers = np.unique(ages[rows])
             steps = np.diff(lowers)
-            usual = max(Counter(steps.tolist()).items(), key=lambda item: item[::-1], default=(1, 0))[0]
+            usual = max(multimode(steps.tolist()), default=1)
             if usual == 1 or np.isfinite(widths[rows]).any():
                 widths[rows[bare[rows]]] = 1
                 continue
@@ -338,8 +335,17 @@ class Cells:
             if open_age is None and np.isfinite(widths[rows]).all() and ages[rows].max() == lowers[-1]:
                 last = name_group((lowers[-1], steps[-1]))
                 remark += f" The last was taken as {last}; if it is {lowers[-1]}+, give --open-age."
-            self._remarks += [remark] * (not self.tables[0].recipe.merged_ages)
+            if not self.tables[0].recipe.merged_ages:
+                self._remarks.append(remark)
         self.frame = frame.assign(width=widths)
+
+    def _set_last_group(self, is_open: bool) -> None:
+        """Open the last age group, or close it with the width of the one before."""
+        ages, widths = self.frame["age"], self.frame["width"]
+        is_last = ages == ages.max()
+        widths_before = widths[ages == ages[~is_last].max()]
+        changes = is_last & (np.isinf(widths) != is_open)
+        self.frame.loc[changes, "width"] = math.inf if is_open else next(iter(widths_before), 1.0)
 
     def _drop_aggregates(self) -> None:
         """Leave out a group, such as 85+, where finer ones of the same population cover it exactly."""

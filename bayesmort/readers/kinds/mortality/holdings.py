@@ -86,13 +86,11 @@ def choose_combination(
         }
         if not complete:
             continue
-        if lacking := {
-            population: held for population, held in holdings.items() if population not in complete
-        }:
+        lacking = {population: held for population, held in holdings.items() if population not in complete}
+        if lacking:
             needed = " and ".join(DESCRIPTIONS[quantity] for quantity in combination)
-            if options.selection.regions or {region for region, _ in lacking} & {
-                region for region, _ in complete
-            }:
+            half_complete = {region for region, _ in lacking} & {region for region, _ in complete}
+            if options.selection.regions or half_complete:
                 raise DataError(
                     f"{source} holds {describe(lacking)}, where the others have {needed}. Add what is "
                     "missing, or select with --region and --sex."

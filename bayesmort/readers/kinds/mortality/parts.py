@@ -33,9 +33,8 @@ def part_numbers(table: KeyedRows, by_cause: bool = True) -> Integers:
 
 def total_label(table: KeyedRows, column: int) -> str | None:
     """The label that holds the sum of the others: by its name, or by its numbers."""
-    counted = [at for at, heading in table.values.items() if heading.quantity == "deaths"] or list(
-        table.values
-    )
+    deaths = [at for at, heading in table.values.items() if heading.quantity == "deaths"]
+    counted = deaths or list(table.values)
     counts = np.nansum([table.parse(table.body[at])[0] for at in counted[:: len(counted) // 5 + 1]], axis=0)
     sums = pd.Series(counts).groupby(table.body[column].to_numpy()).sum()
     if len(sums) < 2:
@@ -58,9 +57,15 @@ def cures_for_parts(table: KeyedRows, column: int, are_counts: bool) -> tuple[li
     heading = table.sheet.name(column)
     if not are_counts or mentions("versions", heading):
         labels = sorted(table.body[column].unique(), key=lambda label: not is_total(label))[:3]
-    elif not (labels := list(filter(None, [total_label(table, column)]))):
-        apart = "region" not in table.keys and not mentions("causes", heading)
-        summed = Cure(f"--sum-over {shlex.quote(heading)}", {"sum_over": (heading,)})
-        return [summed, *[column_cure("region", heading)] * apart], ("columns", heading)
-    cures = [Cure(f"--where '{heading}={label}'", {"where": {heading: label}}) for label in labels]
-    return cures, ("where", heading)
+        return [_keeping(heading, label) for label in labels], ("where", heading)
+    total = total_label(table, column)
+    if total:
+        return [_keeping(heading, total)], ("where", heading)
+    cures = [Cure(f"--sum-over {shlex.quote(heading)}", {"sum_over": (heading,)})]
+    if "region" not in table.keys and not mentions("causes", heading):
+        cures.append(column_cure("region", heading))
+    return cures, ("columns", heading)
+
+
+def _keeping(heading: str, label: str) -> Cure:
+    return Cure(f"--where '{heading}={label}'", {"where": {heading: label}})
