@@ -28,7 +28,6 @@ from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import TableRecipe
 from bayesmort.readers.recipes.recipe_file import Recipe
 from bayesmort.readers.recipes.rows import Rows
-from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import parse_period
 from bayesmort.readers.spelling.vocabulary import LIST_ROLES
 
@@ -204,7 +203,7 @@ def _drafts(
     grid: Grid, given: TableRecipe, kind: str, options: ReadOptions, told: Iterator[str], remarks: list[str]
 ) -> list[Draft]:
     """Guess what the given recipe and the flags do not say, and apply the whole."""
-    if given.quantity and not parse_heading(given.quantity).quantity and not options.quantities:
+    if given.quantity and not given.known_quantity and not options.quantities:
         cause = f"{grid.described} holds {given.quantity}, and no quantity that can be read."
         return [Draft(grid, given, [NoTableError(cause, settings=[("quantity",)])])]
     if given.rows is not None:

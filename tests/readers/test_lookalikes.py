@@ -61,6 +61,12 @@ def test_of_two_columns_of_ages_it_asks_which_the_rates_are_for(write, answer):
     assert at_65(answer(path, "base-table", "ignore", "age")) == Q[65]
 
 
+def test_shifted_columns_can_make_one_table(write):
+    path = write(table("age;+0;+1", AGES[:100:2], Q[:100:2], Q[1:100:2]))
+    columns = {"+0": {"role": "q", "shift": 0}, "+1": {"role": "q", "shift": 1}}
+    assert_allclose(examine(path, "base-table", recipe={"columns": columns}).rows["q"], Q[:100])
+
+
 def test_a_shift_cannot_give_a_negative_age(write):
     recipe = {"columns": {"q": {"role": "q", "shift": -2}}}
     assert "negative age" in str(examine(write(table("age;q", AGES, Q)), "base-table", recipe=recipe).error)
@@ -110,6 +116,16 @@ def test_a_heading_may_give_the_scale_of_a_base_table(write, heading):
 def test_no_sex_is_dropped_for_a_value_that_is_no_probability(write):
     text = table("Age;Female;Male;Total", AGES, np.append(FEMALE_Q[:-1], 1.5), Q, Q)
     assert "1.5" in str(examine(write(text), "base-table").error)
+
+
+def test_a_sex_without_values_gets_a_notice(write):
+    reading = examine(write(table("Age;Female;Male", AGES, [""] * 101, Q)), "base-table")
+    assert "no values for female" in reading.notices[0]
+
+
+def test_a_letter_and_its_accent_are_one_letter_in_every_kind(write):
+    rows = examine(write("region,group\nUmea\u030a,north\nLund,south\n"), "groups").rows
+    assert rows["region"].tolist() == ["Ume\u00e5", "Lund"]
 
 
 def test_numbers_above_an_actuarys_columns_are_not_ages(write, answer):
@@ -171,6 +187,11 @@ def test_words_outrank_a_symbol_that_an_office_uses_in_its_own_way(write):
     assert at_65(examine(write(text)), name="exposure") == 1e6
 
 
+def test_survival_rates_are_not_death_rates(write):
+    path = write(table("Survival rates\nAge;2018;2019", AGES, 1 - Q, 1 - Q))
+    assert_allclose(at_65(examine(path, recipe=examine(path).recipe)), Q[65])
+
+
 def test_shares_of_all_deaths_are_not_rates(write):
     shares = Q * SURVIVORS / 100_000
     assert "only deaths" in str(examine(write(table("Deaths\nAge;2018;2019", AGES, shares, shares))).error)
@@ -188,6 +209,12 @@ def test_a_code_that_its_heading_explains_in_unknown_words_is_asked_about(write,
     header = "Tablica 2019\nPłeć 1-mężcz. 2-kobiety;Wiek;Prawdopodobieństwo zgonu\n;x;qx"
     path = write(table(header, [1] * 101 + [2] * 101, [*AGES, *AGES], [*Q, *FEMALE_Q]))
     assert at_65(answer(path, "mortality", "male"), "female") == FEMALE_Q[65]
+
+
+@pytest.mark.parametrize(("ending", "sex"), [("", "total"), (": part b, women", "female")])
+def test_a_title_may_name_both_sexes_and_then_the_tables_own(write, ending, sex):
+    reading = examine(write(table(f"Tables for men and women{ending}\nAge;qx", AGES, Q)), "base-table")
+    assert at_65(reading, sex) == Q[65] and "both sexes" in reading.notices[0]
 
 
 def test_a_row_of_units_names_no_quantity_and_no_key(write):

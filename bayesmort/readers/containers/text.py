@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ def decode(file: str, content: bytes, encoding: str | None, remarks: list[str]) 
         raise NoTableError(f"{file} is not text, nor a format that bayesmort knows. Save it as CSV.")
     if re.match(r"\s*<(!doctype html|html)", text[:200], re.IGNORECASE):
         raise NoTableError(f"{file} is a web page, perhaps a login page, not data. Download it again.")
+    text = unicodedata.normalize("NFC", text)  # macOS may store a letter and its accent apart
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

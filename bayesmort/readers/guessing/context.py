@@ -4,10 +4,11 @@ A heading outranks a title, and a title outranks a file's name.
 """
 
 import re
+from collections import Counter
 from pathlib import PurePath
 
 from bayesmort.data.selection import Selection
-from bayesmort.data.words import plain, sex_of
+from bayesmort.data.words import SEXES, plain, sex_of
 from bayesmort.readers.containers.grid import SPACES, Grid
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import Period, parse_period, years_in
@@ -77,12 +78,15 @@ class Context:
         if mentions("blend", " ".join(self.lines[:1])) or re.search(r"(?i)\bblend", " ".join(self.lines[:2])):
             return "total"
         sex = self._sex_in_title(by_line) or self._sex_in_names()
-        if not sex and any(
-            len(sexes_in(text)) > 1 for text in (self.title, self._grid.name, self._file_name)
-        ):
-            self._remarks.append(f"{self._grid.place} mentions both sexes, and was read as their total.")
-            return "total"
-        return sex
+        texts = [text for text in (self.title, self._grid.name, self._file_name) if len(sexes_in(text)) > 1]
+        if sex or not texts:
+            return sex
+        # A collection's title may name both sexes once, and then each table's own.
+        mentioned = Counter(SEXES.get(word) for word in plain(texts[0]).split())
+        sex = {(2, 1): "female", (1, 2): "male"}.get((mentioned["female"], mentioned["male"]))
+        reading = f"{sex}, which it names twice" if sex else "their total"
+        self._remarks.append(f"{self._grid.place} mentions both sexes, and was read as {reading}.")
+        return sex or "total"
 
     def _sex_in_title(self, by_line: bool) -> str | None:
         said = [sex_of(self.pairs.get("sex", "")), sex_in(self._grid.name)]

@@ -154,8 +154,8 @@ def _reads_as_data(cells: list[str], named: Container[str], has_open_corner: boo
         is_named = any(cell.casefold() in named for cell in cells)
         if any(heading.year for heading in headings) or (has_sex and not is_named):
             return True
-    # The numbers in a header are all years, or all ages along an axis.
-    numbers = [parse_heading(cell) for cell in cells if is_number(cell)]
+    # Unless the user names them, the numbers in a header are all years, or all ages along an axis.
+    numbers = [parse_heading(cell) for cell in cells if is_number(cell) and cell.casefold() not in named]
     if all(number.year for number in numbers):
         return False
     if not all(number.age for number in numbers):

@@ -18,7 +18,6 @@ from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, ROLE_NAMES, Column, TableRecipe
-from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
 
 _CENTRAL = re.compile(r"central (death|mortality|rate)|\bn?mx\b")
@@ -43,9 +42,9 @@ def with_quantities(
         recipe = replace(recipe, quantity=None)
     else:
         given = None if "quantity" in table.grid.facts else next(told, None)
-        quantity = given or recipe.quantity or _unnamed_quantity(table, context, kind, remarks) or ""
-        recipe = replace(recipe, quantity=ROLE_NAMES.get(quantity, quantity) or None)
-        held = {parse_heading(quantity).quantity or "value"}
+        quantity = given or recipe.quantity or _unnamed_quantity(table, context, kind, remarks)
+        recipe = replace(recipe, quantity=ROLE_NAMES.get(quantity or "", quantity))
+        held = {recipe.known_quantity or "value"}
     if "population" in held and not given and not recipe.counted_in:
         recipe = replace(recipe, counted_in=_day_of_count(table, context, held))  # type: ignore[arg-type]
     counts = held & set(COUNTS)

@@ -153,6 +153,8 @@ def _one_table(
     cells = pd.concat(frames).rename_axis("position").reset_index().astype({"duration": float})
     rows = _in_years(cells.dropna(subset="value"), blocks, source, options, remarks)
 
+    for sex in sorted(set(cells["sex"]) - set(cells.dropna(subset="value")["sex"]) - {""}):
+        remarks.append(f"{source} has no values for {sex}.")
     # A triangle of generations or of durations has empty corners, but a plain table should have none.
     is_empty = cells["value"].isna() & cells["duration"].isna() & cells["block"].isin(rows["block"])
     if is_empty.any() and not blocks[0].table.recipe.year_of_birth:
@@ -170,7 +172,8 @@ def _are_several(rows: pd.DataFrame, blocks: Sequence[Block]) -> bool:
     """Whether one sex has rival tables. Columns with one heading and other ages are a table folded to fit."""
     names = []
     for block in blocks:
-        heading = "" if block.heading.age else block.table.sheet.header[block.column]
+        names_ages = block.heading.age or block.table.columns[block.column].shift is not None
+        heading = "" if names_ages else block.table.sheet.header[block.column]
         names.append(f"{block.table.grid.place} {block.heading.group} {heading}")
     rows = rows.assign(name=np.array(names)[rows["block"]])
     for _, of_sex in rows.groupby("sex"):

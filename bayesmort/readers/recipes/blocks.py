@@ -12,7 +12,7 @@ from bayesmort.errors import DataError
 from bayesmort.readers.questions import FROM_AGE_ZERO, NoTableError, Question, Setting, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
-from bayesmort.readers.spelling.headings import Heading, parse_heading
+from bayesmort.readers.spelling.headings import Heading
 from bayesmort.readers.spelling.labels import Period, parse_age, parse_period
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
 
@@ -126,7 +126,7 @@ def blocks_of(table: KeyedRows) -> Iterator[Block]:
 def _quantity(table: KeyedRows, row: int, column: Heading, measure: Heading) -> str:
     """What a cell holds: by its column's role, else by its row's measure, else by the whole table's."""
     recipe = table.recipe
-    of_table = recipe.quantity and (parse_heading(recipe.quantity).quantity or recipe.quantity)
+    of_table = recipe.known_quantity or recipe.quantity
     said = [name for name in (column.quantity, measure.quantity, of_table) if name and name != "value"]
     quantity = said[0] if said else "value"
     if quantity == "population" and recipe.counted_in in ("january", "december"):
@@ -192,7 +192,7 @@ def _lacking_key(table: KeyedRows, key: str) -> Question:
     """The question for a table without ages or without years, with the columns that could hold them."""
     place, recipe, sheet = table.grid.place, table.recipe, table.sheet
     quantities = [
-        parse_heading(recipe.quantity or "").quantity,
+        recipe.known_quantity,
         *(own.quantity for own in table.values.values()),
     ]
     held = listing(DESCRIPTIONS[name] for name in quantities if name and name != "value") or "numbers"

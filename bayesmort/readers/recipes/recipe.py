@@ -140,6 +140,11 @@ class TableRecipe(_Settings):
         if "" in (self.delimiter, self.split, self.parts):
             raise DataError("A recipe's delimiter, split and parts cannot be empty.")
 
+    @property
+    def known_quantity(self) -> str | None:
+        """The standard name of its `quantity`, if that is one that can be read."""
+        return self.quantity if self.quantity in DESCRIPTIONS else parse_heading(self.quantity or "").quantity
+
     def labels_of(self, role: str) -> dict[str, str]:
         """What the labels in a role's column mean."""
         return {**self.labels.get("any", {}), **self.labels.get(role, {})}
