@@ -21,6 +21,9 @@ class Cure(NamedTuple):
     changes: Mapping[str, object]
 
 
+FROM_AGE_ZERO = Cure("--first-age 0", {"first_age": 0})
+
+
 def column_cure(role: str, heading: str) -> Cure:
     """The flag that gives a column a role."""
     return Cure(f"--column {shlex.quote(f'{role}={heading}')}", {"columns": {role: heading}})
@@ -53,6 +56,7 @@ class NoTableError(Question):
 
 def ask(questions: Sequence[Question]) -> None:
     """Raise all these questions at once, if there are any."""
-    if questions:
-        first, *first.others = {str(question): question for question in questions}.values()
-        raise first
+    distinct = list({str(question): question for question in questions}.values())
+    if distinct:
+        distinct[0].others = distinct[1:]
+        raise distinct[0]

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
-from bayesmort.readers.questions import Cure, NoTableError, Question, Setting, column_cure
+from bayesmort.errors import DataError
+from bayesmort.readers.questions import FROM_AGE_ZERO, NoTableError, Question, Setting, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
-from bayesmort.readers.spelling.headings import Heading, parse_heading
+from bayesmort.readers.spelling.headings import Heading
 from bayesmort.readers.spelling.labels import Period, parse_age, parse_period
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
 
@@ -33,8 +35,11 @@ class Block:
         """The numbers, as fractions or as single people."""
         table, recipe = self.table, self.table.recipe
         values = table.numbers(self.column)[self.rows]
+        if recipe.logarithm and self.quantity in ("m", "q"):
+            values = np.exp(values) if recipe.logarithm == "natural" else 10.0**values
         if "power" in table.labels:
-            values = values * 10.0 ** np.nan_to_num(table.numbers(table.having("power")[0])[self.rows])
+            powers = table.numbers(table.having("power")[0])[self.rows]
+            values = values * 10.0 ** np.nan_to_num(powers)
         is_rate = self.quantity in RATES
         scale = self.heading.scale or (recipe.rate_scale if is_rate else recipe.count_scale) or 1
         if scale == 1 or self.quantity not in (*RATES, *COUNTS):
@@ -43,31 +48,43 @@ class Block:
         table.remarks.append(
             f"{table.grid.file}: {DESCRIPTIONS[self.quantity]} are {unit} {scale:,.0f}; rescaled."
         )
+        if not is_rate:
+            return values * scale
+        # A cell with its own percent sign is a fraction already.
         is_percentage = table.body[self.column].iloc[self.rows].str.endswith("%")
-        return values / np.where(is_percentage, 1, scale) if is_rate else values * scale
+        return values / np.where(is_percentage, 1, scale)
 
     def cells(self, periods: Mapping[Period, tuple[int, int]]) -> dict[str, np.ndarray]:
         """Each cell's age, width, year, span and value. `periods` has each label's year and length.
 
         Where the table has no years, they are 0.
         """
-        table, count, age, year = self.table, len(self.rows), self.heading.age, self.heading.year
-        if year or "year" not in table.keys:
-            first, span = np.repeat([periods[year] if year else (0, 1)], count, axis=0).T
-        else:
-            years = table.keys["year"]
-            first, span = np.array([periods[period] for period in years.meanings])[years.codes[self.rows]].T
-        for at in table.having("span"):
-            span = np.nan_to_num(table.numbers(at)[self.rows], nan=1).clip(1, 1000).astype(int)
+        ages, widths = self._ages()
+        years, spans = self._years(periods)
         with np.errstate(over="ignore"):
-            values = self.values()
-        return {
-            "age": np.full(count, age.lower) if age else table.ages[0][self.rows],
-            "width": np.full(count, float(age.width)) if age else table.ages[1][self.rows],
-            "year": first,
-            "span": span,
-            "value": values,
-        }
+            return {"age": ages, "width": widths, "year": years, "span": spans, "value": self.values()}
+
+    def _ages(self) -> tuple[Integers, Floats]:
+        age, count = self.heading.age, len(self.rows)
+        if age:
+            return np.full(count, age.lower), np.full(count, float(age.width))
+        ages, widths = self.table.ages[0][self.rows], self.table.ages[1][self.rows]
+        shift = self.table.columns[self.column].shift or 0
+        if shift and (ages + shift < 0).any():
+            raise DataError(f"{self.locate(int(ages.argmin()))}: its shift of {shift} gives a negative age.")
+        return ages + shift, widths
+
+    def _years(self, periods: Mapping[Period, tuple[int, int]]) -> tuple[Integers, Integers]:
+        table, year = self.table, self.heading.year
+        if year or "year" not in table.keys:
+            first, span = periods[year] if year else (0, 1)
+            years, spans = np.full(len(self.rows), first), np.full(len(self.rows), span)
+        else:
+            key = table.keys["year"]
+            years, spans = np.array([periods[period] for period in key.meanings])[key.codes[self.rows]].T
+        for at in table.having("span"):
+            spans = np.nan_to_num(table.numbers(at)[self.rows], nan=1).clip(1, 1000).astype(int)
+        return years, spans
 
     def row_number(self, position: int) -> int:
         """A cell's row in the file."""
@@ -80,41 +97,25 @@ class Block:
 
 def blocks_of(table: KeyedRows) -> Iterator[Block]:
     """The blocks of a table, except those of covariates and of measures that are not known."""
-    recipe, keys = table.recipe, table.keys
-    default = recipe.quantity and (parse_heading(recipe.quantity).quantity or recipe.quantity)
+    recipe = table.recipe
     chosen = table.sheet.find(recipe.use) if recipe.use else table.values
     values = {at: own for at, own in table.values.items() if own.quantity != "covariate" and at in chosen}
-    has_sexes = any(heading.sex for heading in values.values())
-    if (
-        "measure" in keys
-        and (unknown := _unknown_measures(table))
-        and not default
-        and any(own.quantity == "value" for own in values.values())
-    ):
-        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
-    classes = _classes(table)
+    # Beside columns for the sexes, one that names none is their total.
+    unsaid_sex = "total" if any(heading.sex for heading in values.values()) else None
+    if not recipe.quantity and any(heading.quantity == "value" for heading in values.values()):
+        _remark_on_unknown_measures(table)
+    classes, has_names = _classes(table), bool(named_quantities(table))
     for rows in table.groups():
-        row = {role: key.at(rows[0]) for role, key in keys.items()}
+        row = {role: key.at(rows[0]) for role, key in table.keys.items()}
         measure = row.get("measure") or Heading()
         for at, own in values.items():
-            named = (
-                name for name in (own.quantity, measure.quantity, default) if name not in (None, "value")
-            )
-            quantity = next(named, "value")
-            if quantity == "value" and names_its_quantities(table):
+            quantity = _quantity(table, rows[0], own, measure)
+            if quantity == "value" and has_names:
                 continue
-            if quantity == "population" and recipe.counted_in in ("january", "december"):
-                quantity = recipe.counted_in
-            if quantity == "exposure" and "exposure_type" in table.labels:
-                quantity = "initial" if table.labels["exposure_type"].iloc[rows[0]] == "initial" else quantity
-            region = [
-                row.get("region") or recipe.region,
-                own.group,
-                classes[rows[0]] if classes is not None else "",
-            ]
+            region = [row.get("region") or recipe.region, own.group, classes.get(rows[0])]
             heading = own._replace(
                 quantity=quantity,
-                sex=row.get("sex") or own.sex or measure.sex or ("total" if has_sexes else None),
+                sex=row.get("sex") or own.sex or measure.sex or unsaid_sex,
                 group=" ".join(filter(None, region)) or None,
                 scale=own.scale or (measure.scale if measure.quantity == quantity else None),
                 duration=row.get("duration", own.duration),
@@ -122,75 +123,91 @@ def blocks_of(table: KeyedRows) -> Iterator[Block]:
             yield Block(table, at, rows, heading)
 
 
-def names_its_quantities(table: KeyedRows) -> bool:
-    """Whether its columns' roles, or a column of measures, say what its numbers are."""
-    headings = [*table.values.values(), *(table.keys["measure"].meanings if "measure" in table.keys else [])]
-    return any(heading.quantity not in (None, "value", "covariate") for heading in headings)
+def _quantity(table: KeyedRows, row: int, column: Heading, measure: Heading) -> str:
+    """What a cell holds: by its column's role, else by its row's measure, else by the whole table's."""
+    recipe = table.recipe
+    of_table = recipe.known_quantity or recipe.quantity
+    said = [name for name in (column.quantity, measure.quantity, of_table) if name and name != "value"]
+    quantity = said[0] if said else "value"
+    if quantity == "population" and recipe.counted_in in ("january", "december"):
+        return recipe.counted_in
+    if quantity == "exposure" and "exposure_type" in table.labels:
+        return "initial" if table.labels["exposure_type"].iloc[row] == "initial" else quantity
+    return quantity
 
 
-def _unknown_measures(table: KeyedRows) -> list[str]:
+def named_quantities(table: KeyedRows) -> set[str]:
+    """The quantities that its columns' roles, or a column of measures, name."""
+    measures = table.keys["measure"].meanings if "measure" in table.keys else []
+    quantities = {heading.quantity for heading in (*table.values.values(), *measures) if heading.quantity}
+    return quantities - {"value", "covariate"}
+
+
+def _remark_on_unknown_measures(table: KeyedRows) -> None:
+    if "measure" not in table.keys:
+        return
     measures = table.keys["measure"]
-    return [label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity]
+    unknown = [
+        label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity
+    ]
+    if unknown:
+        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
 
 
-def _classes(table: KeyedRows) -> np.ndarray | None:
-    """What each row adds to its region's name, such as "dep=1", where a region has several classes."""
+def _classes(table: KeyedRows) -> pd.Series:
+    """By position, what each row adds to its region's name, such as "dep=1", if that has several classes."""
     names = [
         f"{table.sheet.heading(at)}=" + table.body[at].str.removesuffix(".0") for at in table.having("class")
     ]
     if not names:
-        return None
+        return pd.Series()
     joined = names[0].str.cat(names[1:], sep=" ") if names[1:] else names[0]
     regions = table.keys["region"].codes if "region" in table.keys else np.zeros(len(joined))
-    return joined.where(joined.groupby(regions).transform("nunique") > 1, "").to_numpy(object)
+    has_several = joined.groupby(regions).transform("nunique") > 1
+    return joined.where(has_several, "").reset_index(drop=True)
 
 
 def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
     """What a table lacks of values, of rows, and of the `needed` keys: age and year."""
     place, recipe = table.grid.place, table.recipe
-    unused = [at for at, column in table.columns.items() if column.role.startswith(IGNORE)]
-    headings = listing(filter(None, table.sheet.header), 20)
     if not table.values:
+        headings = listing(filter(None, table.sheet.header), 20)
         cause = f"{place} has no column of values, such as deaths or rates, among: {headings}."
         settings = [("columns", name) for name, own in recipe.columns.items() if own.role == IGNORE]
         return [NoTableError(cause, "Name them with --column, as in deaths=HEADER.", settings, place=place)]
     if table.body.empty and not table.questions:
-        if totals := [
-            label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own
-        ]:
-            return [
-                Question(f"{place} holds only totals ({listing(totals, 4)}), and models need values by age.")
-            ]
+        totals = [label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own]
+        if totals:
+            cause = f"{place} holds only totals ({listing(totals, 4)}), and models need values by age."
+            return [Question(cause)]
         return [NoTableError(f"{place} has a header but no rows of data.")]
-    named = [
-        recipe.quantity and parse_heading(recipe.quantity).quantity,
-        *(h.quantity for h in table.values.values()),
+    present = set(table.keys)
+    present |= {key for key in needed if all(heading.part(key) for heading in table.values.values())}
+    if recipe.first_age is not None:
+        present.add("age")
+    return [_lacking_key(table, key) for key in needed if key not in present]
+
+
+def _lacking_key(table: KeyedRows, key: str) -> Question:
+    """The question for a table without ages or without years, with the columns that could hold them."""
+    place, recipe, sheet = table.grid.place, table.recipe, table.sheet
+    quantities = [
+        recipe.known_quantity,
+        *(own.quantity for own in table.values.values()),
     ]
-    held = (
-        listing(DESCRIPTIONS[name] for name in named if name in DESCRIPTIONS and name != "value") or "numbers"
-    )
-    questions: list[Question] = []
-    kind: type[Question]
-    for key, parse in (("age", parse_age), ("year", parse_period)):
-        is_numbered = key == "age" and recipe.first_age is not None
-        in_headings = all(heading._asdict()[key] for heading in table.values.values())
-        if key not in needed or key in table.keys or in_headings or is_numbered:
-            continue
-        fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
-        cures = [column_cure(key, table.sheet.name(at)) for at in fitting]
-        names = [name for name in recipe.columns if set(table.sheet.find(name)) & set(fitting)]
-        cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, table.sheet.header), 8)})."
-        if key == "age":
-            cures += [Cure("--first-age 0", {"first_age": 0})] * any(h.year for h in table.values.values())
-            kind, otherwise, setting = NoTableError, "Each value needs its age.", "first_age"
-        else:
-            kind, otherwise, setting = (
-                Question,
-                "Add a column of years, or give its one year with --years.",
-                "year",
-            )
-        lines: list[Setting] = [("columns", name) for name in names]
-        questions.append(
-            kind(cause, otherwise, lines or [(setting,)], cures, "If that is what it means, give", place)
-        )
-    return questions
+    held = listing(DESCRIPTIONS[name] for name in quantities if name and name != "value") or "numbers"
+    cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, sheet.header), 8)})."
+    parse = parse_age if key == "age" else parse_period
+    unused = [at for at, column in table.columns.items() if column.role.startswith(IGNORE)]
+    fitting = [at for at in unused if all(map(parse, table.body[at].iloc[:3]))][:3]
+    cures = [column_cure(key, sheet.name(at)) for at in fitting]
+    lines: list[Setting] = [
+        ("columns", name) for name in recipe.columns if set(sheet.find(name)) & set(fitting)
+    ]
+    lead = "If that is what it means, give"
+    if key == "year":
+        otherwise = "Add a column of years, or give its one year with --years."
+        return Question(cause, otherwise, lines or [("year",)], cures, lead, place)
+    if any(heading.year for heading in table.values.values()):
+        cures.append(FROM_AGE_ZERO)
+    return NoTableError(cause, "Each value needs its age.", lines or [("first_age",)], cures, lead, place)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
+from bayesmort.data import limits
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact
 from bayesmort.errors import DataError
@@ -16,6 +17,7 @@ from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, KEYS, LIST_ROLES
 KINDS = ("mortality", "base-table", "scale", "members", "records", "groups", "scenario", "yield-curve")
 Decimal = Literal[".", ","]
 SectionKey = Literal["region", "sex", "year", "measure"]
+PARTS = ("sex", "region", "year", "age", "duration")
 SKIP, IGNORE = "skip", "ignore"
 ROLE_NAMES = {
     "january": "january-population",
@@ -49,6 +51,7 @@ class Column(_Settings):
     year: str | None = None
     age: str | None = None
     duration: str | None = None
+    shift: int | None = None
     scale: float | None = None
     pattern: str | None = None
     fill: bool | None = None
@@ -56,20 +59,31 @@ class Column(_Settings):
 
     def __post_init__(self) -> None:
         require_scale("scale", self.scale)
+        if abs(self.shift or 0) > limits.MAX_AGE:
+            raise DataError(f"A column's shift is in years of age, and cannot be {self.shift}.")
+
+    def parts(self) -> dict[str, str]:
+        """The labels of those of its sex, region, year, age and duration that it states."""
+        return {name: str(label) for name, label in self.stated().items() if name in PARTS}
 
     def for_kind(self, kind: str) -> "Column":
         """The column with its role in the standard spelling, which "deaths-male" or "DOB" need not be."""
         if self.role.startswith(IGNORE):
             return self
         if kind in LIST_ROLES:
-            roles = list(dict.fromkeys(LIST_ROLES[kind].values()))
             role, sex = LIST_ROLES[kind].get(compact(self.role)), None
+            choices = list(dict.fromkeys(LIST_ROLES[kind].values()))
         else:
-            roles, meaning = [ROLE_NAMES.get(role, role) for role in _CELL_ROLES], parse_heading(self.role)
-            role = self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity
-            role, sex = role or (meaning.sex and "value"), meaning.sex
+            meaning = parse_heading(self.role)
+            role, sex = (
+                self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity,
+                meaning.sex,
+            )
+            if role is None and sex:  # as in --column male=HEADER
+                role = "value"
+            choices = [ROLE_NAMES.get(name, name) for name in _CELL_ROLES]
         if role is None:
-            raise DataError(f"For {kind}, {self.role!r} is an unknown role. Choose from {listing(roles)}.")
+            raise DataError(f"For {kind}, {self.role!r} is an unknown role. Choose from {listing(choices)}.")
         return replace(self, role=role, sex=self.sex or sex)
 
 
@@ -105,6 +119,8 @@ class TableRecipe(_Settings):
     merged_ages: bool | None = None
     year_of_birth: bool | None = None
     q_per: Literal["group", "year"] | None = None
+    improvement_as: Literal["fall", "change", "factor", "cumulative"] | None = None
+    logarithm: Literal["natural", "decimal"] | None = None
     sheets: tuple[str, ...] | None = None
     use: str | None = None
     prefer: tuple[str, ...] | None = None
@@ -124,6 +140,11 @@ class TableRecipe(_Settings):
         if "" in (self.delimiter, self.split, self.parts):
             raise DataError("A recipe's delimiter, split and parts cannot be empty.")
 
+    @property
+    def known_quantity(self) -> str | None:
+        """The standard name of its `quantity`, if that is one that can be read."""
+        return self.quantity if self.quantity in DESCRIPTIONS else parse_heading(self.quantity or "").quantity
+
     def labels_of(self, role: str) -> dict[str, str]:
         """What the labels in a role's column mean."""
         return {**self.labels.get("any", {}), **self.labels.get(role, {})}
@@ -134,8 +155,10 @@ class TableRecipe(_Settings):
         for name, written in self.columns.items():
             column, positions = written.for_kind(kind), sheet.find(name)
             # A heading may span the columns beside a key, which are not that key again.
-            is_single = column.role in _CELL_ROLES and column.role not in DESCRIPTIONS
-            found |= dict.fromkeys(positions[: 1 if is_single and name[:8] != "columns " else None], column)
+            is_key = column.role in _CELL_ROLES and column.role not in DESCRIPTIONS
+            if is_key and not name.startswith("columns "):
+                positions = positions[:1]
+            found |= dict.fromkeys(positions, column)
         return dict(sorted(found.items()))
 
 

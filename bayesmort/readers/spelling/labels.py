@@ -1,5 +1,6 @@
 """Labels of ages, years and sexes."""
 
+import html
 import math
 import re
 import unicodedata
@@ -14,7 +15,7 @@ OPEN_AFTER_LAST = -1
 
 _AGE_WORDS = re.compile(
     r"(?<![a-z])(years?|yrs?|y|old|olds|of|age[ds]?|ans?|ann[oi]|anos?|edad|eta|alter(?= \d)|jahren?|jahr"
-    r"|jaar|ara?|aar|lata?|let|rok[uy]?|vuotta|de|di|da|von|x)(?![a-z])|-? ?ja[e]?hrige[nr]?|[歳才세岁]"
+    r"|jaar|ara?|aar|lata?|let|rok[uy]?|vuotta|de|di|da|von|x)(?![a-z])|-? ?ja[e]?hrige[nr]?|[歳才年세岁]"
 )
 _AND_OVER = (
     r"(?:\+|plus|p|-|以上|이상|(?:and|or|&|et|ou|e|ed|o|y|und|oder|u\.|en|och|eller|og|i|a)? ?"
@@ -23,7 +24,8 @@ _AND_OVER = (
 )
 _UNDER = r"(?:<|lt|under|below|less than|younger than|moins d'?|moins|meno|menos|menor(?:es)?|unter|alle)"
 _INFANTS = (
-    r"(?:(?:on|in) )?(?:1st|first)|infants?|(?:under|less than|below) one|(?:menos|menores|moins d') ?un"
+    r"(?:(?:on|in) )?(?:1st|first)|infants?|(?:at )?birth|(?:under|less than|below) one"
+    r"|(?:menos|menores|moins d') ?un"
 )
 _MONTHS = {"jan": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12}
 _DAYS = {(1, 1): "january", (31, 12): "december", (12, 31): "december"}
@@ -58,7 +60,8 @@ class Period(NamedTuple):
 def parse_age(label: str) -> Age | None:
     """An age group from a label such as '65', '1-4', 'unter 1 Jahr' or '108 et +'."""
     # PxWeb may write a code before the label, as in "005 5 years".
-    label = re.sub(r"^\d{3}\+? (?=\d+\+? [^\W\d])", "", _without_exponent(label))
+    label = re.sub(r"^\d{3}\+? (?=\d+\+? [^\W\d])", "", _without_exponent(html.unescape(label)))
+    label = re.sub(r"^\[([^\[\],;]+)\]$", r"\1", label)  # as in [65-69]
     text = re.sub("[‐-―−～〜~]", "-", label[:80]).replace("≥", ">=").replace("≤", "<=").replace("’", "'")
     text = unicodedata.normalize("NFC", unaccented(text)).casefold()
     text = re.sub(r"(?<=\S) ?(?:\*+|[(\[][a-z\d][)\]])$", "", text)  # the mark of a footnote
@@ -100,11 +103,9 @@ def parse_period(label: str) -> Period | None:
         period = Period(first, last if last > 99 else first + (last - first) % 100)
     elif len(text) < 32 and re.search(r"\d{4}", text) and (date := _date(text)):
         period = Period(date[0], date[0], _DAYS.get(date[1:], ""))
-    if period and limits.FIRST_YEAR <= period.first <= period.last <= min(
-        period.first + 25, limits.LAST_YEAR
-    ):
-        return period
-    return None
+    if not period or not limits.FIRST_YEAR <= period.first <= period.last <= limits.LAST_YEAR:
+        return None
+    return period if period.last - period.first <= 25 else None
 
 
 def _without_exponent(label: str) -> str:
