@@ -241,3 +241,10 @@ def test_a_base_year_before_the_fit_improves_at_its_mean_rate(forecast):
 def test_refusals(options, message):
     with pytest.raises(bm.BayesmortError, match=message):
         values(men([70]), **{"base": table()} | options)
+
+
+def test_maturities_in_months(write):
+    found = bm.actuarial.read_yield_curve(write("Term (months),rate\n6,0.005\n12,0.01\n24,0.02\n"))
+    assert found == pytest.approx([0.01, 0.02])
+    with pytest.raises(bm.DataError, match="12 for months"):
+        bm.actuarial.read_yield_curve(write("term,rate\n12,0.01\n360,0.02\n"))

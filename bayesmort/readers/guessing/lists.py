@@ -39,7 +39,7 @@ _NUMBERS = (
     "duration",
     *FRACTIONS,
 )
-_PER_YEAR = {"year": 1.0, "yrs": 1.0, "month": 12.0, "day": 365.25}
+_PER_YEAR = {"year": 1.0, "yrs": 1.0, "month": 12.0, "monat": 12.0, "mois": 12.0, "quarter": 4.0, "day": 365.25}
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
 
 
@@ -89,6 +89,8 @@ def guess_list(
         recipe = TableRecipe(
             labels={columns[at].role: codes for at in having("sex", "spouse_sex") if codes}
         ).updated(recipe)
+    for at in having("maturity"):
+        columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
     title = Context(grid, header, Selection(), remarks).title
     for at in having("pension", *FRACTIONS):
         columns[at] = _with_scale(sheet, at, columns[at], title, recipe.decimal or ".", questions, remarks)
@@ -131,6 +133,11 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
     return {at: Column(roles.get(at) or IGNORE) for at in filled} | said
 
 
+def _per_year(heading: str) -> float | None:
+    """How many of the unit of time that a heading names make a year."""
+    return next((count for word, count in _PER_YEAR.items() if word in plain(heading)), None)
+
+
 def _settle_ages(
     sheet: Sheet, columns: dict[int, Column], questions: list[Question], remarks: list[str]
 ) -> None:
@@ -149,7 +156,7 @@ def _settle_ages(
             remarks.append(f"{place}: entries and exits, up to {max(known):g}, are read as ages in months.")
     if (at := where.get("follow_up", -1)) < 0 or columns[at].scale:
         return
-    unit = next((own for word, own in _PER_YEAR.items() if word in plain(sheet.heading(at))), None)
+    unit = _per_year(sheet.heading(at))
     if {"exit_date", "exit_age"} & set(where):
         columns[at] = Column(f"{IGNORE}: the exit is given")
     elif unit:

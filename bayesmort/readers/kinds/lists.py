@@ -30,6 +30,11 @@ _NEEDED: dict[str, list[tuple[str, ...]]] = {
     "groups": [("region",), ("group",)],
     "yield-curve": [("maturity",), ("rate", "forward", "discount")],
 }
+LONGEST_MATURITY = 150
+_MATURITY = re.compile(
+    r"(?i)(?P<number>[0-9]{1,5}(?:[.,][0-9]+)?)[ -]?"
+    r"(?:(?P<months>m|mo|months?)|(?P<years>y|yrs?|years?|jahre?|ans?))?"
+)
 _NO_STATUS = "is no status that is known. Write pensioner or deferred, or give it a label in a recipe."
 _NO_SEX = "is no sex that is known. Write female or male."
 
@@ -153,6 +158,8 @@ def group_rows(table: ListRows) -> pd.DataFrame:
     if halves := listing(rows.index[(rows == "").any(axis=1)], 6):
         table.remarks.append(f"{table.grid.place}: left out rows {halves}, which lack a region or a group.")
     rows = rows[(rows != "").all(axis=1)]
+    if rows.empty:
+        raise DataError(f"{table.grid.place} has no row with both a region and a group.")
     if len(twice := rows.region[rows.region.duplicated()]):
         raise DataError(f"{table.grid.place} puts {twice.iloc[0]} in two groups.")
     return rows
@@ -160,11 +167,7 @@ def group_rows(table: ListRows) -> pd.DataFrame:
 
 def curve_rows(table: ListRows) -> pd.DataFrame:
     """The yearly spot rate at each maturity, in years."""
-    maturities = (
-        table.meanings("maturity", _maturity, "is no maturity, such as 10, 10Y or 6M.")
-        .astype(float)
-        .to_numpy()
-    )
+    maturities = _maturities(table)
     role = next(role for role in ("rate", "discount", "forward") if role in table.labels)
     values, order = table.numbers(role), np.argsort(maturities)
     table.faults.add(np.isnan(maturities + values), "it lacks its maturity or its rate.")
@@ -179,8 +182,22 @@ def curve_rows(table: ListRows) -> pd.DataFrame:
     return pd.DataFrame({"maturity": maturities, "rate": rates})
 
 
-def _maturity(label: str) -> str | None:
-    match = re.fullmatch(
-        r"(?i)([0-9]{1,3}(?:[.,][0-9]+)?)[ -]?(?:(m|mo|months?)|y|yrs?|years?|jahre?|ans?)?", label
-    )
-    return match and str(float(match[1].replace(",", ".")) / (12 if match[2] else 1))
+def _maturities(table: ListRows) -> Floats:
+    """In years. A bare number is in the unit of its column's scale."""
+    column = table.having("maturity")[0]
+    scale = table.columns[column].scale
+
+    def in_years(label: str) -> str | None:
+        if not (match := _MATURITY.fullmatch(label)):
+            return None
+        per_year = 12 if match["months"] else 1 if match["years"] else scale or 1
+        return str(float(match["number"].replace(",", ".")) / per_year)
+
+    found = table.meanings("maturity", in_years, "is no maturity, such as 10, 10Y or 6M.").to_numpy(float)
+    if (found > LONGEST_MATURITY).any():
+        raise Question(
+            f"{table.grid.place}: a maturity of {np.nanmax(found):g} is no number of years.",
+            "Give the column a scale in a recipe: 12 for months.",
+            [("columns", table.sheet.name(column), "scale")],
+        )
+    return found
