@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayesmort.data import MortalityData
-    from bayesmort.report.annuity import AnnuityArguments
+    from bayesmort.report.sections.annuity import AnnuityArguments
     from bayesmort.results import Fit, Forecast
 
 DEFAULT_INTEREST = "0.02"

@@ -18,7 +18,7 @@ from bayesmort.evaluation.candidates import Candidate, Entries, candidates_of
 from bayesmort.evaluation.results import Backtest
 from bayesmort.evaluation.scoring import Band, score_forecast
 from bayesmort.results import Fit, fit
-from bayesmort.results.relating import with_older_ages
+from bayesmort.results.relative_data import with_older_ages
 
 DEFAULT_BANDS = ((0, 50), (51, 200), (50, 89))
 FEWEST_YEARS, FEWEST_PATHS = 5, 20

@@ -4,7 +4,7 @@ from bayesmort.data import MortalityData
 from bayesmort.design.design import Design
 from bayesmort.design.graph import graph_of
 from bayesmort.errors import notify
-from bayesmort.inference.point import rough_estimate
+from bayesmort.inference.point.estimators import rough_estimate
 from bayesmort.models.builder import Builder
 from bayesmort.models.specification import Specification
 

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from bayesmort.errors import ModelError
 from bayesmort.inference.diagnostics import MISFIT_LIMIT, Quality
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
-from bayesmort.inference.skewness import PROFILE
 from bayesmort.inference.tape.machine import Vector
+from bayesmort.inference.whitening.skewness import PROFILE
 from bayesmort.progress import stage
 
 __all__ = ["Quality", "approximate_graph"]

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.inference.compiled import CompiledTarget
-from bayesmort.inference.curvature import Matrix
 from bayesmort.inference.diagnostics import Diagnostics, Quality
-from bayesmort.inference.marginal import marginal, membership
-from bayesmort.inference.staging import staged
 from bayesmort.inference.tape.builder import Transport
 from bayesmort.inference.tape.machine import Density, Function, Tape, Vector
 from bayesmort.inference.tape.target import Target
-from bayesmort.inference.whitening import whiten
+from bayesmort.inference.whitening.curvature import Matrix
+from bayesmort.inference.whitening.general import whiten
+from bayesmort.inference.whitening.marginal import marginal, membership
+from bayesmort.inference.whitening.staging import staged
 
 Start = Mapping[str, NDArray[np.float64]]
 Blocks = Mapping[str, NDArray[np.integer]]

@@ -1,6 +1,8 @@
 """Models as sums of terms, their likelihoods and priors, and the named models."""
 
-from bayesmort.models.adaptive_model import adaptive
+from bayesmort.models.adaptive.joint import joint, relative
+from bayesmort.models.adaptive.learning import learn_constants
+from bayesmort.models.adaptive.one_population import adaptive
 from bayesmort.models.ages import AgeTable
 from bayesmort.models.catalogue import (
     NAMES,
@@ -18,11 +20,9 @@ from bayesmort.models.catalogue import (
     product_ratio,
     renshaw_haberman,
 )
-from bayesmort.models.departures import Smooth
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.compat import Smooth
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.graduations import gompertz, makeham, spline
-from bayesmort.models.joint_model import joint, relative
-from bayesmort.models.learning import learn_constants
 from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
 from bayesmort.models.model import Model
 from bayesmort.models.priors import Prior

@@ -9,10 +9,10 @@ from typing import Unpack
 
 from bayesmort.errors import ModelError
 from bayesmort.files import read_toml
-from bayesmort.models.adaptive_model import adaptive
-from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.adaptive.joint import joint, relative
+from bayesmort.models.adaptive.one_population import adaptive
+from bayesmort.models.dynamics.specification import MEAN_REVERTING, Dynamics
 from bayesmort.models.graduations import GRADUATIONS
-from bayesmort.models.joint_model import joint, relative
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Cohort, Level, MatchedPeriod, Period, Principal
 

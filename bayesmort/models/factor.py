@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.models.arrays import ArrayT, Draws
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.frame import Rows
 
 

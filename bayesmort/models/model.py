@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Literal, TypedDict, TypeVar, Unpack
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError, notify
-from bayesmort.models.departures import Smooth
+from bayesmort.models.compat import Smooth
 from bayesmort.models.description import Description
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.groups import Groups
 from bayesmort.models.likelihoods import LIKELIHOODS
 from bayesmort.models.priors import Prior

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError, notify
 from bayesmort.models.description import Description
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.groups import Groups
 from bayesmort.models.improvements import Improvements
 from bayesmort.models.likelihoods import LIKELIHOODS, Likelihood

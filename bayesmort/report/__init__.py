@@ -1,10 +1,10 @@
 """Plots, tables and self-contained HTML reports."""
 
 from bayesmort.report.experience import write_experience
+from bayesmort.report.fit_and_forecast import write_fit, write_forecast
 from bayesmort.report.projected_tables import write_tables
 from bayesmort.report.reading import write_reading
 from bayesmort.report.valuation import write_valuation
-from bayesmort.report.writing import write_fit, write_forecast
 
 __all__ = [
     "write_experience",

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from bayesmort.evaluation import PredictiveChecks, predictive_checks
-from bayesmort.report.fit import add_failure, add_verdict
 from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import comparison_gaps, pareto_k_map, pit_histogram
 from bayesmort.report.plots.parameters import AXES
 from bayesmort.report.plots.residuals import residuals_by
 from bayesmort.report.plots.style import panel, rows_height, same_scale
+from bayesmort.report.sections.fit import add_failure, add_verdict
 from bayesmort.results import Fit
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesmort.actuarial import Experience
 from bayesmort.actuarial.experience.factors import level_column
-from bayesmort.report import fit as about_fit
 from bayesmort.report.findings import estimate
 from bayesmort.report.folder import write_folder
 from bayesmort.report.page import Card, Estimate, Page
 from bayesmort.report.plots import experience as plots
 from bayesmort.report.plots.style import panel
+from bayesmort.report.sections import fit as about_fit
 from bayesmort.results import Fit
 
 CELL_COLUMNS = ["region", "sex", "age", "year", "deaths", "exposure"]

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesmort.report.fit import add_failure, method_cautions
 from bayesmort.report.folder import write_folder
 from bayesmort.report.labels import in_plain_words, indicator_label, lower_first
 from bayesmort.report.page import Page
@@ -19,6 +18,7 @@ from bayesmort.report.plots.model_effect import (
     residual_correlogram,
 )
 from bayesmort.report.plots.style import panel, same_scale, title
+from bayesmort.report.sections.fit import add_failure, method_cautions
 from bayesmort.studies.bootstrap import logit_residuals, resample_blocks
 from bayesmort.studies.model_effect import ModelEffect
 

@@ -15,12 +15,12 @@ from bayesmort.actuarial.basis.xtbml import as_xtbml
 from bayesmort.data.selection import listing
 from bayesmort.data.words import file_stem
 from bayesmort.files import atomic_path
-from bayesmort.report.basis import basis_facts, basis_recipes, cautions, forecasts_of, start_page
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
-from bayesmort.report.long_term import PENSION_AGE, add_long_term, long_term_answer
 from bayesmort.report.page import Page
 from bayesmort.report.plots.style import colour, legend, panel, title
+from bayesmort.report.sections.basis import basis_facts, basis_recipes, cautions, forecasts_of, start_page
+from bayesmort.report.sections.long_term import PENSION_AGE, add_long_term, long_term_answer
 from bayesmort.report.workbook import Worksheet, write_workbook
 from bayesmort.surfaces import RateSurface
 

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from bayesmort.actuarial.valuation import Valuation
-from bayesmort.report.basis import basis_facts, basis_recipes, cautions, start_page
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
-from bayesmort.report.long_term import PLOTTED_YEARS, add_long_term, long_term_answer
 from bayesmort.report.page import Card, Estimate, Page
 from bayesmort.report.plots.style import INK, band, colour, legend, panel, title
+from bayesmort.report.sections.basis import basis_facts, basis_recipes, cautions, start_page
+from bayesmort.report.sections.long_term import PLOTTED_YEARS, add_long_term, long_term_answer
 from bayesmort.surfaces import RateSurface
 
 CAPITAL = {

@@ -6,9 +6,9 @@ import xarray as xr
 from bayesmort.data.grid import Floats
 from bayesmort.design.design import Design
 from bayesmort.errors import ModelError
-from bayesmort.inference.point import rough_estimate
+from bayesmort.inference.point.estimators import rough_estimate
 from bayesmort.models.frame import SHARED
-from bayesmort.results.assessed import Assessed
+from bayesmort.results.criteria import Assessed
 from bayesmort.results.prior import PRIOR_DRAWS, prior_draws
 from bayesmort.streams import stream
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmort.data.grid import Integers
-from bayesmort.models.adaptive_model import PANDEMIC_YEARS
+from bayesmort.models.adaptive.one_population import PANDEMIC_YEARS
 from bayesmort.models.terms.unusual_years import find_shocks
 from bayesmort.results.fitted import Fitted
 

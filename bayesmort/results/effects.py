@@ -8,7 +8,7 @@ from bayesmort.errors import ModelError
 from bayesmort.models.frame import Rows
 from bayesmort.models.terms import RatingFactor, Reference
 from bayesmort.models.terms.law import CENTRE, CONSTANT, LEVEL, SLOPE
-from bayesmort.results.assessed import Assessed
+from bayesmort.results.criteria import Assessed
 from bayesmort.surfaces.summaries import statistics
 
 COLUMNS = ["factor", "level", "deaths", "multiple", "lower", "upper", "credibility"]

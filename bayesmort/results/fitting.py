@@ -16,14 +16,14 @@ from bayesmort.data.selection import listing
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.errors import ConvergenceWarning, ModelError, notify
-from bayesmort.inference.point import Estimate, estimate, rough_estimate
+from bayesmort.inference.point.estimators import Estimate, estimate, rough_estimate
 from bayesmort.models import CustomTerm, Model, check_term, named
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells
 from bayesmort.progress import stage
+from bayesmort.results.fit import Fit
 from bayesmort.results.fitted import calm_surface
-from bayesmort.results.relating import relative_to
-from bayesmort.results.result import Fit
+from bayesmort.results.relative_data import relative_to
 from bayesmort.streams import stream
 
 METHODS = ("nuts", "laplace", "point")

@@ -13,9 +13,9 @@ from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
 from bayesmort.results.calm import calm_neighbours
 from bayesmort.results.fitted import Fitted, calm_surface
+from bayesmort.results.forecast_checks import doubts_about
 from bayesmort.results.reference import ReferenceSurface
 from bayesmort.results.scenario import Scenario, as_dataset, by_period
-from bayesmort.results.soundness import doubts_about
 from bayesmort.streams import stream
 from bayesmort.surfaces.long_term import LongTermRate, LongTermView, middle_ages
 from bayesmort.surfaces.source import Attributes, RateSource, Years

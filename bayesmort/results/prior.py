@@ -6,7 +6,7 @@ import xarray as xr
 from bayesmort.data import MortalityData
 from bayesmort.design.design import Design
 from bayesmort.errors import ModelError
-from bayesmort.inference.point import rough_estimate
+from bayesmort.inference.point.estimators import rough_estimate
 from bayesmort.models import Model, named
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED

@@ -4,7 +4,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.evaluation import track_record
 from bayesmort.evaluation.last_years import CLASSICAL
-from bayesmort.report.track_record import record_worries
+from bayesmort.report.sections.track_record import record_worries
 
 AGES, YEARS = np.arange(65, 95), np.arange(1985, 2015)
 

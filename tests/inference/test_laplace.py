@@ -7,13 +7,13 @@ import pytest
 import xarray as xr
 from scipy import special, stats
 
-from bayesmort.inference.arrow import differenced
 from bayesmort.inference.laplace import Quality, approximate_graph
-from bayesmort.inference.marginal import marginal, membership
 from bayesmort.inference.nuts import sample_graph
-from bayesmort.inference.staging import staged
 from bayesmort.inference.tape.builder import Builder
 from bayesmort.inference.tape.target import Target
+from bayesmort.inference.whitening.arrow import differenced
+from bayesmort.inference.whitening.marginal import marginal, membership
+from bayesmort.inference.whitening.staging import staged
 
 TIMES, NOISE = 12, 0.5
 WALK = np.tri(TIMES)

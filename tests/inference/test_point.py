@@ -6,8 +6,8 @@ import bayesmort as bm
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.design.identification import mixings, period_factors, rank
-from bayesmort.inference.problem import Problem
-from bayesmort.inference.start import starting_values
+from bayesmort.inference.point.problem import Problem
+from bayesmort.inference.point.start import starting_values
 from bayesmort.models import Cohort, Model, Period
 
 STMOMO = {

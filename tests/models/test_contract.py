@@ -9,7 +9,7 @@ from scipy import stats
 import bayesmort as bm
 from bayesmort.design.design import Design
 from bayesmort.design.graph import graph_of
-from bayesmort.inference.point import rough_estimate
+from bayesmort.inference.point.estimators import rough_estimate
 from bayesmort.inference.tape.target import Target
 from bayesmort.models import (
     Cohort,

@@ -8,9 +8,9 @@ from scipy import signal, stats
 import bayesmort as bm
 from bayesmort.inference.tape.target import Target
 from bayesmort.models import Dynamics
-from bayesmort.models.series import process_of, simulate
-from bayesmort.models.series_graph import log_density, standardised_errors
-from bayesmort.models.series_transforms import Decoupled, StandardMean
+from bayesmort.models.dynamics.graph import log_density, standardised_errors
+from bayesmort.models.dynamics.series import process_of, simulate
+from bayesmort.models.dynamics.transforms import Decoupled, StandardMean
 
 RNG = np.random.default_rng(0)
 

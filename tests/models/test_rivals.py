@@ -6,7 +6,7 @@ from scipy import signal
 
 import bayesmort as bm
 from bayesmort.lifetable import ArraySurface
-from bayesmort.models.choosing_dynamics import _wanders, chosen_dynamics
+from bayesmort.models.dynamics.choosing import _wanders, chosen_dynamics
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LARGE = "USA,GBR_NP,FRATNP,NLD,JPN,SWE,POL,CAN,ITA,ESP"

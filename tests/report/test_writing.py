@@ -12,8 +12,8 @@ import bayesmort as bm
 from bayesmort.inference.diagnostics import Quality
 from bayesmort.lifetable import ArraySurface
 from bayesmort.report.findings import Findings
-from bayesmort.report.reference import BasisRisk
-from bayesmort.report.summary import worries
+from bayesmort.report.sections.reference import BasisRisk
+from bayesmort.report.sections.summary import worries
 
 
 def prose(path):

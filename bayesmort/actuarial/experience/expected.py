@@ -13,7 +13,7 @@ from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, notify
 from bayesmort.lifetable.table import LAST_AGE
 from bayesmort.results import Fit
-from bayesmort.results.relating import TYPICAL_PATHS, ratio_with_interval
+from bayesmort.results.relative_data import TYPICAL_PATHS, ratio_with_interval
 
 AGE_BAND = 5
 COLUMNS = ["weight", "factor", "level", "actual", "expected", "ratio", "lower", "upper"]

@@ -1,6 +1,6 @@
 """The terms that a predictor is made of, one file each."""
 
-from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.dynamics.specification import MEAN_REVERTING, Dynamics
 from bayesmort.models.terms.base import Term
 from bayesmort.models.terms.cohort import Cohort
 from bayesmort.models.terms.covariate import Covariate

@@ -13,7 +13,7 @@ from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import ModelError
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.description import Description
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Cells, Frame, Future, Rows
 from bayesmort.models.priors import Prior

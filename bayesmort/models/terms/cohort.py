@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmort.models.ages import AgeFunction, basis_of, fixed_function, is_estimated
-from bayesmort.models.dynamics import MEAN_REVERTING, Dynamics
+from bayesmort.models.dynamics.specification import MEAN_REVERTING, Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Frame
 from bayesmort.models.priors import Prior

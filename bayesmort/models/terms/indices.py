@@ -9,12 +9,12 @@ import xarray as xr
 from bayesmort.data.grid import Flags, Floats
 from bayesmort.models.ages import AgeName, AgeTable, is_estimated
 from bayesmort.models.arrays import Array, Draws, Values
-from bayesmort.models.classical_series import estimated_process
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.classical import estimated_process
+from bayesmort.models.dynamics.series import continued, on_scale_of, per_period, process_of
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import SHARED, Cells, Frame, Future
 from bayesmort.models.priors import Prior
-from bayesmort.models.series import continued, on_scale_of, per_period, process_of
 from bayesmort.models.terms.base import CalmSurface, Component, Product, Slot
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class Indices(Component):
 
     def _levels(self, graph: "Builder") -> Array:
         """The stacked indices. Beside an age profile, their means are left to it."""
-        from bayesmort.models.series_graph import index_series, one_step_errors
+        from bayesmort.models.dynamics.graph import index_series, one_step_errors
 
         dynamics, name, estimate = self.dynamics, self.name, self._stacked(graph.estimate)
         dim = "index" if len(self.factors) > 1 else self.factors[0].index_rows.dim

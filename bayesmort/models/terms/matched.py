@@ -9,8 +9,8 @@ from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.lifetable.within import years_lived
 from bayesmort.models.arrays import Draws
-from bayesmort.models.classical_series import estimated_process
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.classical import estimated_process
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Frame, Future
 from bayesmort.models.terms.base import Component, Context, Term

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from bayesmort.models.ages import AgeFunction, basis_of, fixed_function, is_estimated
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Frame
 from bayesmort.models.priors import Prior

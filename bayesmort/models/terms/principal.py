@@ -9,15 +9,15 @@ from pydantic import Field
 from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import DataError
 from bayesmort.models.arrays import Draws
-from bayesmort.models.choosing_dynamics import chosen_dynamics
-from bayesmort.models.classical_series import estimated_process
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.choosing import chosen_dynamics
+from bayesmort.models.dynamics.classical import estimated_process
+from bayesmort.models.dynamics.series import continued
+from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Frame, Future
-from bayesmort.models.series import continued
-from bayesmort.models.smoothing import smoothed_log_rates
 from bayesmort.models.terms.base import Component, Context, Term
 from bayesmort.models.terms.resampling import Resampling
+from bayesmort.models.terms.smoothing import smoothed_log_rates
 
 NAMES = {"rates": ("beta", "kappa"), "product": ("beta", "kappa"), "ratio": ("ratio_beta", "ratio_kappa")}
 FEWEST_YEARS = 4

@@ -7,8 +7,8 @@ from pydantic import Field
 from bayesmort.data import MortalityData
 from bayesmort.models.ages import ByKnot, by_knot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
+from bayesmort.models.dynamics.series import on_scale_of
 from bayesmort.models.frame import Cells, Frame, Future
-from bayesmort.models.series import on_scale_of
 from bayesmort.models.terms.base import CalmSurface, Component, Context, Product, Term
 from bayesmort.models.terms.vintages import Vintage, newest, shipped, vintage_for
 

@@ -39,7 +39,15 @@ _NUMBERS = (
     "duration",
     *FRACTIONS,
 )
-_PER_YEAR = {"year": 1.0, "yrs": 1.0, "month": 12.0, "monat": 12.0, "mois": 12.0, "quarter": 4.0, "day": 365.25}
+_PER_YEAR = {
+    "year": 1.0,
+    "yrs": 1.0,
+    "month": 12.0,
+    "monat": 12.0,
+    "mois": 12.0,
+    "quarter": 4.0,
+    "day": 365.25,
+}
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from bayesmort.data import MortalityData
 from bayesmort.data.grid import Floats
 from bayesmort.errors import DataError, ModelError, notify
-from bayesmort.models.adaptive_model import PANDEMIC_YEARS
-from bayesmort.models.departures import Smooth
+from bayesmort.models.adaptive.one_population import PANDEMIC_YEARS
+from bayesmort.models.compat import Smooth
 
 FEWEST_YEARS, FEWEST_AGES, FEW_POPULATIONS = 10, 20, 10
 
@@ -36,7 +36,7 @@ def learn_constants(
     shock_years : sequence of int
         Years to leave out.
     """
-    from bayesmort.models.evidence import best_surface  # SciPy is slow to import
+    from bayesmort.models.adaptive.evidence import best_surface  # SciPy is slow to import
 
     if not data.has_counts or data.time.step > 1:
         raise DataError("Constants are learned from deaths and exposures for single calendar years.")

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bayesmort.inference.curvature import Frame, Matrix, Part
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
+from bayesmort.inference.whitening.curvature import Frame, Matrix, Part
 
 FIRST_STEP = 1e-7
 STEP_IN_DEVIATIONS = 1e-3

@@ -11,9 +11,9 @@ from pytensor.tensor.linalg import solve_triangular
 
 from bayesmort.data.grid import Floats
 from bayesmort.models.arrays import Array, Values
-from bayesmort.models.dynamics import Dynamics
-from bayesmort.models.series import lag_coefficients, process_of, simulate
-from bayesmort.models.series_transforms import Decoupled, StandardMean
+from bayesmort.models.dynamics.series import lag_coefficients, process_of, simulate
+from bayesmort.models.dynamics.specification import Dynamics
+from bayesmort.models.dynamics.transforms import Decoupled, StandardMean
 
 
 def one_step_errors(

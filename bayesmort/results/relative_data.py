@@ -13,7 +13,7 @@ from bayesmort.data.mortality import announced
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models import Model
-from bayesmort.models.adaptive_model import PANDEMIC_YEARS
+from bayesmort.models.adaptive.one_population import PANDEMIC_YEARS
 from bayesmort.results.fitted import Fitted
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.reference import ReferenceSurface, age_members, matched_populations

@@ -5,12 +5,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmort.report.findings import Findings, League, estimate, summary_table
-from bayesmort.report.forecast import bands
 from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Estimate, Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.style import INK, panel, rows_height, same_scale, title
+from bayesmort.report.sections.forecast import bands
 
 EXTREMES = 5
 SEXES = {"female": "Females", "male": "Males", "total": "Both sexes"}

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmort.inference.arrow import FIRST_STEP, differenced
-from bayesmort.inference.curvature import Frame, Matrix, climb, inverse_root
-from bayesmort.inference.skewness import Warp, tilted, warp
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
+from bayesmort.inference.whitening.arrow import FIRST_STEP, differenced
+from bayesmort.inference.whitening.curvature import Frame, Matrix, climb, inverse_root
+from bayesmort.inference.whitening.skewness import Warp, tilted, warp
 
 MAX_ROUNDS = 25
 LONGEST_STEP = 1.0  # of a log scale in one round

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from bayesmort.inference.curvature import Frame, Matrix
 from bayesmort.inference.tape import kernel as k
 from bayesmort.inference.tape.builder import Builder, Slots
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
+from bayesmort.inference.whitening.curvature import Frame, Matrix
 
 PAIRS, STEP = 8, 0.3
 PROFILE = np.array([-6, -4, -3, -2.25, -1.5, -0.75, 0, 0.75, 1.5, 2.25, 3, 4, 6])  # in standard deviations

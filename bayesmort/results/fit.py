@@ -8,10 +8,10 @@ import xarray as xr
 
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
-from bayesmort.results.assessed import Assessed
+from bayesmort.results.criteria import Assessed
 from bayesmort.results.effects import factor_effects, has_law, law_parameters
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.relating import actual_to_expected
+from bayesmort.results.relative_data import actual_to_expected
 from bayesmort.results.scenario import Scenario
 from bayesmort.surfaces.long_term import LongTermView
 

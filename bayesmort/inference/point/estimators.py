@@ -12,9 +12,9 @@ from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.design.identification import cohort_factor, period_factors
 from bayesmort.errors import ModelError
-from bayesmort.inference.existence import LEAST_PENALTY, fault_of, plausibility
-from bayesmort.inference.problem import DENSE_SIZE, Maximum, Penalty, Problem
-from bayesmort.inference.start import fill_gaps, starting_values, with_factors
+from bayesmort.inference.point.existence import LEAST_PENALTY, fault_of, plausibility
+from bayesmort.inference.point.problem import DENSE_SIZE, Maximum, Penalty, Problem
+from bayesmort.inference.point.start import fill_gaps, starting_values, with_factors
 from bayesmort.models.arrays import Draws
 from bayesmort.models.factor import Factor
 

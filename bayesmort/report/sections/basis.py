@@ -6,8 +6,8 @@ from bayesmort.actuarial.basis import Basis
 from bayesmort.actuarial.basis.base_tables import BaseTable
 from bayesmort.data.selection import listing
 from bayesmort.evaluation.stacking import Mixture
-from bayesmort.report import fit as about_fit
 from bayesmort.report.page import Page
+from bayesmort.report.sections import fit as about_fit
 from bayesmort.results import Fit, Forecast
 
 MOST_NAMED = 6

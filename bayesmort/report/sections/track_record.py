@@ -4,11 +4,11 @@ import pandas as pd
 
 from bayesmort.evaluation.last_years import CLASSICAL, TrackRecord
 from bayesmort.report.findings import Findings
-from bayesmort.report.fit import add_failure
 from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import track_record_bands
 from bayesmort.report.plots.style import panel
+from bayesmort.report.sections.fit import add_failure
 
 # Errors in neighbouring years go together, so only a large shortfall says much.
 POOR_SHARE_OF_LEVEL = 0.6

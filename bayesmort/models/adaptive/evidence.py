@@ -5,9 +5,9 @@ from scipy import linalg, optimize, special
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.errors import ModelError
+from bayesmort.models.adaptive.reduction import Reduction, invert
 from bayesmort.models.ages import KNOTS
-from bayesmort.models.departures import Smooth
-from bayesmort.models.reduction import Reduction, invert
+from bayesmort.models.compat import Smooth
 from bayesmort.models.terms import Departure
 
 # What is learned, at the centre of its weak prior. Sizes are at ages 0, 20, 80 and 100, relative to age 50.

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import ConvergenceWarning, DataError
-from bayesmort.models.dynamics import Dynamics
-from bayesmort.models.series import Process
+from bayesmort.models.dynamics.series import Process
+from bayesmort.models.dynamics.specification import Dynamics
 
 
 @dataclass(frozen=True)

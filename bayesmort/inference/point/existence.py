@@ -5,7 +5,7 @@ from scipy import sparse
 
 from bayesmort.data.grid import Floats
 from bayesmort.design.identification import cohort_factor
-from bayesmort.inference.problem import Maximum, Penalty, Problem, information_of, solver
+from bayesmort.inference.point.problem import Maximum, Penalty, Problem, information_of, solver
 
 # It keeps the equations solvable where constraints, not data, settle a parameter.
 LEAST_PENALTY = 1e-6

@@ -15,7 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesmort.inference.curvature import (
+from bayesmort.inference.tape import kernel as k
+from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.instructions import Positions
+from bayesmort.inference.tape.machine import Density, Vector
+from bayesmort.inference.whitening.curvature import (
     STEP,
     Frame,
     Matrix,
@@ -27,10 +31,6 @@ from bayesmort.inference.curvature import (
     precision,
     refined,
 )
-from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value
-from bayesmort.inference.tape.instructions import Positions
-from bayesmort.inference.tape.machine import Density, Vector
 
 MAX_ROUNDS = 25
 LATENT_DRAWS = 8

@@ -10,10 +10,10 @@ import xarray as xr
 
 from bayesmort.errors import ModelError
 from bayesmort.report.findings import Findings, summary_table
-from bayesmort.report.forecast import bands
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import indicator_fan
 from bayesmort.report.plots.style import panel
+from bayesmort.report.sections.forecast import bands
 from bayesmort.surfaces import RateSurface
 
 LONGEVITY_QUANTILE = 0.995

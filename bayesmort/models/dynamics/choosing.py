@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from bayesmort.data.grid import Floats
-from bayesmort.models.dynamics import Dynamics
-from bayesmort.models.series import lag_coefficients
+from bayesmort.models.dynamics.series import lag_coefficients
+from bayesmort.models.dynamics.specification import Dynamics
 
 KPSS_CRITICAL = 0.463  # at 5%, against a constant level
 ORDERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2))

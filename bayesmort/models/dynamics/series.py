@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmort.data.grid import Floats
 from bayesmort.models.arrays import ArrayT, Draws
-from bayesmort.models.dynamics import Dynamics
+from bayesmort.models.dynamics.specification import Dynamics
 
 
 @dataclass(frozen=True)

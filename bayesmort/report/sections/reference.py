@@ -9,12 +9,12 @@ import xarray as xr
 from bayesmort.data.selection import listing
 from bayesmort.errors import Notice
 from bayesmort.report.findings import Findings, estimate, summary_table
-from bayesmort.report.forecast import bands
 from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.residuals import actual_to_expected
 from bayesmort.report.plots.style import INK, panel, title
+from bayesmort.report.sections.forecast import bands
 from bayesmort.results import Fit
 from bayesmort.surfaces import RateSurface
 

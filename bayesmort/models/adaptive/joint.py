@@ -7,7 +7,7 @@ only set shapes and starting sizes, as each fit learns its scales.
 from collections.abc import Sequence
 from typing import Unpack
 
-from bayesmort.models.adaptive_model import adaptive
+from bayesmort.models.adaptive.one_population import adaptive
 from bayesmort.models.ages import by_knot
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Departure, Level, RatingFactor, Reference

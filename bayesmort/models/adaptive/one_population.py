@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from bayesmort.models.departures import Smooth
+from bayesmort.models.compat import Smooth
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Shock
 from bayesmort.models.terms.vintages import newest

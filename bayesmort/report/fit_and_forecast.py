@@ -11,17 +11,17 @@ import xarray as xr
 from bayesmort.evaluation.last_years import TrackRecord
 from bayesmort.evaluation.stacking import Mixture
 from bayesmort.progress import stage
-from bayesmort.report import fit as about_fit
-from bayesmort.report import forecast as about_forecast
-from bayesmort.report import populations, reference
-from bayesmort.report.annuity import Annuity, AnnuityArguments, add_annuity, annuity_answer
 from bayesmort.report.findings import MOST_OVERLAID, Findings
 from bayesmort.report.folder import write_folder, write_saved
 from bayesmort.report.labels import in_plain_words, period_label
-from bayesmort.report.long_term import add_long_term, long_term_answer
 from bayesmort.report.page import Page, recorded_notices
-from bayesmort.report.summary import add_answer, worries
-from bayesmort.report.track_record import add_track_record, record_answer, record_worries
+from bayesmort.report.sections import fit as about_fit
+from bayesmort.report.sections import forecast as about_forecast
+from bayesmort.report.sections import populations, reference
+from bayesmort.report.sections.annuity import Annuity, AnnuityArguments, add_annuity, annuity_answer
+from bayesmort.report.sections.long_term import add_long_term, long_term_answer
+from bayesmort.report.sections.summary import add_answer, worries
+from bayesmort.report.sections.track_record import add_track_record, record_answer, record_worries
 from bayesmort.results import Fit, Forecast
 
 MINOR_OMISSION = re.compile(r"Left out: ((e0|infant_mortality|modal_age|gini|iqr)(, )?)+\. ")

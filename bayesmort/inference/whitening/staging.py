@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesmort.inference.curvature import Matrix, Part
-from bayesmort.inference.marginal import Marginal, Membership
-from bayesmort.inference.skewness import Warp
 from bayesmort.inference.tape import kernel as k
 from bayesmort.inference.tape.builder import Builder, Slots, Value
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Vector
+from bayesmort.inference.whitening.curvature import Matrix, Part
+from bayesmort.inference.whitening.marginal import Marginal, Membership
+from bayesmort.inference.whitening.skewness import Warp
 
 
 @dataclass(frozen=True)

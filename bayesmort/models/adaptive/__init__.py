@@ -1,0 +1,1 @@
+"""The models `adaptive`, `joint` and `relative`, and the learning of their hyperparameters."""
