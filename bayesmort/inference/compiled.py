@@ -13,7 +13,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Transport
+from bayesmort.inference.tape.builder import TapeBuilder, Transport
 from bayesmort.inference.tape.coordinates import Coordinates
 from bayesmort.inference.tape.machine import Density, Function, Vector
 
@@ -51,7 +51,7 @@ class CompiledTarget(Coordinates):
         """The density in the transport's coordinates. The transport itself still runs on a tape."""
         size, forward = len(self.start), _function(transport, len(self.start))
         # With the model's gradient as further inputs, one reverse pass pulls it back.
-        builder = Builder(2 * size)
+        builder = TapeBuilder(2 * size)
         moved, jacobian = transport(builder, builder.inputs[:size])
         pulled = builder.apply(k.MUL, moved, builder.inputs[size:])
         backward = builder.density_tape(builder.join([pulled, *jacobian])).density()
@@ -83,6 +83,6 @@ class CompiledTarget(Coordinates):
 
 def _function(transport: Transport, size: int) -> Function:
     """The transport's point, followed by the terms of its log Jacobian."""
-    builder = Builder(size)
+    builder = TapeBuilder(size)
     moved, jacobian = transport(builder, builder.inputs)
     return builder.function_tape(builder.join([moved, *jacobian])).function()

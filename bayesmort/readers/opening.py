@@ -15,7 +15,7 @@ from bayesmort.errors import DataError
 from bayesmort.readers.containers.archives import File, Unpacker
 from bayesmort.readers.containers.formats import open_grids
 from bayesmort.readers.containers.frames import frame_grid
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.guessing.headers import guess_delimiter
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import NoTableError
@@ -31,7 +31,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 class OpenFile(NamedTuple):
     """A file's grids, each with a recipe or with hints for one."""
 
-    grids: list[tuple[Grid, TableRecipe]]
+    grids: list[tuple[CellGrid, TableRecipe]]
     named_by_user: bool
 
 
@@ -106,7 +106,7 @@ def _files_to_open(folder: str, names: list[str], regions: Sequence[str], opened
 
 
 def _require_sheets(
-    names: list[str], grids: list[Grid], given: list[TableRecipe], options: ReadOptions, label: str
+    names: list[str], grids: list[CellGrid], given: list[TableRecipe], options: ReadOptions, label: str
 ) -> None:
     """Refuse a sheet that the file lacks. `names` are those of its tables."""
     if not options.sheets:
@@ -149,7 +149,7 @@ def _grids(
     kind: str,
     options: ReadOptions,
     remarks: list[str],
-) -> list[Grid]:
+) -> list[CellGrid]:
     if isinstance(file, pd.DataFrame):
         if not file.shape[1]:
             raise NoTableError(f"{label} is empty.")
@@ -162,7 +162,7 @@ def _grids(
     return open_grids(file, options.encoding or given.encoding, options.sheets, named, delimiter_of, remarks)
 
 
-def _with_recipes(grid: Grid, given: list[TableRecipe], kind: str) -> list[tuple[Grid, TableRecipe]]:
+def _with_recipes(grid: CellGrid, given: list[TableRecipe], kind: str) -> list[tuple[CellGrid, TableRecipe]]:
     """The tables of one grid. A publisher's hints count only where the user's recipe is not complete."""
     tables = []
     parts_by_shape = {}  # tables side by side must share one grid, for its cells to be accounted for

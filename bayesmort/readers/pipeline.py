@@ -10,7 +10,7 @@ from bayesmort.data.column_use import ColumnUse
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, IncompleteDataError
-from bayesmort.readers.containers.grid import Grid, Sheet
+from bayesmort.readers.containers.grid import CellGrid, Sheet
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.keyed import guess_keyed
 from bayesmort.readers.guessing.lists import guess_list
@@ -22,12 +22,12 @@ from bayesmort.readers.opening import Opened, OpenFile
 from bayesmort.readers.options import QUANTITIES, ReadOptions
 from bayesmort.readers.questions import Cure, NoTableError, Question, ask
 from bayesmort.readers.recipes.accounts import column_uses, remark_on_strays
-from bayesmort.readers.recipes.blocks import Block, blocks_of, lacking_keys, named_quantities
+from bayesmort.readers.recipes.blocks import ValueBlock, blocks_of, lacking_keys, named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import TableRecipe
 from bayesmort.readers.recipes.recipe_file import Recipe
-from bayesmort.readers.recipes.rows import Rows
+from bayesmort.readers.recipes.rows import TableRows
 from bayesmort.readers.spelling.labels import parse_period
 from bayesmort.readers.spelling.vocabulary import LIST_ROLES
 
@@ -36,10 +36,10 @@ from bayesmort.readers.spelling.vocabulary import LIST_ROLES
 class Draft:
     """One table: its recipe, its rows if the recipe could be applied, and what is unsettled."""
 
-    grid: Grid
+    grid: CellGrid
     recipe: TableRecipe
     questions: list[Question]
-    rows: Rows | None = None
+    rows: TableRows | None = None
     is_guessed: bool = True
 
     @property
@@ -73,7 +73,7 @@ class Reading:
     error: DataError | None = None
     notices: list[str] = field(default_factory=list)
     drafts: list[Draft] = field(default_factory=list, repr=False)
-    blocks: list[Block] = field(default_factory=list, repr=False)  # those that were used
+    blocks: list[ValueBlock] = field(default_factory=list, repr=False)  # those that were used
 
     @property
     def recipe(self) -> Recipe:
@@ -189,7 +189,7 @@ def _draft_file(file: OpenFile, options: ReadOptions, told: Iterator[str], readi
     return refused
 
 
-def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[Grid, TableRecipe]]:
+def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[CellGrid, TableRecipe]]:
     """The grids that --sheet and the recipe leave. The parts of an R object are named object$part."""
     named = [
         (grid, given) for grid, given in file.grids if {grid.name, grid.name.split("$")[0]} & set(sheets)
@@ -200,7 +200,12 @@ def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[Grid, Tab
 
 
 def _drafts(
-    grid: Grid, given: TableRecipe, kind: str, options: ReadOptions, told: Iterator[str], remarks: list[str]
+    grid: CellGrid,
+    given: TableRecipe,
+    kind: str,
+    options: ReadOptions,
+    told: Iterator[str],
+    remarks: list[str],
 ) -> list[Draft]:
     """Guess what the given recipe and the flags do not say, and apply the whole."""
     if given.quantity and not given.known_quantity and not options.quantities:

@@ -9,7 +9,7 @@ from bayesmort.actuarial import Experience
 from bayesmort.actuarial.experience.factors import level_column
 from bayesmort.report.findings import estimate
 from bayesmort.report.folder import write_folder
-from bayesmort.report.page import Card, Estimate, Page
+from bayesmort.report.page import Card, IntervalCell, Page
 from bayesmort.report.plots import experience as plots
 from bayesmort.report.plots.style import panel
 from bayesmort.report.sections import fit as about_fit
@@ -129,8 +129,8 @@ def _add_exposure(page: Page, study: Experience) -> None:
     page.table(shown, "Check these totals against the scheme's own.", numbers=numbers)
 
 
-def _figures(numbers: Iterable[float], decimals: int = 0) -> list[Estimate]:
-    return [Estimate(f"{number:,.{decimals}f}") for number in numbers]
+def _figures(numbers: Iterable[float], decimals: int = 0) -> list[IntervalCell]:
+    return [IntervalCell(f"{number:,.{decimals}f}") for number in numbers]
 
 
 def _add_ratios(page: Page, study: Experience) -> None:
@@ -157,7 +157,7 @@ def _add_ratios(page: Page, study: Experience) -> None:
         page.table(shown, f"By {weight}, as in actual_expected.csv.", numbers=numbers, folded=True)
 
 
-def _percentages(table: pd.DataFrame, middle: str) -> list[Estimate]:
+def _percentages(table: pd.DataFrame, middle: str) -> list[IntervalCell]:
     return [estimate(100 * row, 0) for row in table[[middle, "lower", "upper"]].to_numpy(float)]
 
 

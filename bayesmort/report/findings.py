@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.report.labels import indicator_label, period_label
-from bayesmort.report.page import Estimate
+from bayesmort.report.page import IntervalCell
 from bayesmort.surfaces import RateSurface, summarise
 from bayesmort.surfaces.overview import Overview
 
@@ -25,10 +25,10 @@ def summary_table(draws: xr.DataArray, level: float) -> pd.DataFrame:
     return table[["region", "sex", "indicator", "year", "mean", "median", "lower", "upper"]]
 
 
-def estimate(values: Iterable[float], decimals: int) -> Estimate:
+def estimate(values: Iterable[float], decimals: int) -> IntervalCell:
     """A median and the two ends of its interval, as text. One too narrow to show is left out."""
     median, lower, upper = (f"{value:z,.{decimals}f}" for value in values)
-    return Estimate(median, "" if lower == upper else f"{lower} to {upper}")
+    return IntervalCell(median, "" if lower == upper else f"{lower} to {upper}")
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def recorded_notices() -> Iterator[list[str]]:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class IntervalCell:
     """A table's cell that holds a value, and beneath it its interval."""
 
     value: str
@@ -91,7 +91,11 @@ def format_value(value: object, digits: int = 4) -> str:
 
 
 def _cell(value: object, digits: int) -> tuple[str, str]:
-    return (value.value, value.interval) if isinstance(value, Estimate) else (format_value(value, digits), "")
+    return (
+        (value.value, value.interval)
+        if isinstance(value, IntervalCell)
+        else (format_value(value, digits), "")
+    )
 
 
 def _file_name(number: int, title: str) -> str:
@@ -190,7 +194,7 @@ class Page:
         Parameters
         ----------
         frame : DataFrame
-            Of text, numbers and `Estimate`s.
+            Of text, numbers and `IntervalCell`s.
         caption : str
             Shown above it.
         digits : int
@@ -208,7 +212,8 @@ class Page:
             caption=caption,
             columns=[str(name) if name in verbatim else heading(name) for name in frame.columns],
             numeric=[
-                pd.api.types.is_numeric_dtype(column) or any(isinstance(cell, Estimate) for cell in column)
+                pd.api.types.is_numeric_dtype(column)
+                or any(isinstance(cell, IntervalCell) for cell in column)
                 for _, column in frame.items()
             ],
             rows=[[_cell(value, digits) for value in row] for row in frame.itertuples(index=False)],

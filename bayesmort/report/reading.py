@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort.readers import Reading
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.recipes.accounts import NOT_USED, uses_of
 from bayesmort.readers.recipes.keyed import NOT_UNDERSTOOD, KeyedRows
-from bayesmort.readers.recipes.rows import Rows
+from bayesmort.readers.recipes.rows import TableRows
 from bayesmort.readers.spelling.labels import Age
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 from bayesmort.report.page import GridCell, Page
@@ -48,7 +48,7 @@ def write_reading(reading: Reading, path: str | os.PathLike[str]) -> None:
     page.save(path)
 
 
-def _cells(grid: Grid, tables: Sequence[Rows], reading: Reading) -> list[list[GridCell]]:
+def _cells(grid: CellGrid, tables: Sequence[TableRows], reading: Reading) -> list[list[GridCell]]:
     """The grid, with a line above and a column beside it that say what each became."""
     uses, styles = _column_uses(grid, tables, reading)
     fates = _row_fates(grid, tables)
@@ -72,7 +72,7 @@ def _cells(grid: Grid, tables: Sequence[Rows], reading: Reading) -> list[list[Gr
 
 
 def _column_uses(
-    grid: Grid, tables: Sequence[Rows], reading: Reading
+    grid: CellGrid, tables: Sequence[TableRows], reading: Reading
 ) -> tuple[dict[int, str], dict[int, str]]:
     """What each column became, and the style that shows it."""
     uses, styles = dict.fromkeys(grid.cells, ""), dict.fromkeys(grid.cells, "unused")
@@ -90,7 +90,7 @@ def _column_uses(
     return uses, styles
 
 
-def _row_fates(grid: Grid, tables: Sequence[Rows]) -> pd.Series:
+def _row_fates(grid: CellGrid, tables: Sequence[TableRows]) -> pd.Series:
     """For each row, why it is no row of data; empty if it is one."""
     headers = [row for table in tables for row in table.recipe.header or ()]
     fates = pd.Series("outside the table", grid.cells.index)
@@ -113,7 +113,7 @@ def _shown(kinds: pd.Series, ends: int) -> list[int | None]:
     return [at if is_shown[at] else None for at in kinds.index[is_shown | starts_a_gap]]
 
 
-def _of_column(tables: Sequence[Rows], at: int) -> str:
+def _of_column(tables: Sequence[TableRows], at: int) -> str:
     for table in tables:
         if isinstance(table, KeyedRows) and at in table.values:
             heading, shift = table.values[at], table.columns[at].shift
@@ -122,7 +122,7 @@ def _of_column(tables: Sequence[Rows], at: int) -> str:
     return ""
 
 
-def _of_row(tables: Sequence[Rows], row: int) -> str:
+def _of_row(tables: Sequence[TableRows], row: int) -> str:
     table = next(table for table in tables if row in table.body.index)
     if not isinstance(table, KeyedRows):
         return ""

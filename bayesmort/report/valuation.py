@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter
 from bayesmort.actuarial.valuation import Valuation
 from bayesmort.report.findings import MOST_OVERLAID
 from bayesmort.report.folder import write_folder
-from bayesmort.report.page import Card, Estimate, Page
+from bayesmort.report.page import Card, IntervalCell, Page
 from bayesmort.report.plots.style import INK, band, colour, legend, panel, title
 from bayesmort.report.sections.basis import basis_facts, basis_recipes, cautions, start_page
 from bayesmort.report.sections.long_term import PLOTTED_YEARS, add_long_term, long_term_answer
@@ -188,9 +188,9 @@ def _money_table(
     """A table in which every column of floats holds amounts."""
     shown = numbers.copy()
     for name in numbers.select_dtypes(float):
-        shown[name] = [Estimate(_money(amount, valuation)) for amount in numbers[name]]
+        shown[name] = [IntervalCell(_money(amount, valuation)) for amount in numbers[name]]
     for name in numbers.filter(like="share"):
-        shown[name] = [Estimate(text) for text in numbers[name]]  # which aligns them as numbers
+        shown[name] = [IntervalCell(text) for text in numbers[name]]  # which aligns them as numbers
     page.table(shown, caption, numbers=numbers, folded=folded)
 
 
@@ -264,7 +264,9 @@ def _add_members(page: Page, valuation: Valuation) -> None:
     sums = groups.agg(
         members=("id", "size"), age=("age", "mean"), pensions=("pension", "sum"), value=("value", "sum")
     )
-    sums = sums.assign(age=[Estimate(f"{age:.1f}") for age in sums.age]).rename(columns={"age": "mean age"})
+    sums = sums.assign(age=[IntervalCell(f"{age:.1f}") for age in sums.age]).rename(
+        columns={"age": "mean age"}
+    )
     page.heading("Members")
     _money_table(
         page,

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from bayesmort.inference.laplace import Quality, approximate_graph
 from bayesmort.inference.nuts import sample_graph
-from bayesmort.inference.tape.builder import Builder
+from bayesmort.inference.tape.builder import TapeBuilder
 from bayesmort.inference.tape.target import Target
 from bayesmort.inference.whitening.arrow import differenced
 from bayesmort.inference.whitening.marginal import marginal, membership
@@ -127,7 +127,7 @@ def test_the_staged_map_has_the_jacobian_that_it_claims():
     density, size = target.density().density(), len(target.start)
     members = membership(density, target.start, target.positions(settings["scales"]))
     found = marginal(density, target.start, target.labels(settings["blocks"]), members, target.bounded(), 1)
-    builder = Builder(size)
+    builder = TapeBuilder(size)
     moved, jacobian = staged(found, members)(builder, builder.inputs)
     function = builder.function_tape(builder.join([moved, *jacobian])).function()
 

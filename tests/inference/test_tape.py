@@ -10,7 +10,7 @@ from scipy import special
 import bayesmort as bm
 from bayesmort.errors import ModelError
 from bayesmort.inference.tape import kernel
-from bayesmort.inference.tape.builder import Builder
+from bayesmort.inference.tape.builder import TapeBuilder
 from bayesmort.inference.tape.target import Target
 
 PYTHON = Mode(linker="py", optimizer=None)
@@ -29,7 +29,7 @@ WIDE = np.geomspace(1e-8, 1e8, 400)
     ],
 )
 def test_fast_functions_match_scipy(op, x, function, slope):
-    builder = Builder(len(x))
+    builder = TapeBuilder(len(x))
     result = builder.apply(op, builder.inputs)
     near_roots = 1e-14 if op == kernel.LGAMMA else 0  # at 1 and 2 only an absolute error has a meaning
     np.testing.assert_allclose(builder.function_tape(result).function()(x), function(x), 1e-12, near_roots)
@@ -39,7 +39,7 @@ def test_fast_functions_match_scipy(op, x, function, slope):
 @pytest.mark.parametrize(("op", "function"), [(kernel.EXP, np.exp), (kernel.LOG, np.log)])
 def test_fast_functions_at_the_edges(op, function):
     x = np.array([-np.inf, -1e4, 0.0, np.inf, np.nan])
-    builder = Builder(len(x))
+    builder = TapeBuilder(len(x))
     with np.errstate(all="ignore"):
         np.testing.assert_array_equal(
             builder.function_tape(builder.apply(op, builder.inputs)).function()(x), function(x)
@@ -52,7 +52,7 @@ def test_a_factor_multiplies_as_its_matrix(shape, diagonal):
     rng = np.random.default_rng(0)
     matrix = np.tril(rng.normal(size=shape), diagonal).astype(np.float32)
     x, weights = rng.normal(size=shape[1]), rng.normal(size=shape[0])
-    builder = Builder(len(x))
+    builder = TapeBuilder(len(x))
     terms = builder.apply(kernel.MUL, builder.factor(matrix, builder.inputs), weights)
     value, gradient = builder.density_tape(terms).density()(x)
     assert value == pytest.approx(weights @ matrix @ x)

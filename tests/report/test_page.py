@@ -7,7 +7,7 @@ import pytest
 
 from bayesmort.errors import Notice, notify
 from bayesmort.report import tables
-from bayesmort.report.page import Card, Estimate, Page, format_value, recorded_notices
+from bayesmort.report.page import Card, IntervalCell, Page, format_value, recorded_notices
 from bayesmort.report.plots.style import axes, fan, panel, plain
 from bayesmort.report.tables import write_csv
 
@@ -19,7 +19,7 @@ def test_text_stays_text_in_every_block():
     for add in (page.heading, page.text, page.code, page.answer, page.reproduce):
         add(MARKUP)
     page.cards([Card(MARKUP, MARKUP, MARKUP)])
-    page.table(pd.DataFrame({"a": [Estimate(MARKUP, MARKUP)]}))
+    page.table(pd.DataFrame({"a": [IntervalCell(MARKUP, MARKUP)]}))
     page.notices([MARKUP])
     page.verdict(True, MARKUP)
     page.facts({MARKUP: MARKUP})

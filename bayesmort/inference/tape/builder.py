@@ -32,7 +32,7 @@ class Slots:
 
 Value = Slots | NDArray[np.generic] | float  # known at run time, or a constant
 # Records a change of variables at a point: gives the model's coordinates and the terms of the log Jacobian.
-Transport = Callable[["Builder", Slots], tuple[Slots, list[Value]]]
+Transport = Callable[["TapeBuilder", Slots], tuple[Slots, list[Value]]]
 
 
 def shape_of(value: Value) -> tuple[int, ...]:
@@ -51,7 +51,7 @@ def rearranged(value: Value, function: Callable[..., NDArray[np.generic]], *args
     return function(value, *args)
 
 
-class Builder:
+class TapeBuilder:
     """Allots memory and records instructions, merging those that repeat."""
 
     def __init__(self, n_inputs: int) -> None:

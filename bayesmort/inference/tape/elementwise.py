@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value, shape_of
+from bayesmort.inference.tape.builder import Slots, TapeBuilder, Value, shape_of
 
 DIRECT = {
     "Exp": k.EXP, "Log": k.LOG, "Log1p": k.LOG1P, "GammaLn": k.LGAMMA, "Softplus": k.SOFTPLUS,
@@ -16,7 +16,7 @@ DIRECT = {
 }  # fmt: skip
 
 
-def _fold(b: Builder, op: int, operands: tuple[Value, ...]) -> Value:
+def _fold(b: TapeBuilder, op: int, operands: tuple[Value, ...]) -> Value:
     """Combine the constants first, and the small operands before the large."""
     variables: list[Value] = [x for x in operands if isinstance(x, Slots)]
     if constants := [np.asarray(x, float) for x in operands if not isinstance(x, Slots)]:
@@ -24,13 +24,13 @@ def _fold(b: Builder, op: int, operands: tuple[Value, ...]) -> Value:
     return reduce(lambda x, y: b.apply(op, x, y), sorted(variables, key=lambda x: np.prod(shape_of(x))))
 
 
-def _switch(b: Builder, condition: Value, yes: Value, no: Value) -> Value:
+def _switch(b: TapeBuilder, condition: Value, yes: Value, no: Value) -> Value:
     if isinstance(condition, Slots):
         return b.apply(k.SWITCH, yes, no, condition)
     return Slots(np.where(condition, b.slots(yes), b.slots(no)))
 
 
-def _power(b: Builder, base: Value, exponent: Value) -> Value:
+def _power(b: TapeBuilder, base: Value, exponent: Value) -> Value:
     if isinstance(exponent, Slots) or len(np.unique(exponent)) != 1 or (power := np.ravel(exponent)[0]) % 1:
         log = b.apply(k.LOG, base) if isinstance(base, Slots) else np.log(np.asarray(base, float))
         return b.apply(k.EXP, b.apply(k.MUL, exponent, log))
@@ -41,19 +41,19 @@ def _power(b: Builder, base: Value, exponent: Value) -> Value:
     return b.apply(k.DIV, 1.0, result) if power < 0 else result
 
 
-def _negative(b: Builder, x: Value) -> Value:
+def _negative(b: TapeBuilder, x: Value) -> Value:
     return b.apply(k.MUL, x, -1.0)
 
 
-def _maximum(b: Builder, x: Value, y: Value) -> Value:
+def _maximum(b: TapeBuilder, x: Value, y: Value) -> Value:
     return b.apply(k.SWITCH, y, x, b.apply(k.LESS, x, y))
 
 
-def _minimum(b: Builder, x: Value, y: Value) -> Value:
+def _minimum(b: TapeBuilder, x: Value, y: Value) -> Value:
     return b.apply(k.SWITCH, y, x, b.apply(k.LESS, y, x))
 
 
-_UNARY: dict[str, Callable[[Builder, Value], Value]] = {
+_UNARY: dict[str, Callable[[TapeBuilder, Value], Value]] = {
     "Neg": _negative,
     "Identity": lambda b, x: x,
     "Sqr": lambda b, x: b.apply(k.MUL, x, x),
@@ -66,7 +66,7 @@ _UNARY: dict[str, Callable[[Builder, Value], Value]] = {
     "IsNan": lambda b, x: b.apply(k.SUB, 1.0, b.apply(k.EQUAL, x, x)),
     "IsInf": lambda b, x: b.apply(k.EQUAL, b.apply(k.ABS, x), np.inf),
 }
-_BINARY: dict[str, Callable[[Builder, Value, Value], Value]] = {
+_BINARY: dict[str, Callable[[TapeBuilder, Value, Value], Value]] = {
     "Pow": _power,
     "Maximum": _maximum,
     "ScalarMaximum": _maximum,
@@ -78,7 +78,7 @@ _BINARY: dict[str, Callable[[Builder, Value, Value], Value]] = {
     "NEQ": lambda b, x, y: b.apply(k.SUB, 1.0, b.apply(k.EQUAL, x, y)),
     "OR": lambda b, x, y: b.apply(k.LESS, 0.0, b.apply(k.ADD, x, y)),
 }
-_TERNARY: dict[str, Callable[[Builder, Value, Value, Value], Value]] = {
+_TERNARY: dict[str, Callable[[TapeBuilder, Value, Value, Value], Value]] = {
     "Switch": _switch,
     "Clip": lambda b, x, low, high: _minimum(b, _maximum(b, x, low), high),
 }

@@ -13,7 +13,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from bayesmort.errors import ModelError
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value, rearranged, shape_of
+from bayesmort.inference.tape.builder import Slots, TapeBuilder, Value, rearranged, shape_of
 from bayesmort.inference.tape.elementwise import COMPOSED, DIRECT
 
 # These only move the elements of their first input, so they can be performed on its positions.
@@ -25,7 +25,7 @@ UNCHANGED = {"SpecifyShape", "ViewOp", "DeepCopyOp", "ScalarFromTensor", "Tensor
 UPDATING = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 
 
-def lower(builder: Builder, outputs: list[Variable], known: dict[Variable, Value]) -> list[Value]:
+def lower(builder: TapeBuilder, outputs: list[Variable], known: dict[Variable, Value]) -> list[Value]:
     """The values of graph variables, given those in `known`, which gains all that is met on the way."""
     pending = list(outputs)
     while pending:
@@ -68,7 +68,7 @@ def _perform(node: Apply, values: list[Value]) -> list[Value]:
     return cast(list[Value], [cell[0] for cell in storage])
 
 
-def _node(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
+def _node(b: TapeBuilder, node: Apply, values: list[Value]) -> list[Value]:
     op, name = node.op, type(node.op).__name__
     if isinstance(op, OpFromGraph):
         return lower(b, op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
@@ -93,7 +93,7 @@ def _node(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
     return [_linear_algebra(b, node, values)]
 
 
-def _moved(b: Builder, node: Apply, values: list[Value], data: list[int]) -> list[Value]:
+def _moved(b: TapeBuilder, node: Apply, values: list[Value], data: list[int]) -> list[Value]:
     if any(isinstance(value, Slots) for i, value in enumerate(values) if i not in data):
         raise _unsupported(node.op)
     if node.outputs[0].type.dtype != "float64":  # positions would not survive a narrow type
@@ -103,7 +103,7 @@ def _moved(b: Builder, node: Apply, values: list[Value], data: list[int]) -> lis
     return [Slots(np.asarray(result).astype(int)) for result in _perform(node, positions)]
 
 
-def _incremented(b: Builder, node: Apply, values: list[Value]) -> Value:
+def _incremented(b: TapeBuilder, node: Apply, values: list[Value]) -> Value:
     """Find where each increment lands by applying the operation's own indexing to an array of positions."""
     from pytensor.tensor import subtensor
 
@@ -116,7 +116,7 @@ def _incremented(b: Builder, node: Apply, values: list[Value]) -> Value:
     return b.apply(k.ADD, base, b.scatter(values[1], b.slots(targets), shape_of(base)))
 
 
-def _elementwise(b: Builder, node: Apply, values: list[Value]) -> Value:
+def _elementwise(b: TapeBuilder, node: Apply, values: list[Value]) -> Value:
     name = type(node.op.scalar_op).__name__
     if name in DIRECT:
         return b.apply(DIRECT[name], *values)
@@ -132,7 +132,7 @@ def _elementwise(b: Builder, node: Apply, values: list[Value]) -> Value:
     return rearranged(result, np.broadcast_to, np.broadcast_shapes(*(shape_of(value) for value in values)))
 
 
-def _reduced(b: Builder, node: Apply, value: Slots) -> Value:
+def _reduced(b: TapeBuilder, node: Apply, value: Slots) -> Value:
     op, name = node.op, type(node.op.scalar_op).__name__
     axes = tuple(range(value.at.ndim)) if op.axis is None else tuple(op.axis)
     if name == "Add":
@@ -148,7 +148,7 @@ def _reduced(b: Builder, node: Apply, value: Slots) -> Value:
     return Slots(rows)[0]
 
 
-def _blockwise(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
+def _blockwise(b: TapeBuilder, node: Apply, values: list[Value]) -> list[Value]:
     rank = node.op.batch_ndim(node)
     batch = np.broadcast_shapes(*(shape_of(value)[:rank] for value in values))
     core = node.op.core_op.make_node(
@@ -171,7 +171,7 @@ def _blockwise(b: Builder, node: Apply, values: list[Value]) -> list[Value]:
     return stacked
 
 
-def _linear_algebra(b: Builder, node: Apply, values: list[Value]) -> Value:
+def _linear_algebra(b: TapeBuilder, node: Apply, values: list[Value]) -> Value:
     op, name = node.op, type(node.op).__name__
     if name == "Dot":
         return b.matmul(*values)
@@ -191,7 +191,7 @@ def _linear_algebra(b: Builder, node: Apply, values: list[Value]) -> Value:
     raise _unsupported(op)
 
 
-def _cholesky(b: Builder, matrix: Slots) -> Slots:
+def _cholesky(b: TapeBuilder, matrix: Slots) -> Slots:
     factor = b.slots(np.zeros(matrix.shape)).copy()
     for j in range(len(factor)):
         column = matrix[j:, j]

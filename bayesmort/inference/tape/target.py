@@ -12,13 +12,13 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.rewriting.basic import SequentialGraphRewriter
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesmort.inference.tape.builder import Builder, Slots, Transport, Value, shape_of
+from bayesmort.inference.tape.builder import Slots, TapeBuilder, Transport, Value, shape_of
 from bayesmort.inference.tape.coordinates import Coordinates
 from bayesmort.inference.tape.lowering import lower
 from bayesmort.inference.tape.machine import Tape
 
 
-def _unchanged(_builder: Builder, point: Slots) -> tuple[Slots, list[Value]]:
+def _unchanged(_builder: TapeBuilder, point: Slots) -> tuple[Slots, list[Value]]:
     return point, []
 
 
@@ -26,7 +26,7 @@ def _unconstrained(
     model: pm.Model, start: Mapping[str, NDArray[np.float64]]
 ) -> dict[str, NDArray[np.float64]]:
     """As `model.initial_point`, which would compile a function."""
-    builder, result = Builder(0), {}
+    builder, result = TapeBuilder(0), {}
     known: dict[Variable, Value] = {}
     for rv in model.free_RVs:
         (value,) = lower(builder, [support_point(rv)], known)
@@ -63,8 +63,8 @@ class Target(Coordinates):
 
     def _lower(
         self, outputs: list[Variable], transport: Transport
-    ) -> tuple[Builder, list[Value], list[Value]]:
-        builder = Builder(len(self.start))
+    ) -> tuple[TapeBuilder, list[Value], list[Value]]:
+        builder = TapeBuilder(len(self.start))
         point, jacobian = transport(builder, builder.inputs)
         known: dict[Variable, Value] = {
             self.model.rvs_to_values[self.model[name]]: point[at] for name, at in self.coordinates.items()

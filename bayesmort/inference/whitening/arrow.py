@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
-from bayesmort.inference.whitening.curvature import Frame, Matrix, Part
+from bayesmort.inference.whitening.curvature import Directions, Matrix, Part
 
 FIRST_STEP = 1e-7
 STEP_IN_DEVIATIONS = 1e-3
@@ -40,7 +40,7 @@ class Arrow:
             curvature[rows] = np.maximum(np.abs(matrix.diagonal()), 1)
         return STEP_IN_DEVIATIONS / np.sqrt(curvature)
 
-    def frame(self, extra: Vector, turn: Positions, alone: Positions) -> tuple[Frame, bool]:
+    def frame(self, extra: Vector, turn: Positions, alone: Positions) -> tuple[Directions, bool]:
         """Directions of unit curvature once `extra` is added to the diagonal, and whether that was definite.
 
         Each part's coordinates are sorted by their `turn`, and its basis is lower triangular. What ties the
@@ -78,7 +78,7 @@ class Arrow:
             following[:] = -part.basis @ blas.dtrmm(1.0, basis[:count].T, following.T).T
             first += len(part.rows)
         moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
-        return Frame(self.size, [*parts, Part(moved, basis)]), definite and sound
+        return Directions(self.size, [*parts, Part(moved, basis)]), definite and sound
 
 
 def differenced(

@@ -22,7 +22,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Directions:
     """Parts side by side, in a space of `size` coordinates. The last is shared, and moves the others too.
 
     What ties blocks together (a constraint over populations, a correlation) has low rank: `axes` are those
@@ -35,7 +35,7 @@ class Frame:
     gains: Vector | None = None
 
     @classmethod
-    def of_blocks(cls, labels: Positions, without: Positions) -> "Frame":
+    def of_blocks(cls, labels: Positions, without: Positions) -> "Directions":
         """The plain coordinates, less `without`, with a part for each label."""
         latent = np.setdiff1d(np.arange(len(labels)), without)
         shared, rest = latent[labels[latent] < 0], latent[labels[latent] >= 0]
@@ -98,22 +98,22 @@ def inverse_root(matrix: Matrix, floor: float = 0.04) -> Matrix:
     return vectors / np.sqrt(np.maximum(np.abs(values), floor))
 
 
-def refined(density: Density, point: Vector, frame: Frame) -> Frame:
+def refined(density: Density, point: Vector, frame: Directions) -> Directions:
     """A frame of unit curvature. Differencing along the last one keeps flat directions accurate."""
 
     def whitened(part: Part) -> Part:
         return replace(part, basis=part.basis @ inverse_root(precision(density, point, part)))
 
-    blocks, shared = Frame(frame.size, [whitened(part) for part in frame.parts[:-1]]), frame.parts[-1]
+    blocks, shared = Directions(frame.size, [whitened(part) for part in frame.parts[:-1]]), frame.parts[-1]
     if blocks.parts and shared.basis.size:
         pulls = gradient_changes(density, point, shared, STEP, np.arange(len(point))) / STEP
         shared = replace(shared, basis=shared.basis + blocks.push(blocks.pull(pulls))[shared.rows])
     return joined(density, point, [*blocks.parts, whitened(shared)])
 
 
-def joined(density: Density, point: Vector, parts: list[Part]) -> Frame:
+def joined(density: Density, point: Vector, parts: list[Part]) -> Directions:
     """Whitened parts as a frame, with the curvature between them found by block Lanczos."""
-    frame = Frame(len(point), parts)
+    frame = Directions(len(point), parts)
     if len(parts) == 1:
         return frame
     here, count = density(point)[1], min(frame.rank, LANCZOS_STEPS)
@@ -134,7 +134,9 @@ def joined(density: Density, point: Vector, parts: list[Part]) -> Frame:
     return replace(frame, axes=vectors.T @ axes[:, wrong], gains=values[wrong] ** -0.5 - 1)
 
 
-def climb(density: Density, point: Vector, frame: Frame, tolerance: float = 1e-3) -> tuple[Vector, float]:
+def climb(
+    density: Density, point: Vector, frame: Directions, tolerance: float = 1e-3
+) -> tuple[Vector, float]:
     """L-BFGS in the frame's coordinates, backtracking where the density is undefined; gives the gain too."""
     first, gradient = density(point)
     value, slope = first, frame.pull(gradient)

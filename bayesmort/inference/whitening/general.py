@@ -16,12 +16,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.builder import Slots, TapeBuilder, Value
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
 from bayesmort.inference.whitening.curvature import (
     STEP,
-    Frame,
+    Directions,
     Matrix,
     Part,
     climb,
@@ -44,12 +44,12 @@ class Whitening:
     """`stretch` has a column for each scale; they come first among the `hyper` parameters."""
 
     centre: Vector
-    frame: Frame
+    frame: Directions
     hyper: Part
     drift: Matrix
     stretch: Matrix
 
-    def __call__(self, b: Builder, whitened: Slots) -> tuple[Slots, list[Value]]:
+    def __call__(self, b: TapeBuilder, whitened: Slots) -> tuple[Slots, list[Value]]:
         """Record the map from whitened coordinates to the model's coordinates, and its log Jacobian."""
         count, scales, frame = len(self.hyper.rows), self.stretch.shape[1], self.frame
         z, moves = whitened[count:], []
@@ -83,7 +83,7 @@ def whiten(
     """`labels` gives each coordinate's block (-1 if shared); `scales` and `shapes` locate hyperparameters."""
     positions = np.concatenate([scales, shapes]) if len(scales) else scales
     hyper = Part(positions, np.eye(len(positions)))
-    point, frame = start.copy(), Frame.of_blocks(labels, positions)
+    point, frame = start.copy(), Directions.of_blocks(labels, positions)
     # A round costs little for one population, and with the square of their number for many.
     tolerance = 0.1 * len(positions) * (1 if labels.max() > 2 else 0.2)
     for attempt in range(MAX_ROUNDS):
@@ -128,7 +128,7 @@ def _newton_step(density: Density, found: Whitening) -> Vector | None:
 
 
 def _following_the_scales(
-    density: Density, point: Vector, frame: Frame, hyper: Part, blocks: Positions
+    density: Density, point: Vector, frame: Directions, hyper: Part, blocks: Positions
 ) -> Whitening:
     """The whitening around a point. `blocks` gives the block of each scale."""
     scales = hyper.rows[: len(blocks)]
@@ -142,7 +142,7 @@ def _following_the_scales(
     return Whitening(point, frame, hyper, drift, stretch[:, : len(scales)])
 
 
-def _averaged(density: Density, point: Vector, frame: Frame) -> Density:
+def _averaged(density: Density, point: Vector, frame: Directions) -> Density:
     """The density's mean over draws from the latents' normal approximation at a point."""
     draws = frame.push(np.random.default_rng(0).standard_normal((frame.rank, LATENT_DRAWS))).T
     offsets = [x for x in draws if np.isfinite(density(point + x)[0] + density(point - x)[0])] or [0.0]
@@ -155,12 +155,12 @@ def _averaged(density: Density, point: Vector, frame: Frame) -> Density:
 
 
 def _expectation_maximisation(
-    density: Density, point: Vector, frame: Frame, hyper: Part
+    density: Density, point: Vector, frame: Directions, hyper: Part
 ) -> tuple[Vector, float]:
     """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
     averaged = _averaged(density, point, frame)
     whitened = replace(hyper, basis=inverse_root(precision(averaged, point, hyper), floor=0.5))
-    return climb(averaged, point, Frame(frame.size, [whitened]))
+    return climb(averaged, point, Directions(frame.size, [whitened]))
 
 
 def _triangular(part: Part) -> Part:
@@ -177,7 +177,7 @@ def _aligned(density: Density, point: Vector, nudged: Vector, part: Part) -> Par
     return replace(part, basis=part.basis @ root @ np.linalg.eigh(change)[1])
 
 
-def _marginal(density: Density, point: Vector, frame: Frame, hyper: Part) -> tuple[Matrix, ...]:
+def _marginal(density: Density, point: Vector, frame: Directions, hyper: Part) -> tuple[Matrix, ...]:
     """Per unit of each hyperparameter, the mode's drift along the directions and their log stretch.
 
     Then the precision of the hyperparameters' Laplace marginal.

@@ -11,7 +11,7 @@ import numpy as np
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
 from bayesmort.inference.whitening.arrow import FIRST_STEP, differenced
-from bayesmort.inference.whitening.curvature import Frame, Matrix, climb, inverse_root
+from bayesmort.inference.whitening.curvature import Directions, Matrix, climb, inverse_root
 from bayesmort.inference.whitening.skewness import Warp, tilted, warp
 
 MAX_ROUNDS = 25
@@ -53,7 +53,7 @@ class Marginal:
     """
 
     point: Vector
-    frame: Frame
+    frame: Directions
     offset: Vector
     root: Matrix
     pulls: Matrix
@@ -135,7 +135,7 @@ def marginal(
         del frame  # for hundreds of blocks, each of these two is a large part of the memory
 
 
-def _tightly_tied(density: Density, point: Vector, frame: Frame, positions: Positions) -> Positions:
+def _tightly_tied(density: Density, point: Vector, frame: Directions, positions: Positions) -> Positions:
     """Those of the coordinates, each alone in the frame, that the others almost determine.
 
     A dispersion seldom is, but a bounded term of the predictor may be.
@@ -156,7 +156,7 @@ class _Newton:
     pulls: Matrix
 
 
-def _newton(density: Density, point: Vector, frame: Frame, members: Membership) -> _Newton:
+def _newton(density: Density, point: Vector, frame: Directions, members: Membership) -> _Newton:
     """Newton's step for the log scales, and one that does not overshoot from afar."""
     scales, pulls = members.scales, _pulls(density, point, members.scales)
     drift, (traces, products) = frame.pull(pulls), _traces(frame, members, point)
@@ -186,7 +186,7 @@ def _pulls(density: Density, point: Vector, scales: Positions) -> Matrix:
     return pulls
 
 
-def _traces(frame: Frame, members: Membership, point: Vector) -> tuple[Vector, Matrix]:
+def _traces(frame: Directions, members: Membership, point: Vector) -> tuple[Vector, Matrix]:
     """For the latents' covariance S and a scale's precision P: each tr(S P), and each pair's tr(S P S P')."""
     count, precision, (*blocks, shared) = len(members.scales), members.precision(point), frame.parts
     width = shared.basis.shape[1]
@@ -210,7 +210,7 @@ def _traces(frame: Frame, members: Membership, point: Vector) -> tuple[Vector, M
     return traces, products
 
 
-def _curvature_error(density: Density, point: Vector, frame: Frame, bounded: Positions) -> float:
+def _curvature_error(density: Density, point: Vector, frame: Directions, bounded: Positions) -> float:
     """The mean squared error of the frame's unit curvature along random directions, the bounded ones apart.
 
     One bad block among hundreds counts as if it were one in twenty.

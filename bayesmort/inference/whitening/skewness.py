@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots
+from bayesmort.inference.tape.builder import Slots, TapeBuilder
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
-from bayesmort.inference.whitening.curvature import Frame, Matrix
+from bayesmort.inference.whitening.curvature import Directions, Matrix
 
 PAIRS, STEP = 8, 0.3
 PROFILE = np.array([-6, -4, -3, -2.25, -1.5, -0.75, 0, 0.75, 1.5, 2.25, 3, 4, 6])  # in standard deviations
@@ -27,7 +27,7 @@ class Warp:
     slope: Vector
     bend: Vector
 
-    def __call__(self, b: Builder, whitened: Slots) -> tuple[Slots, Slots]:
+    def __call__(self, b: TapeBuilder, whitened: Slots) -> tuple[Slots, Slots]:
         """Record the map and the terms of its log Jacobian."""
         z = whitened[self.directions]
         root = b.apply(k.SQRT, b.apply(k.ADD, b.apply(k.MUL, z, z), 1.0))
@@ -38,7 +38,7 @@ class Warp:
         return Slots(result), b.apply(k.LOG, derivative)
 
 
-def warp(density: Density, point: Vector, frame: Frame, directions: Positions) -> Warp:
+def warp(density: Density, point: Vector, frame: Directions, directions: Positions) -> Warp:
     """Match three quantiles along each of some directions, which are nearly independent and move at once."""
     together, probes = np.isin(np.arange(frame.rank), directions), _probes(frame, without=directions)
     move = frame.push(together.astype(float))
@@ -58,7 +58,7 @@ def warp(density: Density, point: Vector, frame: Frame, directions: Positions) -
     return Warp(directions, median - bend, slope, bend)
 
 
-def tilted(density: Density, point: Vector, frame: Frame) -> Density:
+def tilted(density: Density, point: Vector, frame: Directions) -> Density:
     """The density plus the slope that its skewness adds on average, so that its mode is near the mean.
 
     Without it a dispersion would sit where the latents, fitted to the noise, leave too little for it.
@@ -72,7 +72,7 @@ def tilted(density: Density, point: Vector, frame: Frame) -> Density:
     return with_tilt
 
 
-def _probes(frame: Frame, without: Positions) -> Matrix:
+def _probes(frame: Directions, without: Positions) -> Matrix:
     steps = STEP * np.random.default_rng(0).standard_normal((frame.rank, PAIRS))
     steps[without] = 0
     return np.ascontiguousarray(frame.push(steps).T)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesmort.inference.tape import kernel as k
-from bayesmort.inference.tape.builder import Builder, Slots, Value
+from bayesmort.inference.tape.builder import Slots, TapeBuilder, Value
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Vector
 from bayesmort.inference.whitening.curvature import Matrix, Part
@@ -54,7 +54,7 @@ class Staging:
     drift: Matrix
     warp: Warp | None
 
-    def __call__(self, b: Builder, whitened: Slots) -> tuple[Slots, list[Value]]:
+    def __call__(self, b: TapeBuilder, whitened: Slots) -> tuple[Slots, list[Value]]:
         """Record the map from whitened coordinates to the model's, and its log Jacobian."""
         count = len(self.hyper.rows)
         change = b.apply(k.ADD, b.factor(self.hyper.basis, whitened[:count]), self.offset)

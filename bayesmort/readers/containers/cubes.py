@@ -11,13 +11,13 @@ import pandas as pd
 from bayesmort.data import limits
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.frames import decoding, frame_grid
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.containers.text import decode
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.vocabulary import day_in
 
 
-def read_pc_axis(file: str, content: bytes, encoding: str | None) -> Grid:
+def read_pc_axis(file: str, content: bytes, encoding: str | None) -> CellGrid:
     """The cube as a long table, in English if the file has it."""
     from pyaxis.data_processing import get_dimensions
     from pyaxis.metadata_processing import metadata_extract, metadata_split_to_dict
@@ -52,7 +52,7 @@ def read_pc_axis(file: str, content: bytes, encoding: str | None) -> Grid:
     return replace(grid, title=texts("CONTENTS", "TITLE", "UNITS"), facts={"counted_in": day} if day else {})
 
 
-def read_json_stat(file: str, content: bytes, encoding: str | None) -> Grid:
+def read_json_stat(file: str, content: bytes, encoding: str | None) -> CellGrid:
     """A dataset of version 2, or the first in a bundle of version 1, as a long table of labels."""
     with decoding(file, "JSON-stat"):
         cube = json.loads(decode(file, content, encoding, []))
@@ -80,7 +80,9 @@ def _heading(name: str, is_time: bool, is_measure: bool) -> str:
     return "measure" if is_measure else name
 
 
-def _long_table(file: str, headings: list[str], members: Sequence[Sequence[str]], values: pd.Series) -> Grid:
+def _long_table(
+    file: str, headings: list[str], members: Sequence[Sequence[str]], values: pd.Series
+) -> CellGrid:
     count = math.prod(map(len, members))
     limits.check_table(count, len(headings) + 1, file)
     if len(values) != count:

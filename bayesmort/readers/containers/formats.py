@@ -9,7 +9,7 @@ from collections.abc import Callable, Container
 from bayesmort.readers.containers.archives import File
 from bayesmort.readers.containers.cubes import read_json_stat, read_pc_axis
 from bayesmort.readers.containers.frames import read_package, read_parquet
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.containers.text import decode, text_grid
 from bayesmort.readers.containers.xtbml import read_xtbml
 from bayesmort.readers.questions import NoTableError
@@ -31,7 +31,7 @@ def open_grids(
     named: Container[str],
     delimiter_of: Callable[[str], str],
     remarks: list[str],
-) -> list[Grid]:
+) -> list[CellGrid]:
     """The grids of one unpacked file. `named` are the user's headings; `delimiter_of` is given any text."""
     name, content, start = file.name, file.content, file.content[:4000]
     narrow = re.sub(rb"^[\xbb-\xff]+", b"", start.replace(b"\0", b""))  # as text, in any encoding

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from bayesmort.data import limits
 from bayesmort.errors import DataError
-from bayesmort.readers.containers.grid import TEXT, Grid
+from bayesmort.readers.containers.grid import TEXT, CellGrid
 from bayesmort.readers.spelling.headings import Heading, parse_heading
 
 
-def frame_grid(file: str, name: str, frame: pd.DataFrame, **facts: str) -> Grid:
+def frame_grid(file: str, name: str, frame: pd.DataFrame, **facts: str) -> CellGrid:
     """A DataFrame as a grid. Its index counts as columns when it is named, or labels a matrix."""
     limits.check_table(len(frame), frame.shape[1], file)
     levels = range(frame.columns.nlevels)
@@ -32,7 +32,7 @@ def frame_grid(file: str, name: str, frame: pd.DataFrame, **facts: str) -> Grid:
             columns.insert(0, pd.Series(frame.index.get_level_values(level)))
     texts = {at: _as_text([tier[at] for tier in tiers], column) for at, column in enumerate(columns)}
     cells = pd.DataFrame(texts, pd.RangeIndex(1 - len(tiers), len(frame) + 1), copy=False)
-    return Grid(file, name, cells, facts={key: value for key, value in facts.items() if value})
+    return CellGrid(file, name, cells, facts={key: value for key, value in facts.items() if value})
 
 
 def _as_text(headings: list[str], column: pd.Series) -> pd.arrays.ArrowStringArray:
@@ -44,7 +44,7 @@ def _as_text(headings: list[str], column: pd.Series) -> pd.arrays.ArrowStringArr
     return pd.arrays.ArrowStringArray(pa.chunked_array([pa.array(headings, texts.type), *texts.chunks]))
 
 
-def read_parquet(file: str, content: bytes) -> Grid:
+def read_parquet(file: str, content: bytes) -> CellGrid:
     """The table of a Parquet file."""
     from pyarrow.parquet import ParquetFile
 
@@ -54,7 +54,9 @@ def read_parquet(file: str, content: bytes) -> Grid:
         return frame_grid(file, "", parquet.read(use_threads=False).to_pandas(use_threads=False))
 
 
-def read_package(file: str, content: bytes, suffix: str, encoding: str | None, named: Container[str]) -> Grid:
+def read_package(
+    file: str, content: bytes, suffix: str, encoding: str | None, named: Container[str]
+) -> CellGrid:
     """A table of Stata, SPSS or SAS. A variable's label is its heading where only the label is known."""
     import pyreadstat
 

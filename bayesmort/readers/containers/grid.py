@@ -19,7 +19,7 @@ SPACES = " "
 
 
 @dataclass(eq=False)
-class Grid:
+class CellGrid:
     """The cells of a text file, a worksheet or a data frame."""
 
     file: str
@@ -96,13 +96,13 @@ class Grid:
 class Sheet:
     """A grid's columns, under their headings."""
 
-    grid: Grid
+    grid: CellGrid
     tiers: list[list[str]]  # the rows of the header from the lowest up, with spanning labels repeated
     body: pd.DataFrame
     plain: "Sheet | None" = None  # the plain reading of the same header, whose names it answers to as well
 
     @classmethod
-    def under(cls, grid: Grid, header: Sequence[int], body: pd.DataFrame) -> "Sheet":
+    def under(cls, grid: CellGrid, header: Sequence[int], body: pd.DataFrame) -> "Sheet":
         """The plain reading of a header: an upper label holds for the empty cells to its right."""
         lowest, *upper = grid.header(header)
         return cls(grid, [lowest, *map(_carried_right, upper)], body)

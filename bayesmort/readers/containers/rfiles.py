@@ -14,11 +14,11 @@ from bayesmort.data.selection import require_present
 from bayesmort.data.words import sex_of
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.frames import decoding, frame_grid
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.questions import NoTableError
 
 
-def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[Grid]:
+def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[CellGrid]:
     """The tables among the objects of an .rda or .rds file."""
     single = not content.startswith(b"RD")
     with decoding(file, "R data"), warnings.catch_warnings():
@@ -35,7 +35,7 @@ def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[Grid]:
     return grids
 
 
-def _grids(file: str, name: str, value: object) -> Iterator[Grid]:
+def _grids(file: str, name: str, value: object) -> Iterator[CellGrid]:
     if isinstance(value, pd.DataFrame):
         yield frame_grid(file, name, value)
     elif isinstance(value, xr.DataArray) and value.ndim == 2 and len(value.coords) == 2:
@@ -55,7 +55,7 @@ def _grids(file: str, name: str, value: object) -> Iterator[Grid]:
             yield from _grids(file, f"{name}${part}", member)
 
 
-def _demogdata(file: str, name: str, value: Mapping) -> Iterator[Grid]:
+def _demogdata(file: str, name: str, value: Mapping) -> Iterator[CellGrid]:
     if _word(value, "type") != "mortality":
         raise DataError(f"{file} [{name}] holds {_word(value, 'type')}, not mortality. Choose with --sheet.")
     for part, quantity in (("rate", "m"), ("pop", "exposure")):

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayesmort.data import limits
 from bayesmort.errors import DataError
-from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, Grid
+from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid
 from bayesmort.readers.questions import NoTableError
 
 _MARKS = (
@@ -62,7 +62,7 @@ def split_rows(text: str, delimiter: str) -> list[list[str]]:
     return pa.LargeListArray.from_arrays(starts, cells).to_pylist()
 
 
-def text_grid(file: str, text: str, delimiter: str) -> Grid:
+def text_grid(file: str, text: str, delimiter: str) -> CellGrid:
     """The cells of a text. Lines may differ in length, which the usual CSV readers hide or refuse."""
     limits.check_table(text.count("\n"), 1, file)
     cells, starts, unclosed = _split(text, delimiter)
@@ -75,7 +75,7 @@ def text_grid(file: str, text: str, delimiter: str) -> Grid:
     }
     rows = pd.RangeIndex(1, len(lengths) + 1)
     frame = pd.DataFrame(columns, rows, copy=False)
-    return Grid(file, "", frame, delimiter, False, lengths=pd.Series(lengths, rows), unclosed=unclosed)
+    return CellGrid(file, "", frame, delimiter, False, lengths=pd.Series(lengths, rows), unclosed=unclosed)
 
 
 def _split(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray, list[int]]:

@@ -10,12 +10,12 @@ from python_calamine import CalamineWorkbook
 from bayesmort.data import limits
 from bayesmort.data.selection import require_present
 from bayesmort.readers.containers.frames import cell_text, decoding
-from bayesmort.readers.containers.grid import TEXT, Grid
+from bayesmort.readers.containers.grid import TEXT, CellGrid
 
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_workbook(file: str, content: bytes, sheets: tuple[str, ...]) -> list[Grid]:
+def read_workbook(file: str, content: bytes, sheets: tuple[str, ...]) -> list[CellGrid]:
     """These worksheets, or all."""
     grids = []
     with decoding(file, "a workbook"):
@@ -30,7 +30,7 @@ def read_workbook(file: str, content: bytes, sheets: tuple[str, ...]) -> list[Gr
             # Numbers stored as text are as ambiguous as those in a text file.
             as_text = any(isinstance(c, str) and _AMBIGUOUS.fullmatch(c) for row in rows for c in row)
             cells = pd.DataFrame(texts, range(1, len(rows) + 1), dtype=TEXT)
-            grids.append(Grid(file, name, cells, is_typed=not as_text))
+            grids.append(CellGrid(file, name, cells, is_typed=not as_text))
     return grids
 
 

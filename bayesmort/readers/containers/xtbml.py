@@ -8,11 +8,11 @@ import pandas as pd
 from bayesmort.data import limits
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.frames import frame_grid
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.containers.text import decode
 
 
-def read_xtbml(file: str, content: bytes, encoding: str | None) -> list[Grid]:
+def read_xtbml(file: str, content: bytes, encoding: str | None) -> list[CellGrid]:
     """Each table as a long one, named by its number, with the title that the service's CSV files have."""
     text = decode(file, content, encoding, []).lstrip()
     # Entities can expand a small file without bound, and XTbML has no use for them.
@@ -30,7 +30,7 @@ def read_xtbml(file: str, content: bytes, encoding: str | None) -> list[Grid]:
         raise DataError(f"{file} is not valid XTbML ({error}). Download it again.") from error
 
 
-def _grid(file: str, name: str, root: ET.Element, table: ET.Element) -> Grid:
+def _grid(file: str, name: str, root: ET.Element, table: ET.Element) -> CellGrid:
     axes = [(axis.text or "").strip() for axis in table.findall(".//{*}AxisDef/{*}AxisName")]
     rows = []
     for axis in table.findall("{*}Values/{*}Axis"):

@@ -9,9 +9,9 @@ from pathlib import PurePath
 
 from bayesmort.data.selection import Selection
 from bayesmort.data.words import SEXES, plain, sex_of
-from bayesmort.readers.containers.grid import SPACES, Grid
+from bayesmort.readers.containers.grid import SPACES, CellGrid
 from bayesmort.readers.spelling.headings import parse_heading
-from bayesmort.readers.spelling.labels import Period, parse_period, years_in
+from bayesmort.readers.spelling.labels import YearSpan, parse_period, years_in
 from bayesmort.readers.spelling.vocabulary import (
     day_in,
     is_rate_scale,
@@ -29,10 +29,10 @@ _LAST_LETTER = re.compile(r"[_ -]([MF])(?:\.\w+)+$")
 _DATA_SETS = ("dataflow", "structure_id", "statistik_label")  # columns that name their table on every row
 
 
-class Context:
+class TableContext:
     """The title, the sheet's name and the file's name of one table."""
 
-    def __init__(self, grid: Grid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
+    def __init__(self, grid: CellGrid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
         self._grid, self._asked, self._remarks = grid, asked, remarks
         self._file_name = PurePath(grid.file).name
         self.rows = [[line] for line in grid.title]  # the filled cells of each line of the title
@@ -110,7 +110,7 @@ class Context:
                 return sex
         return None
 
-    def year(self, from_prose: bool) -> Period | None:
+    def year(self, from_prose: bool) -> YearSpan | None:
         """The year or years of the whole table. One in its title or name may be that of publication."""
         for text in (self.pairs.get("year", ""), self._grid.name):
             period = parse_period(text) or parse_period("-".join(map(str, years_in(text))))

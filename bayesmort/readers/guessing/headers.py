@@ -7,7 +7,7 @@ from statistics import multimode
 from typing import NamedTuple
 
 from bayesmort.data.words import compact, sex_of
-from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, Grid, Sheet
+from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid, Sheet
 from bayesmort.readers.containers.text import split_rows
 from bayesmort.readers.spelling.headings import (
     Heading,
@@ -61,7 +61,7 @@ def guess_delimiter(text: str, kind: str, named: Container[str]) -> str:
 
 
 def find_header(
-    grid: Grid, given: tuple[int, ...] | None, kind: str, named: Container[str]
+    grid: CellGrid, given: tuple[int, ...] | None, kind: str, named: Container[str]
 ) -> tuple[tuple[int, ...], Sheet, bool]:
     """The header's rows, the sheet under it, and whether it was known by its headings."""
     numbers, keys_above, is_known = list(grid.head), {}, True

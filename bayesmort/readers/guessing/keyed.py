@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from bayesmort.readers.containers.grid import Grid, Sheet
+from bayesmort.readers.containers.grid import CellGrid, Sheet
 from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.actuarial import find_rates
 from bayesmort.readers.guessing.columns import Layout, classify
-from bayesmort.readers.guessing.context import Context
+from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.quantities import with_quantities
 from bayesmort.readers.guessing.shifts import find_shifts
@@ -34,12 +34,17 @@ class Guess(NamedTuple):
 
 
 def guess_keyed(
-    grid: Grid, hints: TableRecipe, kind: str, options: ReadOptions, told: Iterator[str], remarks: list[str]
+    grid: CellGrid,
+    hints: TableRecipe,
+    kind: str,
+    options: ReadOptions,
+    told: Iterator[str],
+    remarks: list[str],
 ) -> Iterator[Guess]:
     """A guess for each table of a grid. `told` has the quantity of each table that is silent on its own."""
     named = {name.casefold() for name in (*hints.columns, *hints.where)}
     header, sheet, is_known = find_header(grid, hints.header, kind, named)
-    context = Context(grid, header, options.selection, remarks)
+    context = TableContext(grid, header, options.selection, remarks)
     filters = {name: labels for name, labels in hints.where.items() if sheet.find(name)}
     hints = replace(hints, header=header, rows=f"{max(header, default=0) + 1}-", where=filters)
     for own in _side_by_side(sheet, kind):
@@ -79,7 +84,7 @@ def _only(sheet: Sheet, columns: list[int]) -> Sheet:
     return Sheet(sheet.grid, tiers, sheet.body)
 
 
-def _no_header(grid: Grid, recipe: TableRecipe) -> NoTableError:
+def _no_header(grid: CellGrid, recipe: TableRecipe) -> NoTableError:
     settings = [("columns", name) for name in recipe.columns]
     lines = [" | ".join(row) for row in grid.head.values() if any(row)]
     if not lines:
@@ -120,7 +125,7 @@ def _find_covariates(layout: Layout) -> None:
 
 
 def _with_context(
-    recipe: TableRecipe, layout: Layout, context: Context, kind: str, options: ReadOptions
+    recipe: TableRecipe, layout: Layout, context: TableContext, kind: str, options: ReadOptions
 ) -> TableRecipe:
     """Add the region, sex, age and year of the whole table, and what its ages and years are."""
 
@@ -147,7 +152,7 @@ def _with_context(
     return found.updated(recipe)
 
 
-def _one_year(layout: Layout, context: Context, kind: str, options: ReadOptions) -> str | None:
+def _one_year(layout: Layout, context: TableContext, kind: str, options: ReadOptions) -> str | None:
     """The year of a table that has no column of years: from its title or name, or the one asked for."""
     body = layout.sheet.body
     for at in layout.others():  # neither outranks a column of years under an unknown heading
@@ -163,7 +168,7 @@ def _one_year(layout: Layout, context: Context, kind: str, options: ReadOptions)
     return str(asked[0]) if kind == "mortality" and asked and asked[0] == asked[1] else None
 
 
-def _doubts(recipe: TableRecipe, layout: Layout, context: Context, kind: str) -> Iterator[Question]:
+def _doubts(recipe: TableRecipe, layout: Layout, context: TableContext, kind: str) -> Iterator[Question]:
     """Questions for a table that says that it is not by calendar year."""
     place = layout.sheet.grid.place
     if "subannual" in layout.keys:

@@ -8,8 +8,8 @@ import numpy as np
 from bayesmort.data.selection import Selection
 from bayesmort.data.words import compact, plain
 from bayesmort.readers.checks.actuarial import OLDEST
-from bayesmort.readers.containers.grid import SPACES, Grid, Sheet
-from bayesmort.readers.guessing.context import Context
+from bayesmort.readers.containers.grid import SPACES, CellGrid, Sheet
+from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_sex_codes
 from bayesmort.readers.questions import NoTableError, Question
@@ -52,7 +52,7 @@ _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b"
 
 
 def guess_list(
-    grid: Grid, hints: TableRecipe, kind: str, remarks: list[str]
+    grid: CellGrid, hints: TableRecipe, kind: str, remarks: list[str]
 ) -> tuple[TableRecipe, list[Question]]:
     """The recipe of a grid's one table, with its questions."""
     header, _, is_known = find_header(grid, hints.header, kind, {name.casefold() for name in hints.columns})
@@ -99,7 +99,7 @@ def guess_list(
         ).updated(recipe)
     for at in having("maturity"):
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
-    title = Context(grid, header, Selection(), remarks).title
+    title = TableContext(grid, header, Selection(), remarks).title
     for at in having("pension", *FRACTIONS):
         columns[at] = _with_scale(sheet, at, columns[at], title, recipe.decimal or ".", questions, remarks)
     return replace(

@@ -12,7 +12,7 @@ from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.words import plain
 from bayesmort.readers.checks import levels
 from bayesmort.readers.guessing import rows
-from bayesmort.readers.guessing.context import Context
+from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.kinds.mortality.parts import total_label
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import named_quantities
@@ -26,7 +26,7 @@ _MOST_TWINS = 6
 
 def with_quantities(
     table: KeyedRows,
-    context: Context,
+    context: TableContext,
     kind: str,
     told: Iterator[str],
     questions: list[Question],
@@ -65,7 +65,7 @@ def with_quantities(
     return recipe
 
 
-def _day_of_count(table: KeyedRows, context: Context, held: set[str]) -> str | None:
+def _day_of_count(table: KeyedRows, context: TableContext, held: set[str]) -> str | None:
     """When a population was counted, by its dates or its title. Beside deaths, a date is only its year."""
     days = {period.day for period in table.periods}
     if len(days) == 1 and days != {""} and "deaths" not in held:
@@ -91,13 +91,13 @@ def _sample(table: KeyedRows, columns: list[int], count: int | None = None) -> t
     return table.parse(table.body[columns].iloc[:count])[0], np.concatenate([own[:count] for own in lowers])
 
 
-def _unnamed_quantity(table: KeyedRows, context: Context, kind: str, remarks: list[str]) -> str | None:
+def _unnamed_quantity(table: KeyedRows, context: TableContext, kind: str, remarks: list[str]) -> str | None:
     return (
         _titled(table, context, remarks) if kind == "mortality" else _actuarial(table, context, kind, remarks)
     )
 
 
-def _titled(table: KeyedRows, context: Context, remarks: list[str]) -> str | None:
+def _titled(table: KeyedRows, context: TableContext, remarks: list[str]) -> str | None:
     """What the title or the file's name calls the numbers, unless they cannot be that."""
     said, is_titled = context.quantity()
     if said in COUNTS and not (table.recipe.count_scale or context.scale(of_rates=False)):
@@ -115,7 +115,7 @@ def _titled(table: KeyedRows, context: Context, remarks: list[str]) -> str | Non
     return said
 
 
-def _actuarial(table: KeyedRows, context: Context, kind: str, remarks: list[str]) -> str:
+def _actuarial(table: KeyedRows, context: TableContext, kind: str, remarks: list[str]) -> str:
     """Survivors are known by their numbers. Any other unnamed rates are what was asked for, or are named."""
     said = context.quantity()[0]
     values, ages = _sample(table, list(table.values)[-1:])

@@ -8,7 +8,7 @@ from bayesmort.data.selection import listing
 from bayesmort.readers.containers.grid import Sheet, format_runs
 from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.columns import Layout
-from bayesmort.readers.guessing.context import Context
+from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.labels import guess_decimal, guess_pattern, guess_sex_codes
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.keyed import read_part
@@ -18,7 +18,7 @@ from bayesmort.readers.recipes.rows import MID_POINTS, translate
 _MOST_NAMED, _MOST_NAMED_IGNORED = 3, 30  # more alike columns than these go by their positions
 
 
-def write_recipe(layout: Layout, context: Context, kind: str) -> TableRecipe:
+def write_recipe(layout: Layout, context: TableContext, kind: str) -> TableRecipe:
     """The hints, with all that the layout adds about columns, rows and labels."""
     sheet, recipe = layout.sheet, layout.hints
     end = rows.last_row(layout, recipe)

@@ -15,7 +15,7 @@ from bayesmort.readers.checks.actuarial import check_base_table, check_scale
 from bayesmort.readers.kinds.mortality.assembly import assemble
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import Question, Setting
-from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.recipe import IGNORE
 from bayesmort.readers.spelling.periods import settle_periods
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
@@ -28,8 +28,8 @@ _LAST_FAMILIAR_YEAR = 2050  # later rates are projected, and may be lower than a
 
 
 def base_table_rows(
-    blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[Block]]:
+    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
+) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """sex, year or year_of_birth, duration, age, age_width and q, and the blocks that they come from."""
     held = {block.quantity for block in blocks}
     if "deaths" in held and len(held) > 1 and not held & {"q", "lx"}:
@@ -55,8 +55,8 @@ def base_table_rows(
 
 
 def scale_rows(
-    blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[Block]]:
+    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
+) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """sex, year, age, age_width and improvement, and the blocks that they come from."""
     chosen = [block for block in blocks if block.quantity == "improvement"]
     if not chosen:
@@ -69,7 +69,7 @@ def scale_rows(
     return _tidy(rows, "improvement", used[0]), used
 
 
-def _as_falls(rows: pd.DataFrame, block: Block) -> pd.Series:
+def _as_falls(rows: pd.DataFrame, block: ValueBlock) -> pd.Series:
     """Yearly falls in mortality, from a scale that may give changes (-0.01), factors (0.99) or sums."""
     values, written_as = rows["value"], block.table.recipe.improvement_as
     if written_as == "cumulative":
@@ -90,7 +90,7 @@ def _as_falls(rows: pd.DataFrame, block: Block) -> pd.Series:
     return values
 
 
-def _something_else(blocks: Sequence[Block], source: str, wanted: str) -> Question:
+def _something_else(blocks: Sequence[ValueBlock], source: str, wanted: str) -> Question:
     """The refusal of a file that holds other quantities, with the lines of its recipe that say so."""
     held = []
     settings: list[Setting] = []
@@ -109,8 +109,8 @@ def _something_else(blocks: Sequence[Block], source: str, wanted: str) -> Questi
 
 
 def _rates_from_counts(
-    blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[Block]]:
+    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
+) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """The central rates of one region's deaths and exposures."""
     grid, exposure_type, used = assemble(blocks, [], source, replace(options, selection=Selection()), remarks)
     if len(set(grid["region"].values)) > 1:
@@ -133,8 +133,8 @@ def _check_each_table(rows: pd.DataFrame, name: str) -> None:
 
 
 def _one_table(
-    blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[Block]]:
+    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
+) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """The cells, if the blocks hold one table for each sex. Of several, it asks which."""
     sexes, wanted = {block.heading.sex for block in blocks}, options.selection.sexes
     if wanted and len(sexes) > 1:
@@ -168,7 +168,7 @@ def _one_table(
     return rows, [blocks[number] for number in rows["block"].unique()]
 
 
-def _are_several(rows: pd.DataFrame, blocks: Sequence[Block]) -> bool:
+def _are_several(rows: pd.DataFrame, blocks: Sequence[ValueBlock]) -> bool:
     """Whether one sex has rival tables. Columns with one heading and other ages are a table folded to fit."""
     names = []
     for block in blocks:
@@ -188,7 +188,7 @@ def _are_several(rows: pd.DataFrame, blocks: Sequence[Block]) -> bool:
 
 
 def _in_years(
-    rows: pd.DataFrame, blocks: Sequence[Block], source: str, options: ReadOptions, remarks: list[str]
+    rows: pd.DataFrame, blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
 ) -> pd.DataFrame:
     """The rows of the calendar years asked for. The user's year outranks one that only a title gives."""
     if rows.empty:
@@ -206,7 +206,7 @@ def _in_years(
     return rows.assign(year=_UNDATED)
 
 
-def _which(rows: pd.DataFrame, blocks: Sequence[Block], source: str) -> Question:
+def _which(rows: pd.DataFrame, blocks: Sequence[ValueBlock], source: str) -> Question:
     """The question that lists the tables of a file, each with its value nearest to age 65."""
     examples = rows.loc[(rows["age"] - 65).abs().groupby(rows["block"]).idxmin()]
     rivals = [blocks[number] for number in examples["block"]]
@@ -236,7 +236,7 @@ def _which(rows: pd.DataFrame, blocks: Sequence[Block], source: str) -> Question
     return Question("\n".join([*lines, advice]), settings=[setting])
 
 
-def _which_rows(repeated: pd.DataFrame, block: Block) -> Question:
+def _which_rows(repeated: pd.DataFrame, block: ValueBlock) -> Question:
     """The question for a column that has an age twice, as when smokers stand below non-smokers."""
     table, first = block.table, repeated.iloc[0]
     cause = f"{table.grid.place} has age {first['age']} twice for {block.heading.sex or 'one sex'}."
@@ -257,7 +257,7 @@ def _which_rows(repeated: pd.DataFrame, block: Block) -> Question:
     return Question(cause, "Keep one table, with a recipe's where.", settings)
 
 
-def _probabilities(rows: pd.DataFrame, quantity: str, block: Block) -> pd.DataFrame:
+def _probabilities(rows: pd.DataFrame, quantity: str, block: ValueBlock) -> pd.DataFrame:
     """One table's values as q, each with the width of its ages."""
     if quantity == "lx":
         return _from_survivors(rows, block)
@@ -294,7 +294,7 @@ def _is_abridged(ages: Floats, q: Floats, are_bare: bool) -> bool:
     return bool((q[:-1][ages[:-1] <= 85] > _HIGHEST_FOR_A_YEAR).any())
 
 
-def _from_survivors(rows: pd.DataFrame, block: Block) -> pd.DataFrame:
+def _from_survivors(rows: pd.DataFrame, block: ValueBlock) -> pd.DataFrame:
     ages, survivors = rows["age"].to_numpy(), rows["value"].to_numpy()
     rises = np.diff(survivors) > 0
     if rises.any():
@@ -312,7 +312,7 @@ def _interpolated(rows: pd.DataFrame, ages: Floats, q: Floats) -> pd.DataFrame:
     return rows.iloc[[0] * len(singles)].assign(age=singles.astype(int), width=1.0, value=between)
 
 
-def _tidy(rows: pd.DataFrame, name: str, block: Block) -> pd.DataFrame:
+def _tidy(rows: pd.DataFrame, name: str, block: ValueBlock) -> pd.DataFrame:
     """The columns that say something, under their own names."""
     year = "year_of_birth" if block.table.recipe.year_of_birth else "year"
     columns = {

@@ -8,9 +8,9 @@ import numpy as np
 from bayesmort.data.column_use import ColumnUse
 from bayesmort.data.selection import listing
 from bayesmort.readers.containers.grid import HEAD_ROWS, format_runs
-from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.recipes.rows import Rows, reason_of
+from bayesmort.readers.recipes.rows import TableRows, reason_of
 from bayesmort.readers.spelling.labels import parse_age
 from bayesmort.readers.spelling.numbers import is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
@@ -20,7 +20,7 @@ _KEY_NAMES = {"width": "age width", "span": "years in a period", "open": "open a
 _KEY_NAMES |= {"sum": "summed over", "cohort": "summed over", "class": "region"}
 
 
-def remark_on_strays(tables: Sequence[Rows], remarks: list[str]) -> None:
+def remark_on_strays(tables: Sequence[TableRows], remarks: list[str]) -> None:
     """Name the numbers in one grid that none of its tables' recipes speaks of."""
     grid, first = tables[0].grid, tables[0]
     rows = _stray_rows(tables)
@@ -33,7 +33,7 @@ def remark_on_strays(tables: Sequence[Rows], remarks: list[str]) -> None:
         remarks.append(f"{grid.place}: left out the columns {names}, which the recipe does not name.")
 
 
-def _stray_rows(tables: Sequence[Rows]) -> list[int]:
+def _stray_rows(tables: Sequence[TableRows]) -> list[int]:
     grid, first = tables[0].grid, tables[0]
     headers = np.array([row for table in tables for row in table.recipe.header or ()], int)
     is_outside = ~np.isin(grid.cells.index, np.concatenate([headers, *(table.span for table in tables)]))
@@ -49,7 +49,7 @@ def _stray_rows(tables: Sequence[Rows]) -> list[int]:
     return found
 
 
-def uses_of(table: Rows, blocks: Iterable[Block]) -> dict[int, str]:
+def uses_of(table: TableRows, blocks: Iterable[ValueBlock]) -> dict[int, str]:
     """What each column became, given the blocks that were used."""
     uses = {}
     for at, column in table.columns.items():
@@ -70,10 +70,10 @@ def uses_of(table: Rows, blocks: Iterable[Block]) -> dict[int, str]:
     return uses | {at: " and ".join(dict.fromkeys(names)) for at, names in held.items()}
 
 
-def column_uses(tables: Sequence[Rows], blocks: Sequence[Block]) -> tuple[ColumnUse, ...]:
+def column_uses(tables: Sequence[TableRows], blocks: Sequence[ValueBlock]) -> tuple[ColumnUse, ...]:
     """The same for whole tables, with the columns of one use together."""
     found = []
-    own_blocks: dict[Rows, list[Block]] = {table: [] for table in tables}
+    own_blocks: dict[TableRows, list[ValueBlock]] = {table: [] for table in tables}
     for block in blocks:
         own_blocks[block.table].append(block)
     for table, own in own_blocks.items():

@@ -13,12 +13,12 @@ from bayesmort.readers.questions import FROM_AGE_ZERO, NoTableError, Question, S
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
 from bayesmort.readers.spelling.headings import Heading
-from bayesmort.readers.spelling.labels import Period, parse_age, parse_period
+from bayesmort.readers.spelling.labels import YearSpan, parse_age, parse_period
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
 
 
 @dataclass
-class Block:
+class ValueBlock:
     """The cells of one column at some rows. The heading's region is its `group`; None is not said."""
 
     table: KeyedRows
@@ -54,7 +54,7 @@ class Block:
         is_percentage = table.body[self.column].iloc[self.rows].str.endswith("%")
         return values / np.where(is_percentage, 1, scale)
 
-    def cells(self, periods: Mapping[Period, tuple[int, int]]) -> dict[str, np.ndarray]:
+    def cells(self, periods: Mapping[YearSpan, tuple[int, int]]) -> dict[str, np.ndarray]:
         """Each cell's age, width, year, span and value. `periods` has each label's year and length.
 
         Where the table has no years, they are 0.
@@ -74,7 +74,7 @@ class Block:
             raise DataError(f"{self.locate(int(ages.argmin()))}: its shift of {shift} gives a negative age.")
         return ages + shift, widths
 
-    def _years(self, periods: Mapping[Period, tuple[int, int]]) -> tuple[Integers, Integers]:
+    def _years(self, periods: Mapping[YearSpan, tuple[int, int]]) -> tuple[Integers, Integers]:
         table, year = self.table, self.heading.year
         if year or "year" not in table.keys:
             first, span = periods[year] if year else (0, 1)
@@ -95,7 +95,7 @@ class Block:
         return self.table.sheet.locate(self.row_number(position), self.column)
 
 
-def blocks_of(table: KeyedRows) -> Iterator[Block]:
+def blocks_of(table: KeyedRows) -> Iterator[ValueBlock]:
     """The blocks of a table, except those of covariates and of measures that are not known."""
     recipe = table.recipe
     chosen = table.sheet.find(recipe.use) if recipe.use else table.values
@@ -120,7 +120,7 @@ def blocks_of(table: KeyedRows) -> Iterator[Block]:
                 scale=own.scale or (measure.scale if measure.quantity == quantity else None),
                 duration=row.get("duration", own.duration),
             )
-            yield Block(table, at, rows, heading)
+            yield ValueBlock(table, at, rows, heading)
 
 
 def _quantity(table: KeyedRows, row: int, column: Heading, measure: Heading) -> str:

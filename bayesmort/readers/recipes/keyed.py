@@ -17,13 +17,13 @@ import pandas as pd
 
 from bayesmort.data import limits
 from bayesmort.data.grid import Flags, Floats, Integers
-from bayesmort.readers.containers.grid import Grid
+from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.questions import Question, Setting, ask
 from bayesmort.readers.recipes.recipe import PARTS, TableRecipe
-from bayesmort.readers.recipes.rows import Rows, is_skip, reason_of, translate
+from bayesmort.readers.recipes.rows import TableRows, is_skip, reason_of, translate
 from bayesmort.readers.spelling.dates import full_year, parse_date
 from bayesmort.readers.spelling.headings import Heading, heading_with_age, parse_measure
-from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_period, parse_sex
+from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, parse_sex
 from bayesmort.readers.spelling.numbers import is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
@@ -34,7 +34,7 @@ _EXPECTED = {
     "region": "a region",
     "duration": "a whole number of years",
 }
-_PARSERS: dict[str, Callable[[str], Age | Period | Heading | str | None]] = {
+_PARSERS: dict[str, Callable[[str], Age | YearSpan | Heading | str | None]] = {
     "age": parse_age,
     "year": parse_period,
     "sex": parse_sex,
@@ -61,7 +61,7 @@ class Key(Generic[Meaning]):
         return self._parsed[self.codes[row]]
 
 
-def parse_key(role: str, label: str, recipe: TableRecipe) -> Age | Period | Heading | str | int | None:
+def parse_key(role: str, label: str, recipe: TableRecipe) -> Age | YearSpan | Heading | str | int | None:
     """What a label in a key's column means."""
     if role == "year" and recipe.dates == "excel" and re.fullmatch(r"[0-9]{5}(\.0)?", label):
         label = str(parse_date(label, "excel", None))
@@ -78,7 +78,7 @@ def parse_key(role: str, label: str, recipe: TableRecipe) -> Age | Period | Head
 
 
 def read_part(
-    grid: Grid, recipe: TableRecipe, at: int, part: str, label: str, pattern: str | None = None
+    grid: CellGrid, recipe: TableRecipe, at: int, part: str, label: str, pattern: str | None = None
 ) -> tuple[str, object]:
     """A column's own sex, region, year, age or duration: its label, and what that means, if anything."""
     pointer = re.fullmatch(r"row (-?\d+)|header", label)
@@ -92,7 +92,7 @@ def read_part(
     return label, meaning
 
 
-class KeyedRows(Rows):
+class KeyedRows(TableRows):
     """A table whose rows and columns each have their keys.
 
     Attributes
@@ -105,7 +105,7 @@ class KeyedRows(Rows):
         The `labels` of the rows that have numbers and a label that means nothing.
     """
 
-    def __init__(self, grid: Grid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
+    def __init__(self, grid: CellGrid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
         super().__init__(grid, recipe, kind, remarks)
         self._roles = set(self.labels)
         headings = {at: self._heading(at) for at in self.having(*DESCRIPTIONS)}
@@ -187,7 +187,7 @@ class KeyedRows(Rows):
         return widths
 
     @cached_property
-    def periods(self) -> list[Period]:
+    def periods(self) -> list[YearSpan]:
         """All the years that its rows and headings name."""
         of_rows = self.keys["year"].meanings if "year" in self.keys else []
         return of_rows + [heading.year for heading in self.values.values() if heading.year]

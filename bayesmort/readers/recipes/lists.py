@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from bayesmort.data.grid import Flags, Floats
 from bayesmort.data.selection import listing
-from bayesmort.readers.containers.grid import TEXT, Grid
+from bayesmort.readers.containers.grid import TEXT, CellGrid
 from bayesmort.readers.questions import Question, Setting
 from bayesmort.readers.recipes.recipe import IGNORE, TableRecipe
-from bayesmort.readers.recipes.rows import Rows
+from bayesmort.readers.recipes.rows import TableRows
 from bayesmort.readers.spelling.dates import decimal_year, parse_date
 from bayesmort.readers.spelling.numbers import UNITS, is_blank, rows_with_numbers
 
@@ -59,10 +59,10 @@ class Faults:
         return "\n".join(lines)
 
 
-class ListRows(Rows):
+class ListRows(TableRows):
     """A table whose columns go by their roles. Reading a column adds its bad cells to `faults`."""
 
-    def __init__(self, grid: Grid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
+    def __init__(self, grid: CellGrid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
         super().__init__(grid, recipe, kind, remarks)
         self.leave_out((self.body == "").all(axis=1).to_numpy(bool), "empty")
         if recipe.header:

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path, PurePath
 
 from bayesmort.files import Toml
-from bayesmort.readers.containers.grid import SPACES, Grid
+from bayesmort.readers.containers.grid import SPACES, CellGrid
 from bayesmort.readers.recipes.recipe import Column, TableRecipe
 from bayesmort.readers.recipes.recipe_file import in_full
 
@@ -21,7 +21,7 @@ def publishers() -> list[Toml]:
     return [tomllib.loads(path.read_text(encoding="utf-8")) for path in paths]
 
 
-def hints_for(grid: Grid) -> TableRecipe:
+def hints_for(grid: CellGrid) -> TableRecipe:
     """The settings of every shipped table whose signature the grid bears, and those that its format states.
 
     A signature's patterns are sought in the file's name and first rows, and their named groups are settings.

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
-from bayesmort.readers.containers.grid import SPACES, TEXT, Grid, Sheet, parse_runs
+from bayesmort.readers.containers.grid import SPACES, TEXT, CellGrid, Sheet, parse_runs
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP, TableRecipe
 from bayesmort.readers.spelling.numbers import parse_numbers
@@ -21,7 +21,7 @@ from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 MID_POINTS = "mid-points"
 
 
-class Rows:
+class TableRows:
     """One table of a grid, as its recipe describes it.
 
     Attributes
@@ -38,7 +38,7 @@ class Rows:
         What the recipe leaves unsettled.
     """
 
-    def __init__(self, grid: Grid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
+    def __init__(self, grid: CellGrid, recipe: TableRecipe, kind: str, remarks: list[str]) -> None:
         self.grid, self.recipe, self.remarks = grid, recipe, remarks
         self.left_out: dict[str, pd.Index] = {}
         self.questions: list[Question] = []

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayesmort.data import limits
 from bayesmort.errors import DataError
-from bayesmort.readers.containers.grid import HEAD_ROWS, TEXT, Grid
+from bayesmort.readers.containers.grid import HEAD_ROWS, TEXT, CellGrid
 from bayesmort.readers.recipes.recipe import TableRecipe
 
 
-def shaped(grid: Grid, recipe: TableRecipe) -> list[Grid]:
+def shaped(grid: CellGrid, recipe: TableRecipe) -> list[CellGrid]:
     """The grids that the recipe's rows and columns refer to."""
     for pattern in recipe.remove or ():
         grid = replace(grid, cells=_without(grid.cells, pattern))
@@ -28,7 +28,7 @@ def shaped(grid: Grid, recipe: TableRecipe) -> list[Grid]:
     return [_part(grid, at + 1, start, ends[at], starts[0]) for at, start in enumerate(starts)]
 
 
-def _part(grid: Grid, number: int, start: int, end: int, first: int) -> Grid:
+def _part(grid: CellGrid, number: int, start: int, end: int, first: int) -> CellGrid:
     """One of the tables of a file. The file's opening lines, and its own "key:" lines, are its title."""
     cells = grid.cells.loc[start + 1 : end - 1]
     keyed = cells.index[cells[0].str.endswith(":")][:HEAD_ROWS]

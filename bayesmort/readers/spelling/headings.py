@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from bayesmort.data.words import SEXES, compact, plain, sex_of
-from bayesmort.readers.spelling.labels import Age, Period, parse_age, parse_period, years_in
+from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, years_in
 from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, split_scale
 
 _PARTS = ("quantity", "sex", "year", "age", "duration")
@@ -19,7 +19,7 @@ class Heading(NamedTuple):
     key: str | None = None
     quantity: str | None = None
     sex: str | None = None
-    year: Period | None = None
+    year: YearSpan | None = None
     age: Age | None = None
     scale: float | None = None
     group: str | None = None  # words that we do not know, such as a region above its columns
@@ -112,7 +112,7 @@ def guess_heading(label: str) -> Heading:
     elif "__" in label:  # a code, a name and a unit, as in Destatis's flat files
         quantity = parse_heading(label.split("__")[1]).quantity
     if quantity and len(sexes) < 2 and len(years_in(label)) < 2:
-        year = next((Period(year, year) for year in years_in(label)), None)
+        year = next((YearSpan(year, year) for year in years_in(label)), None)
         return Heading(None, quantity, next(iter(sexes), None), year, None, split_scale(" ".join(words))[1])
     keys = [KEYS.get(word) for word in words[:2] if len(word) > 2 and not word.startswith("period")]
     if "age" in keys:

@@ -44,7 +44,7 @@ class Age(NamedTuple):
         return str(self.lower) if math.isnan(self.width) else f"{self.lower}-{sum(self) - 1:.0f}"
 
 
-class Period(NamedTuple):
+class YearSpan(NamedTuple):
     """The years in a label, as written: they are equal for a single year."""
 
     first: int
@@ -92,17 +92,17 @@ def parse_age(label: str) -> Age | None:
 
 
 @lru_cache(maxsize=4096)
-def parse_period(label: str) -> Period | None:
+def parse_period(label: str) -> YearSpan | None:
     """A year, perhaps flagged or marked for a change of territory; a date; or years such as 1970-1974."""
     text = unicodedata.normalize("NFKC", _without_exponent(label)[:80]).strip()
     period = None
     if match := re.fullmatch(r"['XxYy]?([12])[ ,.']?(\d{3})(?:[.,]0+|[-+]|\*+| ?\(\w{1,12}\)| [a-z])?", text):
-        period = Period(int(match[1] + match[2]), int(match[1] + match[2]))
+        period = YearSpan(int(match[1] + match[2]), int(match[1] + match[2]))
     elif match := re.fullmatch(r"[Xx]?(\d{4}) ?(?:[-–/_]|to|bis|à) ?(\d{4}|\d\d)|[Xx](\d{4})\.(\d{4})", text):
         first, last = (int(part) for part in match.groups() if part)
-        period = Period(first, last if last > 99 else first + (last - first) % 100)
+        period = YearSpan(first, last if last > 99 else first + (last - first) % 100)
     elif len(text) < 32 and re.search(r"\d{4}", text) and (date := _date(text)):
-        period = Period(date[0], date[0], _DAYS.get(date[1:], ""))
+        period = YearSpan(date[0], date[0], _DAYS.get(date[1:], ""))
     if not period or not limits.FIRST_YEAR <= period.first <= period.last <= limits.LAST_YEAR:
         return None
     return period if period.last - period.first <= 25 else None

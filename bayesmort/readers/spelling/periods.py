@@ -4,12 +4,12 @@ from collections.abc import Collection
 from itertools import pairwise
 from statistics import multimode
 
-from bayesmort.readers.spelling.labels import Period
+from bayesmort.readers.spelling.labels import YearSpan
 
 
 def settle_periods(
-    labels: Collection[Period], file: str, remarks: list[str]
-) -> dict[Period, tuple[int, int]]:
+    labels: Collection[YearSpan], file: str, remarks: list[str]
+) -> dict[YearSpan, tuple[int, int]]:
     """The year and the length that each label stands for."""
     ranges = sorted({label for label in labels if label.last > label.first})
     settled = {label: (label.first, 1) for label in labels}

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from bayesmort.report.findings import Findings, League, estimate, summary_table
 from bayesmort.report.labels import indicator_label, lower_first
-from bayesmort.report.page import Estimate, Page
+from bayesmort.report.page import IntervalCell, Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.style import INK, panel, rows_height, same_scale, title
@@ -140,7 +140,7 @@ def _add_ranks(page: Page, found: Findings, league: League, ranks: pd.DataFrame)
     if league.whole is not None and found.posterior:
         table["Chance of lying above the total (%)"] = (100 * numbers.above_whole).round().astype(int)
     if not found.posterior:
-        table = table.map(lambda cell: Estimate(cell.value) if isinstance(cell, Estimate) else cell)
+        table = table.map(lambda cell: IntervalCell(cell.value) if isinstance(cell, IntervalCell) else cell)
     who = f"{league.name} populations".strip()
     if long := len(table) > 3 * EXTREMES:
         ends = [*range(EXTREMES), *range(-EXTREMES, 0)]

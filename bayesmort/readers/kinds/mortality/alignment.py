@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.data.selection import Selection, Span, listing, within
 from bayesmort.errors import DataError
-from bayesmort.readers.kinds.mortality.cells import Cells, Group, age_groups, name_group
+from bayesmort.readers.kinds.mortality.cells import Group, ReadCells, age_groups, name_group
 from bayesmort.readers.questions import Cure, Question
 from bayesmort.readers.spelling.vocabulary import COUNTS, STOCKS
 
@@ -18,7 +18,7 @@ from bayesmort.readers.spelling.vocabulary import COUNTS, STOCKS
 _AS_GOOD_AS_OPEN = 105
 
 
-def cut(cells: Cells, ages: Span, years: Span, source: str) -> None:
+def cut(cells: ReadCells, ages: Span, years: Span, source: str) -> None:
     """Keep the cells that these ages and years need."""
     frame = cells.frame
     if years and cells.quantity in ("january", "december"):
@@ -32,7 +32,7 @@ def cut(cells: Cells, ages: Span, years: Span, source: str) -> None:
         raise DataError(f"{source} has no cell at these ages in these years. Widen --ages or --years.")
 
 
-def merge_empty_ages(cells: Cells, labels: Sequence[str], remarks: list[str]) -> None:
+def merge_empty_ages(cells: ReadCells, labels: Sequence[str], remarks: list[str]) -> None:
     """Where an empty cell is counted in the age before it, sum to the groups that every year has."""
     cells.settle(labels)
     frame, owners = cells.frame, ["population", "year"]
@@ -54,7 +54,7 @@ def merge_empty_ages(cells: Cells, labels: Sequence[str], remarks: list[str]) ->
 
 
 def pool_to_common_ages(
-    quantities: Sequence[Cells], labels: Sequence[str], asked: Span, remarks: list[str]
+    quantities: Sequence[ReadCells], labels: Sequence[str], asked: Span, remarks: list[str]
 ) -> None:
     """Where one file has finer ages than another, sum its counts to the groups that they share."""
     if len(quantities) < 2:
@@ -97,7 +97,7 @@ def pool_to_common_ages(
         remarks.append(f"Summed the {cells.description} to the ages {pooled}, to match the other file.")
 
 
-def common_ages(quantities: Sequence[Cells], asked: Selection) -> list[Group]:
+def common_ages(quantities: Sequence[ReadCells], asked: Selection) -> list[Group]:
     """The age groups, which all the quantities must share, with any gaps between them filled."""
     first, groups = quantities[0], age_groups(quantities[0].frame)
     for cells in quantities[1:]:
@@ -137,7 +137,7 @@ def common_ages(quantities: Sequence[Cells], asked: Selection) -> list[Group]:
 
 
 def common_years(
-    quantities: Sequence[Cells], labels: Sequence[str], asked: Selection
+    quantities: Sequence[ReadCells], labels: Sequence[str], asked: Selection
 ) -> tuple[Integers, int]:
     """The first year of each period, and the periods' length: the longest that any quantity has."""
     first = max(quantities, key=lambda cells: cells.step)
@@ -179,7 +179,7 @@ def _select(asked: Selection, axis: str, first: int, last: int) -> Cure:
 
 
 def lay_out(
-    cells: Cells, populations: int, ages: Integers, years: Integers, step: int, along_cohorts: bool
+    cells: ReadCells, populations: int, ages: Integers, years: Integers, step: int, along_cohorts: bool
 ) -> Floats:
     """The cells as a (population, age, year) array, with counts of people turned into person-years.
 
@@ -212,7 +212,7 @@ def lay_out(
     return annual.reshape(populations, len(ages), -1, step).sum(axis=-1)
 
 
-def _a_year_older(start: Floats, end: Floats, cells: Cells) -> Floats:
+def _a_year_older(start: Floats, end: Floats, cells: ReadCells) -> Floats:
     """Those who will reach each age in the year. The year's newborn count as there from its start."""
     older = np.concatenate([np.full_like(start[:, :1], np.nan), start[:, :-1]], axis=1)
     if cells.frame["age"].min() == 0:
@@ -222,7 +222,7 @@ def _a_year_older(start: Floats, end: Floats, cells: Cells) -> Floats:
     return older
 
 
-def to_completed_ages(cells: Cells) -> None:
+def to_completed_ages(cells: ReadCells) -> None:
     """Person-years by year of birth become person-years by age last birthday.
 
     Those who reach age x in a year live half of it at x - 1, except the newborn. The cohort that enters

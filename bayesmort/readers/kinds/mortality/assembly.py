@@ -17,7 +17,7 @@ from bayesmort.errors import DataError, IncompleteDataError
 from bayesmort.readers.checks import mortality as checks
 from bayesmort.readers.derivation import Arrays, Axes, derive
 from bayesmort.readers.kinds.mortality import alignment
-from bayesmort.readers.kinds.mortality.cells import Cells, Group, age_groups, name_group
+from bayesmort.readers.kinds.mortality.cells import Group, ReadCells, age_groups, name_group
 from bayesmort.readers.kinds.mortality.holdings import (
     Holdings,
     choose_combination,
@@ -28,7 +28,7 @@ from bayesmort.readers.kinds.mortality.unrecorded import without_unrecorded_year
 from bayesmort.readers.kinds.scenarios import covariates_in, lay_out
 from bayesmort.readers.options import ReadOptions
 from bayesmort.readers.questions import Question
-from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import ROLE_NAMES, TableRecipe
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, EXPOSURES
@@ -38,12 +38,12 @@ _WITNESSES = ("m", "q", "lx", "ex")
 
 def mortality_grid(
     tables: Sequence[KeyedRows],
-    blocks: Sequence[Block],
+    blocks: Sequence[ValueBlock],
     other_regions: Sequence[str],
     source: str,
     options: ReadOptions,
     remarks: list[str],
-) -> tuple[xr.Dataset, str, list[Block]]:
+) -> tuple[xr.Dataset, str, list[ValueBlock]]:
     """As `assemble`, regrouped and with its covariates."""
     grid, exposure_type, used = assemble(blocks, other_regions, source, options, remarks)
     for name, rows in covariates_in(tables).items():
@@ -61,12 +61,12 @@ def mortality_grid(
 
 
 def assemble(
-    blocks: Sequence[Block],
+    blocks: Sequence[ValueBlock],
     other_regions: Sequence[str],
     source: str,
     options: ReadOptions,
     remarks: list[str],
-) -> tuple[xr.Dataset, str, list[Block]]:
+) -> tuple[xr.Dataset, str, list[ValueBlock]]:
     """The grid, its type of exposure, and the blocks that went into it."""
     asked, whole = options.selection, TableRecipe()
     for table in dict.fromkeys(block.table for block in blocks):
@@ -135,9 +135,9 @@ def assemble(
     return grid, exposure_type, [block for cells in quantities for block in cells.blocks]
 
 
-def _gather(holdings: Holdings, quantity: str, options: ReadOptions, remarks: list[str]) -> Cells:
+def _gather(holdings: Holdings, quantity: str, options: ReadOptions, remarks: list[str]) -> ReadCells:
     owned = [(block, row) for row, held in enumerate(holdings.values()) for block in held.get(quantity, [])]
-    return Cells([block for block, _ in owned], [row for _, row in owned], options.open_age, remarks)
+    return ReadCells([block for block, _ in owned], [row for _, row in owned], options.open_age, remarks)
 
 
 def _ages_needed(options: ReadOptions) -> Span:
@@ -149,7 +149,11 @@ def _ages_needed(options: ReadOptions) -> Span:
 
 
 def _match_kinds_of_age(
-    quantities: Sequence[Cells], labels: Sequence[str], source: str, options: ReadOptions, remarks: list[str]
+    quantities: Sequence[ReadCells],
+    labels: Sequence[str],
+    source: str,
+    options: ReadOptions,
+    remarks: list[str],
 ) -> bool:
     """Give the exposures the deaths' kind of age. True if populations must be followed along cohorts."""
     events, exposure = quantities[0], quantities[-1]
@@ -228,7 +232,7 @@ def _check_columns(
             checks.check_columns(used, others, headings, own_axes, source, options, remarks)
 
 
-def _few(blocks: list[Block], years: Integers) -> list[Block]:
+def _few(blocks: list[ValueBlock], years: Integers) -> list[ValueBlock]:
     """Of blocks that hold one year each, the last three in the data: enough to compare."""
     periods = [[block.heading.year] if block.heading.year else block.table.periods for block in blocks]
     if any(len(own) > 1 or block.heading.age for block, own in zip(blocks, periods, strict=True)):

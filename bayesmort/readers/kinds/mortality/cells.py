@@ -14,7 +14,7 @@ from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.kinds.mortality.parts import cures_for_parts, part_numbers, summed_columns
 from bayesmort.readers.questions import FROM_AGE_ZERO, Cure, Question, column_cure
-from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE
 from bayesmort.readers.spelling.labels import OPEN_AFTER_LAST, Age
@@ -40,7 +40,7 @@ def age_groups(frame: pd.DataFrame) -> list[Group]:
     )
 
 
-class Cells:
+class ReadCells:
     """All the values of one quantity.
 
     Attributes
@@ -54,7 +54,11 @@ class Cells:
     """
 
     def __init__(
-        self, blocks: Sequence[Block], populations: Sequence[int], open_age: bool | None, remarks: list[str]
+        self,
+        blocks: Sequence[ValueBlock],
+        populations: Sequence[int],
+        open_age: bool | None,
+        remarks: list[str],
     ) -> None:
         self.quantity = blocks[0].quantity
         self.blocks, self._remarks = blocks, remarks
@@ -165,7 +169,7 @@ class Cells:
         sums = frame.assign(unknown=unknown).groupby(by)[["value", "unknown"]].transform("sum")
         self.frame = frame.assign(value=sums["value"].mask(sums["unknown"] > 0))[~frame.duplicated(by)]
 
-    def _trace(self, cell: int) -> tuple[Block, int]:
+    def _trace(self, cell: int) -> tuple[ValueBlock, int]:
         index = int(np.searchsorted(self._starts, cell, side="right")) - 1
         return self.blocks[index], cell - self._starts[index]
 

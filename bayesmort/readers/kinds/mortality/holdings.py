@@ -7,15 +7,19 @@ from bayesmort.data.selection import Selection, listing, require_present
 from bayesmort.errors import DataError
 from bayesmort.readers.derivation import COMBINATIONS
 from bayesmort.readers.options import ReadOptions
-from bayesmort.readers.recipes.blocks import Block
+from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, is_total
 
 Population = tuple[str, str]
-Holdings = dict[Population, dict[str, list[Block]]]
+Holdings = dict[Population, dict[str, list[ValueBlock]]]
 
 
 def choose_populations(
-    blocks: Sequence[Block], other_regions: Sequence[str], asked: Selection, source: str, remarks: list[str]
+    blocks: Sequence[ValueBlock],
+    other_regions: Sequence[str],
+    asked: Selection,
+    source: str,
+    remarks: list[str],
 ) -> Holdings:
     """The blocks of each selected population, by quantity.
 
