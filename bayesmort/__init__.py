@@ -4,11 +4,13 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from bayesmort.caches import find_a_place
 from bayesmort.moved import MovedModules
 
 __version__ = "0.1.0"
 
 sys.meta_path.append(MovedModules())
+find_a_place()
 
 # Imported on first use, so that `bayesmort --help` does not wait for the numerical stack.
 _HOMES = {

@@ -1,11 +1,27 @@
 """The package's errors and warnings. The command line turns every error into exit status 2."""
 
 import inspect
+import re
 import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The flags whose arguments in Python have other names.
+_ARGUMENTS = {
+    "column": "columns=",
+    "label": "labels=",
+    "factor": "factors=",
+    "covariate": "covariates=",
+    "prior": "priors=",
+    "model": "the model",
+    "base-table": "base=",
+    "base-year": "year=",
+    "from": "first=",
+    "to": "last= or to=",
+    "no-open-age": "open_age=False",
+}
 
 
 class BayesmortError(Exception):
@@ -19,6 +35,16 @@ class BayesmortError(Exception):
 
     recipe: str | None = None
     recipe_command: str | None = None  # that reads the same files
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        # A traceback shows the note, and the command line only the message.
+        flags = dict.fromkeys(
+            re.findall(r"(?<![\w-])--([a-z][a-z-]+)", str(arguments[0]) if arguments else "")
+        )
+        pairs = [f"--{flag} is {_ARGUMENTS.get(flag, flag.replace('-', '_') + '=')}" for flag in flags]
+        if pairs:
+            self.add_note(f"In Python, {'; '.join(pairs)}")
 
 
 class DataError(BayesmortError, ValueError):
@@ -53,16 +79,20 @@ class Notice(UserWarning):
     """Something was masked, left out or assumed, and the work went on."""
 
 
+class IndicatorNotice(Notice):
+    """One of the usual indicators is left out for all populations, as their ages cannot give it."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit failed its diagnostics."""
 
 
-def notify(message: str) -> str:
-    """Warn with a `Notice`, and return the message for the caller's record."""
+def notify(message: str, kind: type[Notice] = Notice) -> str:
+    """Warn with a `Notice` of some kind, and return the message for the caller's record."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayesmort."):  # point at the user's line
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, Notice, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
     return message
 
 

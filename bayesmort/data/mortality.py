@@ -30,6 +30,7 @@ from bayesmort.data.open_group import open_age_remarks
 from bayesmort.data.regrouping import AgeGroups
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing, require_present, within
 from bayesmort.data.time_axis import TimeAxis
+from bayesmort.display import summary_html
 from bayesmort.errors import DataError, notify
 
 if TYPE_CHECKING:
@@ -454,6 +455,14 @@ class MortalityData:
         ]:
             content += f"; covariates {listing(names)}"
         return f"ages {self.age_range}{grouped}; years {time.first}-{time.last_year}{periods}; {content}"
+
+    def _repr_html_(self) -> str:
+        counts = {"cells": self.observed}
+        if self.has_counts:
+            counts |= {"deaths": self.deaths, "exposure": self.exposure}
+        sums = {name: own.where(self.observed, 0).sum(("age", "year")).values for name, own in counts.items()}
+        table = pd.DataFrame({"population": self.populations, **sums})
+        return summary_html(f"{self.source}\n{self.describe()}", table, self.notices)
 
     def __repr__(self) -> str:
         return f"<MortalityData {listing(self.populations, 6)}; {self.describe()}>"

@@ -125,7 +125,7 @@ def track_record(
     settings = {"method": fitted.method, "seed": fitted.seed, "progress": progress} | {
         name: value for name, value in settings.items() if value is not None
     }
-    refit = fit(fitted.model.reopened(), past, reference=fitted.reference, **settings)  # type: ignore[arg-type]
+    refit = fit(fitted.requested or fitted.model, past, reference=fitted.reference, **settings)  # type: ignore[arg-type]
     to = int(future.years[-1])
     known = {term.column: future.covariates[term.column] for term in fitted.model.covariates}
     paths = int(np.clip(SIMULATED_CELLS // np.prod(future.shape), FEWEST_PATHS, MOST_PATHS))

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesmort.errors import ModelError, notify
 from bayesmort.inference.chains import CHANGED_INTERNALS, Chains, Launch, on_tape, through_python
-from bayesmort.inference.diagnostics import diagnose
+from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
 from bayesmort.inference.runs import FEW_PARAMETERS, MAX_RUNS, Run, first_run
 from bayesmort.progress import stage
@@ -22,6 +22,7 @@ __all__ = ["Samples", "sample_graph"]
 NORMAL_MISFIT = 0.15
 LONG_SECONDS = 180
 STEPS = 15  # gradients a draw, when the whitening is good
+USUAL_ACCEPT = 0.75
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
 
 
@@ -77,7 +78,10 @@ def sample_graph(
         prepared = Prepared(model, start, keep, cores, guide)
     began, notices = time.perf_counter(), list(prepared.notices)
     size, launch = len(prepared.target.start), Launch(chains, seed, min(chains, prepared.threads), progress)
-    _warn_if_long(prepared, blocks or {}, first_run(size, draws, tune, target_accept), launch)
+    gradient, fixed = _gradient_seconds(prepared, blocks or {}), bool(draws or tune)
+    _warn_if_long(
+        gradient, size, first_run(size, draws, tune, target_accept), 0 if fixed else MAX_RUNS - 1, launch
+    )
     with threadpool_limits(1, "blas"):
         with stage("Finding the posterior's shape", progress):
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
@@ -90,7 +94,6 @@ def sample_graph(
             with stage("Checking convergence", progress):
                 diagnosed = checked(posterior) if checked else posterior
                 diagnostics = diagnose(diagnosed, int(stats["diverging"].sum()), prepared.threads)
-            fixed = bool(draws or tune)
             diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=fixed)
             if diagnostics.converged or fixed or number == MAX_RUNS:
                 seconds = {"compile": prepared.seconds, "sample": sampled - began}
@@ -110,6 +113,7 @@ def sample_graph(
             run, number, posterior = run.after(diagnostics, size), number + 1, xr.Dataset()
             remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
             notices.append(notify(f"{why}: sampling again, {remedy}."))
+            _warn_if_long(gradient, size, run, MAX_RUNS - number, launch)
             posterior, stats = sampler.sample(run, launch)
 
 
@@ -144,14 +148,29 @@ def _is_normal(whitened: Whitened) -> bool:
     return bool(np.sqrt(np.mean(np.minimum(errors**2, 9))) < NORMAL_MISFIT)
 
 
-def _warn_if_long(prepared: Prepared, blocks: Blocks, run: Run, launch: Launch) -> None:
-    """Time a gradient before any other work. The notice depends on the machine, so it is not recorded."""
+def _gradient_seconds(prepared: Prepared, blocks: Blocks) -> float:
+    """Timed before any other work."""
     start = prepared.target.start
     gradient = min(timeit.repeat(lambda: prepared.density(start), number=1, repeat=3))
-    gradient += PRODUCT_SECONDS * len(start) * np.sum(prepared.target.labels(blocks) < 0)
-    seconds = gradient * STEPS * (run.draws + run.tune) * np.ceil(launch.chains / launch.cores)
-    if seconds > LONG_SECONDS:
+    return float(gradient + PRODUCT_SECONDS * len(start) * np.sum(prepared.target.labels(blocks) < 0))
+
+
+def _minutes(gradient: float, run: Run, launch: Launch) -> float:
+    """How long a run takes. Trajectories are about twice as long for each fifth of the rejections."""
+    doublings = max(np.log((1 - USUAL_ACCEPT) / (1 - run.target_accept)) / np.log(5), 0)
+    gradients = STEPS * 2**doublings * (run.draws * run.thin + run.tune)
+    return float(gradient * gradients * np.ceil(launch.chains / launch.cores) / 60)
+
+
+def _warn_if_long(gradient: float, size: int, run: Run, runs_left: int, launch: Launch) -> None:
+    """The notice depends on the machine, so it is not recorded."""
+    first = longest = _minutes(gradient, run, launch)
+    for _ in range(runs_left):
+        run = run.after(Diagnostics(np.inf, 0, 1, ""), size)
+        longest += _minutes(gradient, run, launch)
+    if 60 * first > LONG_SECONDS:
+        in_all = f", and about {longest:.0f} in all if it must be repeated" if runs_left else ""
         notify(
-            f"NUTS will take about {seconds / 60:.0f} minutes or more for these {len(start):,} parameters. "
+            f"NUTS will take about {first:.0f} minutes or more for these {size:,} parameters{in_all}. "
             'For a close approximation in a fraction of that time, use --method laplace (method="laplace").'
         )

@@ -1,8 +1,31 @@
 """The base of everything that describes a model."""
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from typing import Annotated, NoReturn, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from bayesmort.errors import ModelError
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class FrozenDict(dict[Key, Value]):
+    """A description's mapping, which cannot be changed behind its checks."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise ModelError("A model cannot be changed in place: make another with `model.replace(...)`.")
+
+    __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __ior__(self, other: object) -> NoReturn:  # type: ignore[override,misc]
+        self._refuse()
+
+    def __reduce__(self) -> tuple[type, tuple[dict[Key, Value]]]:
+        return type(self), (dict(self),)
+
+
+Frozen = Annotated[dict[Key, Value], AfterValidator(FrozenDict)]
 
 
 class Description(BaseModel):

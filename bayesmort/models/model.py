@@ -1,18 +1,17 @@
-"""`Model`: a specification, the shorthand for writing one, and the way to its PyMC graph."""
+"""`Model`: a specification, its options, and the way to its PyMC graph."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, TypedDict, TypeVar, Unpack
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack
 
 from bayesmort.data import MortalityData
-from bayesmort.errors import ModelError, notify
-from bayesmort.models.compat import Smooth
-from bayesmort.models.description import Description
+from bayesmort.errors import notify
+from bayesmort.models.compat import Shorthand, Smooth
 from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.groups import Groups
 from bayesmort.models.likelihoods import LIKELIHOODS
 from bayesmort.models.priors import Prior
 from bayesmort.models.specification import Specification
-from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Period, Shock, Term, Trend
+from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Period, Term, Trend
 from bayesmort.models.terms.base import term_from
 
 if TYPE_CHECKING:
@@ -47,51 +46,6 @@ class Options(_Fields, total=False):
     shock_years: Sequence[int] | None
     covariates: Sequence[str | Covariate | Table] | None
     extra_terms: Sequence[Term | Table] | None
-
-
-class _Shorthand(Description):
-    """The options that stand for terms."""
-
-    level: bool | None = None
-    period: tuple[Period, ...] | None = None
-    cohort: Cohort | None = None
-    smooth: Smooth | None = None
-    pool_ages: bool | None = None
-    shock_years: tuple[int, ...] | None = None
-    covariates: tuple[str | Covariate, ...] | None = None
-
-    def applied_to(self, terms: list[Term], multipopulation: bool) -> list[Term]:
-        """Each option that is given replaces the terms of its kind."""
-
-        def put(new: Iterable[Term], *kinds: type[Term]) -> None:
-            terms[:] = [*(term for term in terms if not isinstance(term, kinds)), *new]
-
-        if self.period is not None:
-            put(self.period, Period)
-        if self.smooth is not None:
-            level = Level(smooth=True, name="level", by="all" if multipopulation else "population")
-            trend = Trend(**self.smooth.model_dump(exclude={"departures"}))
-            put([level, trend, *self.smooth.departures], Level, Period, Trend, Departure)
-        if self.level is False:
-            put([], Level)
-        elif self.level and not any(isinstance(term, Level) for term in terms):
-            put([Level()])
-        if self.pool_ages is not None:
-            if self.pool_ages and not any(isinstance(term, Level) for term in terms):
-                raise ModelError("Pooling age profiles needs a multipopulation model with a level alpha(x).")
-            pooled = {"pooled": self.pool_ages}
-            put([term.model_copy(update=pooled) for term in terms if isinstance(term, Level)], Level)
-        if self.cohort is not None:
-            put([self.cohort], Cohort)
-        if self.shock_years is not None:
-            shared = any(isinstance(term, Level) and term.by != "population" for term in terms)
-            before = next((term for term in terms if isinstance(term, Shock)), Shock())
-            by: Literal["all", "population"] = "all" if shared else "population"
-            shock = Shock(years=self.shock_years, by=by, fade=before.fade, find=before.find)
-            put([shock] if shock.years or shock.find else [], Shock)
-        if self.covariates is not None:
-            put([Covariate(one) if isinstance(one, str) else one for one in self.covariates], Covariate)
-        return sorted(terms, key=lambda term: term.order)
 
 
 class Model(Specification):
@@ -146,7 +100,7 @@ class Model(Specification):
     ) -> None:
         fields: dict[str, object] = {key: value for key, value in options.items() if value is not None}
         values = (level, period, cohort, smooth, pool_ages, shock_years, covariates)
-        shorthand = _Shorthand(**dict(zip(_Shorthand.model_fields, values, strict=True)))  # type: ignore[arg-type]
+        shorthand = Shorthand(**dict(zip(Shorthand.model_fields, values, strict=True)))  # type: ignore[arg-type]
         given = options.get("terms")
         terms = [Level(), Period()] if given is None else [term_from(term) for term in given]
         terms = shorthand.applied_to(terms, bool(fields.get("multipopulation")))

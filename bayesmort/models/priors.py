@@ -6,7 +6,7 @@ from functools import cache
 from typing import Literal
 
 from bayesmort.errors import ModelError
-from bayesmort.models.description import Description
+from bayesmort.models.description import Description, Frozen
 
 REAL, POSITIVE, UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 # These are checked without PyMC, which takes seconds to import.
@@ -31,7 +31,7 @@ class Prior(Description):
     """
 
     family: str
-    arguments: dict[str, float]
+    arguments: Frozen[str, float]
 
     def __init__(
         self, family: str = "", arguments: Mapping[str, float] | None = None, **values: float

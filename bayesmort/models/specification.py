@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import ModelError, notify
-from bayesmort.models.description import Description
+from bayesmort.models.description import Description, Frozen, FrozenDict
 from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.groups import Groups
 from bayesmort.models.improvements import Improvements
@@ -32,7 +32,7 @@ class Specification(Description):
     multipopulation: bool = False
     groups: Groups = None
     clip_cohorts: int = Field(default=0, ge=0)
-    priors: dict[str, Prior] = {}
+    priors: Frozen[str, Prior] = FrozenDict()
 
     def __init__(self, **fields: object) -> None:
         super().__init__(**fields)
@@ -121,7 +121,7 @@ class Specification(Description):
         return self.model_copy(update={"terms": tuple(term.for_data(data) for term in self.terms)})
 
     def reopened(self) -> Self:
-        """A fit's model with those choices undone, so that a refit to earlier years has no hindsight."""
+        """A fitted model with those choices undone, for a saved fit that lacks the one requested."""
         return self.model_copy(update={"terms": tuple(term.reopened() for term in self.terms)})
 
     def placed_terms(self) -> Iterator[tuple[Term, Context]]:

@@ -44,7 +44,7 @@ def examine(
     --------
     >>> from bayesmort.readers import examine
     >>> examine("sample").recipe.tables[0].rows
-    '2-'
+    '3-'
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     options, given = ReadOptions.of(arguments), Recipe.load(arguments.get("recipe") or Recipe())

@@ -1,13 +1,13 @@
 """The main job's output: a fit's report, and a forecast's folder."""
 
 import os
-import re
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
+from bayesmort.errors import IndicatorNotice
 from bayesmort.evaluation.last_years import TrackRecord
 from bayesmort.evaluation.stacking import Mixture
 from bayesmort.progress import stage
@@ -15,16 +15,15 @@ from bayesmort.report.findings import MOST_OVERLAID, Findings
 from bayesmort.report.folder import write_folder, write_saved
 from bayesmort.report.labels import in_plain_words, period_label
 from bayesmort.report.page import Page, recorded_notices
+from bayesmort.report.sections import annuity as about_annuity
 from bayesmort.report.sections import fit as about_fit
 from bayesmort.report.sections import forecast as about_forecast
-from bayesmort.report.sections import populations, reference
-from bayesmort.report.sections.annuity import Annuity, AnnuityArguments, add_annuity, annuity_answer
-from bayesmort.report.sections.long_term import add_long_term, long_term_answer
+from bayesmort.report.sections import long_term, populations, reference
+from bayesmort.report.sections import track_record as about_record
+from bayesmort.report.sections.annuity import Annuity, AnnuityArguments
+from bayesmort.report.sections.section import Section, Subject
 from bayesmort.report.sections.summary import add_answer, worries
-from bayesmort.report.sections.track_record import add_track_record, record_answer, record_worries
 from bayesmort.results import Fit, Forecast
-
-MINOR_OMISSION = re.compile(r"Left out: ((e0|infant_mortality|modal_age|gini|iqr)(, )?)+\. ")
 
 
 def write_fit(
@@ -112,75 +111,57 @@ def write_forecast(
         priced = Annuity.price(forecast, annuity, capital, closure) if annuity else None
         more = [*more, *(priced.indicators if priced else ())]
         found = Findings(forecast, forecast.overview(level, closure=closure), more, closure, posterior)
-        compared = populations.comparison_tables(found)
-        larger = members[0].reference if len(members) == 1 else None
-        basis = reference.BasisRisk(found, larger) if larger and found.lives else None
-    rates = found.overview.rates
-    tables = {"rates.csv": rates[rates.year > found.now], "indicators.csv": found.indicators, **compared}
-    if priced:
-        tables["annuity.csv"] = priced.table(level)
-    if basis:
-        tables["basis_risk.csv"] = basis.table()
-    if counted := larger is not None and forecast.data.has_counts:
-        tables["actual_to_expected.csv"] = reference.deaths_table(fits[0], level)
-    if track_record:
-        tables["track_record.csv"] = track_record.table
-
+    # That ages from 60 give no infant mortality, say, is no reason for doubt.
+    minor = [text for text in noticed if found.lives and text.kind is IndicatorNotice]
+    subject = Subject(found, members, track_record, minor)
+    makers = (
+        populations.section,
+        long_term.section,
+        reference.deaths_section,
+        reference.basis_risk_section,
+        about_record.section,
+        partial(about_annuity.section, priced),
+        about_forecast.indicators_section,
+        about_forecast.rates_section,
+    )
     with stage("Drawing the report", progress):
-        flagged = forecast.notices
-        for fit in fits:
-            about_fit.add_failure(page, fit)
-        page.notices(flagged, "Before you read on")
-        add_answer(page, found)
-        if forecast.long_term_rate:
-            page.answer(long_term_answer(forecast))
-        # That ages from 60 give no infant mortality, say, is no reason for doubt.
-        minor = [text for text in noticed if found.lives and MINOR_OMISSION.match(text)]
-        urgent = [text for text in noticed if text not in minor]
-        if given := list(members[0].covariates):
-            page.answer(
-                f"The forecast takes the future of {', '.join(map(str, given))} as given, and certain."
-            )
-        history = fits[0].reference.data if fits[0].reference else None
-        doubts = [
-            *(text for fit in fits for text in about_fit.method_cautions(fit)),
-            *worries(found, history),
-        ]
-        if counted:
-            page.answer(reference.deaths_answer(fits[0], level))
-        if basis:
-            page.answer(basis.answer())
-        if priced:
-            page.answer(annuity_answer(found, priced, tables["annuity.csv"]))
-        if track_record:
-            page.answer(record_answer(track_record))
-            doubts += record_worries(track_record)
-        doubts += [*(text for fit in fits for text in fit.notices), *notices, *map(in_plain_words, urgent)]
-        page.notices(text for text in doubts if text not in flagged)
-
-        if not found.few:
-            populations.add_overview(page, found, compared)
-        about_forecast.add_life_expectancy(page, found)
-        if found.few:
-            populations.add_differences(page, found, compared)
-        if forecast.long_term_rate:
-            add_long_term(page, forecast, found.end, found.shown, level, closure)
-        if counted:
-            reference.add_deaths(page, fits[0], found.shown, level)
-        if basis:
-            basis.add_to(page)
-        if track_record:
-            add_track_record(page, found, track_record)
-        if priced:
-            add_annuity(page, found, priced, tables["annuity.csv"])
-        about_forecast.add_indicators(page, found, minor)
-        about_forecast.add_rates(page, found)
+        with recorded_notices() as later:
+            sections = list(filter(None, (make(subject) for make in makers)))
+        urgent = [in_plain_words(text) for text in [*noticed, *later] if text not in minor]
+        _add_opening(page, subject, sections, forecast.notices, [*notices, *urgent])
+        for section in sections:
+            section.add_to(page)
         _add_workings(page, found, members, command)
+    tables = {name: table for section in sections for name, table in section.tables.items()}
 
     # Nothing is written until all is computed, so a failure or an interruption keeps the last run whole.
     with stage("Writing the tables and draws", progress):
         save = partial(forecast.save_draws, paths="all") if all_draws else forecast.save
         write_folder(folder, page, tables, {"draws.nc": save})
+
+
+def _add_opening(
+    page: Page, subject: Subject, sections: Sequence[Section], flagged: Sequence[str], notices: Sequence[str]
+) -> None:
+    """Failures and what is `flagged` come first, then the answers, then every lesser doubt."""
+    fits = [member.fit for member in subject.members]
+    for fit in fits:
+        about_fit.add_failure(page, fit)
+    page.notices(flagged, "Before you read on")
+    add_answer(page, subject.found)
+    if given := list(subject.members[0].covariates):
+        page.answer(f"The forecast takes the future of {', '.join(map(str, given))} as given, and certain.")
+    for section in sections:
+        if section.answer:
+            page.answer(section.answer)
+    doubts = [
+        *(text for fit in fits for text in about_fit.method_cautions(fit)),
+        *worries(subject.found, fits[0].reference.data if fits[0].reference else None),
+        *(text for section in sections for text in section.worries),
+        *(text for fit in fits for text in fit.notices),
+        *notices,
+    ]
+    page.notices(text for text in doubts if text not in flagged)
 
 
 def _page(title: str, fits: Sequence[Fit], figures: str | None) -> Page:

@@ -1,5 +1,6 @@
 """The tables and the report of the model-effect study."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,7 @@ def _add_parameters(page: Page, study: ModelEffect) -> None:
 
 
 def write_model_effect(
-    study: ModelEffect, folder: Path, command: str, notices: list[str], figures: str | None = None
+    study: ModelEffect, folder: Path, command: str, notices: Sequence[str], figures: str | None = None
 ) -> None:
     """Write anova.csv, pairs.csv, intervals.csv, curves.csv, differences.csv (posteriors) and report.html."""
     first = study.fits["LC1"]

@@ -31,10 +31,16 @@ LONGEST_PRINTED_TABLE = 120
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
 
+class RecordedNotice(str):
+    """A notice's words, with its `kind`."""
+
+    kind: type[Warning] = Notice
+
+
 @contextmanager
-def recorded_notices() -> Iterator[list[str]]:
+def recorded_notices() -> Iterator[list[RecordedNotice]]:
     """Collect the notices that the block gives, in a list that is filled when it ends. They still show."""
-    notices: list[str] = []
+    notices: list[RecordedNotice] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", Notice)
@@ -42,7 +48,8 @@ def recorded_notices() -> Iterator[list[str]]:
     finally:
         for warning in {str(warning.message): warning for warning in caught}.values():
             if issubclass(warning.category, Notice | ConvergenceWarning):
-                notices.append(str(warning.message))
+                notices.append(RecordedNotice(warning.message))
+                notices[-1].kind = warning.category
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 

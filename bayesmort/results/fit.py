@@ -6,6 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 import xarray as xr
 
+from bayesmort.display import summary_html
 from bayesmort.results import storage
 from bayesmort.results.arviz_groups import to_arviz
 from bayesmort.results.criteria import Assessed
@@ -25,6 +26,9 @@ class Fit(Assessed):
     Attributes
     ----------
     model : Model
+        As it was fitted, with the choices that it leaves to the data made.
+    requested : Model
+        As it was asked for, so that other data can make those choices.
     data : MortalityData
     method : {"nuts", "laplace", "point"}
     posterior : xarray.Dataset
@@ -147,6 +151,10 @@ class Fit(Assessed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained netCDF file, atomically."""
         storage.save(self, path)
+
+    def _repr_html_(self) -> str:
+        criteria = {"cells": self.n_cells, "parameters": self.n_parameters, "AIC": self.aic, "BIC": self.bic}
+        return summary_html(repr(self), pd.DataFrame([criteria]), filter(None, [self.advice, *self.notices]))
 
     def __repr__(self) -> str:
         populations, time = self.data.populations, self.data.time

@@ -14,7 +14,7 @@ from bayesmort.design.design import Design
 from bayesmort.errors import DataError
 from bayesmort.inference.diagnostics import Diagnostics, Quality
 from bayesmort.lifetable.conversion import m_to_q
-from bayesmort.models import Model
+from bayesmort.models import Model, Trend
 from bayesmort.models.arrays import Draws
 from bayesmort.surfaces.source import Years
 from bayesmort.surfaces.surface import RateSurface
@@ -60,6 +60,14 @@ class Fitted(RateSurface):
     quality: Quality | None = None
     estimator: str = "maximum likelihood"
     reference: "Fitted | None" = None
+    requested: Model | None = None
+
+    @property
+    def has_hindsight(self) -> bool:
+        """Whether the model's hyperparameters were learned from years after the data's."""
+        return any(
+            isinstance(term, Trend) and term.has_hindsight(self.data.time) for term in self.model.terms
+        )
 
     @cached_property
     def design(self) -> Design:

@@ -88,7 +88,9 @@ def fit(
 
     Examples
     --------
-    >>> forecast = fit("lc", read("sample", sex="male"), seed=1).forecast(to=2050)  # doctest: +SKIP
+    >>> import bayesmort as bm
+    >>> bm.fit("lc", bm.read("sample", sex="male"), method="point").n_cells
+    3900
     """
     model = model if isinstance(model, Model) else suited_to(named(model), data)
     if model.observable == "counts":
@@ -96,7 +98,7 @@ def fit(
         data = mind_amounts(data, rescale=model.needs_reference or model.is_graduation)
     if reference is not None:
         model, data = relative_to(reference, model, data)
-    model = model.for_data(data)
+    requested, model = model, model.for_data(data)
     for term in model.terms:
         if isinstance(term, CustomTerm):
             check_term(term, data)
@@ -132,6 +134,7 @@ def fit(
         notices,
         estimator=point.estimator,
         reference=reference,
+        requested=requested,
     )
     if method == "point":
         return replace(result, notices=(*notices, *map(notify, _point_notices(model, point))))

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data.grid import DIMS, Flags, Floats, Integers
+from bayesmort.display import summary_html
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
@@ -20,13 +21,13 @@ from bayesmort.streams import stream
 from bayesmort.surfaces.long_term import LongTermRate, LongTermView, middle_ages
 from bayesmort.surfaces.source import Attributes, RateSource, Years
 from bayesmort.surfaces.steering import Steering
+from bayesmort.surfaces.summaries import summarise
 from bayesmort.surfaces.surface import RateSurface
 
 POINT_PATHS = 2000
 LONGEST_HORIZON = 500
 CHECKED_PATHS, PATHS_IN_PARTS = 200, 500
 PART_TITLES = {"trend": "Trend", "shocks": "Shocks and passing effects"}
-VARIED = ("noise", "shocks", "long_term_rate", "past_shocks", "scenario", "refitted")
 FitT = TypeVar("FitT", bound=Fitted)
 
 
@@ -263,8 +264,7 @@ class Forecast(RateSurface, Generic[FitT]):
         Valuations also use `past_shocks=False`, which takes the shocks out of the fitted years;
         `scenario=False`, which leaves out the covariates' effect; and `refitted=True`, for the one-year view.
         """
-        if unknown := set(options) - set(VARIED):
-            raise ModelError(f"A forecast varies in noise, shocks or long_term_rate, not {unknown.pop()}.")
+        super().varied(**options)
         if options == {"long_term_rate": None}:
             return self._own_view
         changes = {name: value for name, value in options.items() if self._is_changed(name, value)}
@@ -379,6 +379,15 @@ class Forecast(RateSurface, Generic[FitT]):
             "jump_off": self.jump_off,
             **view,
         }
+
+    def _repr_html_(self) -> str:
+        years, age = self.years[[0, -1]], 65 if 65 in self.data.ages else int(self.data.ages[0])
+        rates = self.central_rates(
+            np.unique(years), draws=slice(None, None, max(1, self.n_draws // CHECKED_PATHS))
+        )
+        table = summarise(1000 * rates.sel(age=age)).to_dataframe().reset_index()
+        table = table[["population", "year", "median", "lower", "upper"]]
+        return summary_html(f"{self!r}\nDeaths per 1,000 at age {age}, with 90% intervals:", table)
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1] + self.data.time.step - 1}"

@@ -45,6 +45,7 @@ def _groups(fit: Fitted, root: str) -> dict[str, xr.Dataset]:
         "format": "bayesmort fit",
         "format_version": FORMAT_VERSION,
         "model": fit.model.model_dump_json(),
+        "requested": (fit.requested or fit.model).model_dump_json(),
         "run": json.dumps(record),
     }
     groups = {"posterior": fit.posterior, "point": fit.point, "constant_data": fit.data.to_dataset()}
@@ -102,6 +103,9 @@ def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
         fit.sampled = fit.posterior.assign(groups["sampled"])
     if tree.attrs["format_version"] == 1:
         _migrate_from_1(fit)
+    # Formats 1 and 2 hold only the model as it was fitted.
+    requested = tree.attrs.get("requested")
+    fit.requested = Model(**json.loads(requested)) if requested else fit.model.reopened()
     return fit
 
 

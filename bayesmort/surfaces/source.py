@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, ModelError
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.surfaces.long_term import LongTermRate, LongTermView
 from bayesmort.surfaces.summaries import steady_quantile
@@ -17,6 +17,7 @@ from bayesmort.surfaces.summaries import steady_quantile
 Years = int | Sequence[int] | Integers | None
 """Calendar years; for periods of several years, their first years. None stands for the surface's own."""
 Attributes = Mapping[str, str | int | float | list[str]]
+VARIED = ("noise", "shocks", "long_term_rate", "past_shocks", "scenario", "refitted")
 BLOCK_VALUES = 2_000_000
 """The rates that are asked of a surface at once."""
 
@@ -65,6 +66,8 @@ class RateSource:
 
         Ready-made draws have no such options, and stay as they are.
         """
+        if unknown := set(options) - set(VARIED):
+            raise ModelError(f"A forecast varies in noise, shocks or long_term_rate, not {unknown.pop()}.")
         return self
 
     def reference_surface(self) -> "RateSource | None":

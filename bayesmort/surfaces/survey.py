@@ -9,13 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, notify
+from bayesmort.errors import DataError, IndicatorNotice, Notice, notify
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.surfaces.source import BLOCK_VALUES
 from bayesmort.surfaces.summaries import STATISTICS, require_level, statistics
 from bayesmort.surfaces.tables import Kernel, Tables
 from bayesmort.surfaces.threads import in_threads
 from bayesmort.surfaces.totals import Grouping
+
+NEED_YOUNG_AGES = ("e0", "infant_mortality", "modal_age", "gini", "iqr")
 
 
 class Block(NamedTuple):
@@ -166,4 +168,5 @@ class Survey:
                 notify(f"{name} of {whose} is left out in {count} years that cannot give it.")
         for reason, (names, who) in refused.items():
             whose = "" if len(set(who)) == len(labels) else f" of {listing(who, 4)}"
-            notify(f"Left out: {listing(names)}{whose}. {reason}")
+            is_minor = not whose and not set(names) - set(NEED_YOUNG_AGES)
+            notify(f"Left out: {listing(names)}{whose}. {reason}", IndicatorNotice if is_minor else Notice)

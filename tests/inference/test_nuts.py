@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import bayesmort as bm
 from bayesmort.errors import ModelError, Notice
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.nuts import sample_graph
@@ -162,3 +163,12 @@ def test_a_run_that_just_falls_short_is_extended_with_new_draws():
     assert not np.isin(x[:, 1000:, 0], x[:, :1000, 0]).any()
     assert (x.mean(), x.std()) == pytest.approx((3, 2), abs=0.02)
     assert samples.stats["n_steps"].max() <= 7
+
+
+@pytest.mark.parametrize("name", ["p-simple", "p-double"])
+def test_a_small_states_volatility_mixes_beside_large_states(shared_data, name):
+    path = shared_data / "regional" / "australia_states.csv"
+    data = bm.read(path, region="ACT,NSW,TAS,VIC", sex="male", ages=(60, 84), years=(1981, 2010))
+    fit = bm.fit(name, data, seed=1, progress=False)
+    assert fit.diagnostics.converged
+    assert not any("discarded" in notice for notice in fit.notices)

@@ -20,6 +20,7 @@ from bayesmort.actuarial.valuation.members import Members, read_members
 from bayesmort.actuarial.valuation.placing import place
 from bayesmort.actuarial.valuation.rating import factor_columns, rated, rating_factors
 from bayesmort.actuarial.valuation.run_off import FITS_OWN, RunOff
+from bayesmort.display import summary_html
 from bayesmort.errors import ModelError, notify
 from bayesmort.lifetable.payments import Interest, PaymentTerms
 from bayesmort.lifetable.table import Floats, Integers
@@ -110,6 +111,10 @@ class Valuation:
             found[name] = table.to_dict("records")
         counts = {"members": len(self.members), "paths": self.draws.sizes["draw"]}
         return found | {"year": self.year, "level": self.level, **counts}
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame({"amount": self.figures, "Monte Carlo error": self.errors})
+        return summary_html(repr(self).partition("\n")[0], table.reset_index(names="figure"))
 
     def __repr__(self) -> str:
         lines = [

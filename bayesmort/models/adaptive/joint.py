@@ -7,7 +7,7 @@ only set shapes and starting sizes, as each fit learns its scales.
 from collections.abc import Sequence
 from typing import Unpack
 
-from bayesmort.models.adaptive.one_population import adaptive
+from bayesmort.models.adaptive.one_population import SHOCKS, trend_and_departures
 from bayesmort.models.ages import by_knot
 from bayesmort.models.model import Model, Options
 from bayesmort.models.terms import Departure, Level, RatingFactor, Reference
@@ -71,11 +71,9 @@ def joint(**options: Unpack[Options]) -> Model:
 
     Terms that the data give nothing to tell apart are left out. `groups` nests regions in districts.
     """
-    shared = adaptive()
-    surface = [term for term in shared.terms if not isinstance(term, Level)]
-    terms = [Level(by="sex", smooth=True, name="level"), *surface, *SEXES, *DISTRICTS, *REGIONS]
-    model = Model(name="joint", terms=terms, multipopulation=True, shock_years=shared.shock_years)
-    return model.replace(**options)
+    level, shocks = Level(by="sex", smooth=True, name="level"), SHOCKS.model_copy(update={"by": "all"})
+    terms = [level, *trend_and_departures(), *SEXES, *DISTRICTS, *REGIONS, shocks]
+    return Model(name="joint", terms=terms, multipopulation=True).replace(**options)
 
 
 def relative(factors: Sequence[RatingFactor] = (), **options: Unpack[Options]) -> Model:

@@ -2,13 +2,14 @@
 
 from typing import Unpack
 
-from bayesmort.models.compat import Smooth
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import Shock
+from bayesmort.models.terms import Level, Shock, Term, Trend
+from bayesmort.models.terms.base import term_from
 from bayesmort.models.terms.vintages import newest
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
 FADE = 0.5
+SHOCKS = Shock(years=PANDEMIC_YEARS, fade=FADE, find=True)
 
 
 def adaptive(**options: Unpack[Options]) -> Model:
@@ -16,7 +17,12 @@ def adaptive(**options: Unpack[Options]) -> Model:
 
     `smooth` takes other constants, such as those of `learn_constants`.
     """
-    departures = [departure | {"follows_vintage": True} for departure in newest()["departures"]]
-    surface = Smooth.model_validate({**newest(), "departures": departures, "vintage": "auto"})
-    shocks = Shock(years=PANDEMIC_YEARS, fade=FADE, find=True)
-    return Model(name="adaptive", terms=[shocks], smooth=surface).replace(**options)
+    terms = [Level(smooth=True, name="level"), *trend_and_departures(), SHOCKS]
+    return Model(name="adaptive", terms=terms).replace(**options)
+
+
+def trend_and_departures() -> list[Term]:
+    """The long-run trend and the departures from it, whose hyperparameters the data's last year chooses."""
+    latest = newest()
+    trend = Trend(improvement=tuple(latest["improvement"]), wander=latest["wander"], vintage="auto")
+    return [trend, *(term_from(own | {"follows_vintage": True}) for own in latest["departures"])]

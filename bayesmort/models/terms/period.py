@@ -30,6 +30,7 @@ class Period(Term, kind="period"):
 
     Examples
     --------
+    >>> import numpy as np
     >>> hump = Period(age=lambda x: np.exp(-(((x - 22) / 6) ** 2)))
     """
 

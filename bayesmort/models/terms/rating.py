@@ -10,6 +10,7 @@ from bayesmort.data import MortalityData
 from bayesmort.data.grid import Floats
 from bayesmort.errors import ModelError
 from bayesmort.models.arrays import Array, Draws, Values
+from bayesmort.models.description import Frozen, FrozenDict
 from bayesmort.models.frame import Cells, Frame, Rows
 from bayesmort.models.groups import group_labels
 from bayesmort.models.priors import Prior
@@ -43,8 +44,8 @@ class RatingFactor(Term, kind="rating-factor"):
     order = 5
     in_baseline = True
     column: str
-    levels: dict[str, str] = Field(min_length=1)
-    scores: dict[str, float] = {}
+    levels: Frozen[str, str] = Field(min_length=1)
+    scores: Frozen[str, float] = FrozenDict()
     bounds: tuple[float, ...] = ()
 
     def __init__(self, column: str, **fields: object) -> None:

@@ -5,6 +5,7 @@ import xarray as xr
 from pydantic import Field
 
 from bayesmort.data import MortalityData
+from bayesmort.data.time_axis import TimeAxis
 from bayesmort.models.ages import ByKnot, by_knot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.dynamics.series import on_scale_of
@@ -54,6 +55,10 @@ class Trend(Term, kind="trend"):
             return self
         return self.model_copy(update={"vintage": "auto", "improvement": tuple(newest()["improvement"])})
 
+    def has_hindsight(self, time: TimeAxis) -> bool:
+        """Whether the improvement was learned from later years than these."""
+        return isinstance(self.vintage, int) and self.vintage > time.last_year
+
     def process(self, context: Context) -> str | None:
         if self.vintage == "auto":
             return "constants: the newest vintage that ends no later than the data"
@@ -74,7 +79,7 @@ class _Line(Component):
         widths = frame.widths if term.whole_groups else np.ones_like(frame.widths)
         self.improvement = within_groups(np.array(term.improvement), frame.ages, widths)
         self.wander_size = within_groups(np.array(WANDER_SIZE), frame.ages, widths)
-        if isinstance(term.vintage, int) and term.vintage > frame.time.last_year:
+        if term.has_hindsight(frame.time):
             self.notices = (
                 f"The data end in {frame.time.last_year}, but the model's constants were learned from the "
                 f"record up to {term.vintage}, so its forecast has hindsight: learn_constants gives others.",

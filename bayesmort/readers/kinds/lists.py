@@ -176,7 +176,7 @@ def curve_rows(table: ListRows) -> pd.DataFrame:
     maturities, values = maturities[order][maturities[order] > 0], values[order][maturities[order] > 0]
     with np.errstate(all="ignore"):
         if role == "forward":
-            values = np.cumprod((1 + values) ** -np.diff(maturities, prepend=0))
+            values = np.cumprod((1 + values) ** -np.diff(maturities, prepend=0), dtype=float)
         rates = values if role == "rate" else values ** (-1 / maturities) - 1
     check_interest(rates, table.grid.place, [("columns", table.sheet.name(table.having(role)[0]), "scale")])
     return pd.DataFrame({"maturity": maturities, "rate": rates})

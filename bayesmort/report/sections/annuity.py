@@ -14,6 +14,7 @@ from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import indicator_fan
 from bayesmort.report.plots.style import panel
 from bayesmort.report.sections.forecast import bands
+from bayesmort.report.sections.section import Section, Subject
 from bayesmort.surfaces import RateSurface
 
 LONGEVITY_QUANTILE = 0.995
@@ -121,3 +122,15 @@ def add_annuity(page: Page, found: Findings, annuity: Annuity, table: pd.DataFra
     page.table(shown, "The value and its percentiles, by year of purchase.", numbers=numbers)
     ax = indicator_fan(annuity.prices.sel(population=found.shown), level=level, ax=panel())
     page.figure(ax, f"By year of purchase. {bands(level)}")
+
+
+def section(annuity: Annuity | None, subject: Subject) -> Section | None:
+    """For a forecast that comes with an annuity."""
+    if annuity is None:
+        return None
+    found, table = subject.found, annuity.table(subject.found.level)
+    return Section(
+        lambda page: add_annuity(page, found, annuity, table),
+        annuity_answer(found, annuity, table),
+        tables={"annuity.csv": table},
+    )

@@ -19,6 +19,7 @@ from bayesmort.report.plots.forecasts import (
 )
 from bayesmort.report.plots.parameters import curve_names, projected_curve
 from bayesmort.report.plots.style import index_axis, panel, same_scale
+from bayesmort.report.sections.section import Section, Subject
 from bayesmort.results import Fit, Forecast
 
 PLOTTED_ELSEWHERE = ("annuity", "transformation_coefficient")
@@ -126,3 +127,18 @@ def add_parts(page: Page, forecast: Forecast[Fit], population: str, level: float
     if grid:
         page.heading("What drives the forecast")
         page.figure(grid, f"{caption} {bands(level)}")
+
+
+def indicators_section(subject: Subject) -> Section:
+    """For every forecast."""
+    found = subject.found
+    return Section(
+        lambda page: add_indicators(page, found, subject.omissions),
+        tables={"indicators.csv": found.indicators},
+    )
+
+
+def rates_section(subject: Subject) -> Section:
+    """For every forecast."""
+    found, rates = subject.found, subject.found.overview.rates
+    return Section(lambda page: add_rates(page, found), tables={"rates.csv": rates[rates.year > found.now]})

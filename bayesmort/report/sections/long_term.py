@@ -12,6 +12,7 @@ from bayesmort.report.findings import estimate
 from bayesmort.report.labels import period_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.style import colour, legend, panel, title
+from bayesmort.report.sections.section import Section, Subject
 from bayesmort.surfaces import RateSurface
 from bayesmort.surfaces.summaries import statistics
 
@@ -81,3 +82,14 @@ def _pace(forecast: RateSurface, own: RateSurface, label: str, last: int) -> Axe
     title(ax, "Pace of improvement", label)
     legend(ax)
     return ax
+
+
+def section(subject: Subject) -> Section | None:
+    """For a forecast with a long-term rate."""
+    found = subject.found
+    if not found.forecast.long_term_rate:
+        return None
+    return Section(
+        lambda page: add_long_term(page, found.forecast, found.end, found.shown, found.level, found.closure),
+        long_term_answer(found.forecast),
+    )

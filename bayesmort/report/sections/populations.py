@@ -10,7 +10,8 @@ from bayesmort.report.page import IntervalCell, Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals
 from bayesmort.report.plots.style import INK, panel, rows_height, same_scale, title
-from bayesmort.report.sections.forecast import bands
+from bayesmort.report.sections.forecast import add_life_expectancy, bands
+from bayesmort.report.sections.section import Section, Subject
 
 EXTREMES = 5
 SEXES = {"female": "Females", "male": "Males", "total": "Both sexes"}
@@ -147,3 +148,17 @@ def _add_ranks(page: Page, found: Findings, league: League, ranks: pd.DataFrame)
         caption = f"The {EXTREMES} highest and the {EXTREMES} lowest {who}"
         page.table(table.iloc[ends], caption, numbers=numbers.iloc[ends])
     page.table(table, f"All {who}", folded=long, numbers=numbers)
+
+
+def section(subject: Subject) -> Section:
+    """Life expectancy. Many populations get an overview before it, and a few their differences after it."""
+    found, compared = subject.found, comparison_tables(subject.found)
+
+    def add_to(page: Page) -> None:
+        if not found.few:
+            add_overview(page, found, compared)
+        add_life_expectancy(page, found)
+        if found.few:
+            add_differences(page, found, compared)
+
+    return Section(add_to, tables=compared)

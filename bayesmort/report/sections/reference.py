@@ -15,6 +15,7 @@ from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.residuals import actual_to_expected
 from bayesmort.report.plots.style import INK, panel, title
 from bayesmort.report.sections.forecast import bands
+from bayesmort.report.sections.section import Section, Subject
 from bayesmort.results import Fit
 from bayesmort.surfaces import RateSurface
 
@@ -125,3 +126,24 @@ class BasisRisk:
         numbers = table[table.year.isin(found.tabled_years)]
         caption = f"{indicator_label(self.own.name)} less the reference's. basis_risk.csv holds every year."
         page.table(found.by_year(numbers, ["region", "sex"]), caption, numbers=numbers)
+
+
+def deaths_section(subject: Subject) -> Section | None:
+    """For counts that were fitted relative to a reference."""
+    found, fit = subject.found, subject.members[0].fit
+    if len(subject.members) > 1 or fit.reference is None or not fit.data.has_counts:
+        return None
+    return Section(
+        lambda page: add_deaths(page, fit, found.shown, found.level),
+        deaths_answer(fit, found.level),
+        tables={"actual_to_expected.csv": deaths_table(fit, found.level)},
+    )
+
+
+def basis_risk_section(subject: Subject) -> Section | None:
+    """For a relative fit whose ages give a life expectancy."""
+    reference = subject.members[0].reference
+    if len(subject.members) > 1 or reference is None or not subject.found.lives:
+        return None
+    risk = BasisRisk(subject.found, reference)
+    return Section(risk.add_to, risk.answer(), tables={"basis_risk.csv": risk.table()})

@@ -9,6 +9,7 @@ from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import track_record_bands
 from bayesmort.report.plots.style import panel
 from bayesmort.report.sections.fit import add_failure
+from bayesmort.report.sections.section import Section, Subject
 
 # Errors in neighbouring years go together, so only a large shortfall says much.
 POOR_SHARE_OF_LEVEL = 0.6
@@ -47,7 +48,7 @@ def record_worries(record: TrackRecord) -> list[str]:
                 f"In the track record, the {record.level:g}% intervals of "
                 f"{lower_first(indicator_label(name).title)} held only {row.held:.0%} of the observed values."
             )
-    if "hindsight" in " ".join(record.refit.notices):
+    if record.refit.has_hindsight:
         found.append("The track record has hindsight: the model's constants were learned from later years.")
     if record.refit.advice:
         found.append("The refit behind the track record failed its checks.")
@@ -92,4 +93,16 @@ def add_track_record(page: Page, found: Findings, record: TrackRecord) -> None:
     )
     page.table(
         table, "Means over the years and populations that both models forecast.", digits=2, numbers=summary
+    )
+
+
+def section(subject: Subject) -> Section | None:
+    """For a forecast that comes with a track record."""
+    if (record := subject.track_record) is None:
+        return None
+    return Section(
+        lambda page: add_track_record(page, subject.found, record),
+        record_answer(record),
+        record_worries(record),
+        {"track_record.csv": record.table},
     )
