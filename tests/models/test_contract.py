@@ -19,10 +19,12 @@ from bayesmort.models import (
     Dynamics,
     Level,
     Model,
+    MortalityLaw,
     Parameter,
     Period,
     Prior,
     RateLikelihood,
+    RatingFactor,
     Shock,
     Trend,
 )
@@ -74,6 +76,9 @@ TERMS = {
     "covariate": Covariate("heat"),
     "smooth covariate": Covariate("heat", effect="smooth", by="population"),
     "custom": Waves(),
+    "law": MortalityLaw(makeham=True, by="sex"),
+    "rating factor": RatingFactor("area", levels={"A": "north", "B": "south"}),
+    "bands": RatingFactor("area", levels={"A": "low", "B": "high"}, scores={"low": 0, "high": 1}),
 }
 
 

@@ -235,7 +235,7 @@ def test_every_advised_flag_gives_a_sound_table(frame, write, capsys, tmp_path):
     [
         (LONG.rename(columns={"deaths": "exposure", "exposure": "deaths"}), {}, "swapped"),
         (LIFE[["age", "year", "mx"]].assign(mx=1000 * LIFE["mx"]), {"rate_scale": 1}, "too high"),
-        (LIFE[["age", "year", "mx"]], {"rate_scale": 1e5}, "too low .* --rate-scale 1$"),
+        (LIFE[["age", "year", "mx"]], {"rate_scale": 1e5}, "too low .* --rate-scale 1\\n"),
         (LIFE.drop(columns="mx"), {"rate_scale": 10}, "times those of its life-table survivors"),
         (LIFE[["age", "year", "mx", "ex"]].assign(mx=3 * LIFE["mx"]), {}, "life expectancy of"),
     ],

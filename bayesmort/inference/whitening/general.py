@@ -36,18 +36,23 @@ MAX_ROUNDS = 25
 LATENT_DRAWS = 8
 NEWTON_ROUNDS = 3
 NEAR_THE_MODE = 1.0  # in standard deviations
+DOWN_THE_FUNNEL = 2.5  # in a log scale
 LONGEST_STEP = 0.7  # of a log scale
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """`stretch` has a column for each scale; they come first among the `hyper` parameters."""
+    """`stretch` has a column for each scale; they come first among the `hyper` parameters.
+
+    `shear` (scale, other hyperparameter) says how far each of the others acts as a change of the scales.
+    """
 
     centre: Vector
     frame: Directions
     hyper: Part
     drift: Matrix
     stretch: Matrix
+    shear: Matrix | None = None
 
     def __call__(self, b: TapeBuilder, whitened: Slots) -> tuple[Slots, list[Value]]:
         """Record the map from whitened coordinates to the model's coordinates, and its log Jacobian."""
@@ -62,12 +67,15 @@ class Whitening:
             sign = np.where(self.stretch.sum(axis=0) < 0, -1.0, 1.0)
             share = np.maximum(self.stretch * sign, 0)
             share /= np.maximum(share.sum(axis=1, keepdims=True) / 0.9999, 1)
-            u = b.apply(k.EXPM1, b.apply(k.MUL, change[:scales], -2 * sign))
+            shear = np.zeros((scales, count - scales)) if self.shear is None else self.shear
+            acting = b.factor(np.hstack([np.eye(scales), shear]), change)
+            u = b.apply(k.EXPM1, b.apply(k.MUL, acting, -2 * sign))
             jacobian = [b.apply(k.MUL, b.apply(k.LOG1P, b.matmul(u, share.T)), -0.5)]
             spread = b.apply(k.EXP, jacobian[0])
             pulled = b.apply(k.MUL, b.matmul(u, (self.drift[:, :scales] * sign / -2).T), spread)
             if count > scales:
-                pulled = b.apply(k.ADD, pulled, b.factor(self.drift[:, scales:], change[scales:]))
+                rest = self.drift[:, scales:] - self.drift[:, :scales] @ shear
+                pulled = b.apply(k.ADD, pulled, b.factor(rest, change[scales:]))
             z = b.apply(k.MUL, b.apply(k.ADD, z, pulled), spread)
             moves.append((self.hyper.rows, change))
         for part, columns in zip(frame.parts, frame.columns, strict=True):
@@ -111,9 +119,7 @@ def whiten(
         point, _ = climb(density, point, found.frame)
         frame = refined(density, point, found.frame)
         point, _ = climb(density, point, frame)
-        # The first curvature stays. Among small, correlated scales a new one would be far too flat.
-        moved = _following_the_scales(density, point, frame, hyper, labels[scales])
-        found = replace(moved, hyper=found.hyper)
+        found = _following_the_scales(density, point, frame, hyper, labels[scales])
     return found
 
 
@@ -138,8 +144,19 @@ def _following_the_scales(
     nudged[scales] += 0.2 * (-1.0) ** order * 0.4 ** (order // 2)
     frame = joined(density, point, [_aligned(density, point, nudged, part) for part in frame.parts])
     drift, stretch, curvature = _marginal(density, point, frame, hyper)
+    # A correlation narrows what is left to each index, just as a smaller volatility would.
+    own, others = np.hsplit(stretch, [len(scales)])
+    shear = np.linalg.lstsq(own, others, rcond=1e-3)[0]
+    together = 2 * np.abs(own).sum(axis=0)[:, None] * shear
+    curvature[: len(scales), len(scales) :] += together
+    curvature[len(scales) :, : len(scales)] += together.T
+    # The latents must follow most exactly where a scale is small, so their drift is measured there.
+    narrowing = np.flatnonzero(own.sum(axis=0) > 0)
+    smaller = Part(scales[narrowing], np.eye(len(narrowing)))
+    pulls = gradient_changes(density, point, smaller, -DOWN_THE_FUNNEL, np.arange(len(point)))
+    drift[:, narrowing] = frame.mix(frame.pull(pulls)) / (np.expm1(2 * DOWN_THE_FUNNEL) / -2)
     hyper = replace(hyper, basis=inverse_root(curvature, floor=0.5))
-    return Whitening(point, frame, hyper, drift, stretch[:, : len(scales)])
+    return Whitening(point, frame, hyper, drift, own, shear)
 
 
 def _averaged(density: Density, point: Vector, frame: Directions) -> Density:

@@ -9,11 +9,11 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.linalg import solve_triangular
 
-from bayesmort.data.grid import Floats
+from bayesmort.data.grid import Flags, Floats
 from bayesmort.models.arrays import Array, Values
 from bayesmort.models.dynamics.series import lag_coefficients, process_of, simulate
 from bayesmort.models.dynamics.specification import Dynamics
-from bayesmort.models.dynamics.transforms import Decoupled, StandardMean
+from bayesmort.models.dynamics.transforms import Decoupled, LessTheCommonPart, StandardMean
 
 
 def one_step_errors(
@@ -70,9 +70,18 @@ def log_density(
 
 
 def index_series(
-    name: str, dynamics: Dynamics, values: Values, start: Floats, centred: bool, dims: tuple[str, str]
+    name: str,
+    dynamics: Dynamics,
+    values: Values,
+    start: Floats,
+    centred: bool,
+    dims: tuple[str, str],
+    weak: Flags | None = None,
 ) -> TensorVariable:
-    """The series (row, time), given the process's `values`. It is `centred` if its mean goes unused."""
+    """The series (row, time), given the process's `values`. It is `centred` if its mean goes unused.
+
+    The `weak` rows are those whose steps the data can hardly see.
+    """
 
     def named(given: Sequence[Array]) -> Values:
         return dict(zip(values, given[:-1], strict=True))  # the last input only carries the length
@@ -88,6 +97,8 @@ def index_series(
     transform: Transform | None = StandardMean(errors, start.shape[1]) if centred else None
     if "coupling" in values:
         transform = Decoupled(list(values), start.shape)
+    elif "correlation" in values and not centred and weak is not None and 0 < weak.sum() < len(weak):
+        transform = LessTheCommonPart(list(values), weak, start.shape[1])
     cores = [("()", "(a)", f"(a,b{k})")[value.ndim] for k, value in enumerate(values.values())]
     return pm.CustomDist(
         name,

@@ -10,6 +10,8 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
+from bayesmort.data.grid import Flags
+
 
 class Decoupled(Transform):
     """Correlated indices, each less what the earlier ones explain of it.
@@ -40,6 +42,36 @@ class Decoupled(Transform):
         for _ in range(self.shape[0] - 1):  # each pass settles one more row
             series = value + self._explained(series, inputs)
         return series
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return pt.zeros(())
+
+
+class LessTheCommonPart(Transform):
+    """Equally correlated indices, with the `weak` ones less what the strong ones explain of them.
+
+    That part shrinks with a weak index's volatility, which would otherwise bend its funnel.
+    """
+
+    name = "uncommon"
+    ndim_supp = 2
+
+    def __init__(self, parameters: Sequence[str], weak: Flags, length: int) -> None:
+        self.parameters, self.weak, self.length = list(parameters), weak.astype(float), length
+
+    def _explained(self, series: TensorVariable, inputs: tuple[TensorVariable, ...]) -> TensorVariable:
+        """It reads only the strong rows, which the transform leaves as they are."""
+        values, strong = dict(zip(self.parameters, inputs[2:], strict=False)), 1 - self.weak
+        deviation = series - series.sum(axis=1, keepdims=True) / self.length
+        common = (deviation * (strong / values["sigma"])[:, None]).sum(axis=0)
+        slope = values["correlation"] / (1 + (strong.sum() - 1) * values["correlation"])
+        return (self.weak * values["sigma"] * slope)[:, None] * common
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return value - self._explained(value, inputs)
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return value + self._explained(value, inputs)
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.zeros(())

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
 
 PROCESS_PARTS = ("drift", "sigma", "ar", "ma", "correlation", "coupling", "lag", "errors")
+FEW_DEATHS = 2500  # a year, whose noise of 2% is a typical step
 TITLES = {"year": "Period index", "cohort": "Cohort effect"}
 
 
@@ -147,7 +148,9 @@ class Indices(Component):
         centred = graph.has_level and self.axis == "year" and dynamics.reverts
         dims = dim, f"{name}_time"
         graph.register(f"{name}_series", start, dims, rows)
-        series = index_series(f"{name}_series", dynamics, process, start, centred, dims)
+        series = index_series(
+            f"{name}_series", dynamics, process, start, centred, dims, self._weak_rows(graph)
+        )
         if dynamics.ma:
             last = one_step_errors(dynamics, series, process, start.shape)[:, -dynamics.ma :]
             graph.report(f"{name}_errors", last, (dim, f"{name}_ma_lag"))
@@ -165,6 +168,17 @@ class Indices(Component):
         if graph.has_level or self.axis == "cohort":
             return levels
         return levels + graph.normal(f"{name}_level", 0, 5, estimate.mean(axis=1), (dim,), rows)[:, None]
+
+    def _weak_rows(self, graph: "Builder") -> Flags | None:
+        """The random walks whose yearly steps are smaller than the noise in their deaths.
+
+        Only a leading index has any strong ones beside them: a later one is faint in every population.
+        """
+        frame, is_leading = self.frame, self.factors[0].age_name == next(iter(graph.anchors), None)
+        if not (is_leading and frame.data.has_counts and self.dynamics.integrated and self.axis == "year"):
+            return None
+        deaths = np.where(frame.used, frame.data.deaths.values[..., -frame.time.count :], 0).sum(axis=(1, 2))
+        return self.factors[0].index_rows.sums(deaths) < FEW_DEATHS * frame.time.count
 
     def _offset(self, draws: Draws) -> Floats:
         """How far the mean of the fitted years lies from the long-run mean (draw, row, 1)."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, plain
+from bayesmort.readers.containers.grid import TEXT
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.spelling.numbers import is_blank
@@ -53,8 +54,8 @@ def spell_columns(table: ListRows, lives: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(times).assign(status=_status(is_dead))
 
 
-def _status(is_dead: pd.Series) -> pd.Categorical:
-    return pd.Categorical.from_codes(is_dead.to_numpy(int), pd.Index(["alive", "dead"]))
+def _status(is_dead: pd.Series) -> pd.Series:
+    return pd.Series("alive", is_dead.index, TEXT).mask(is_dead, "dead")
 
 
 def _said_to_be_dead(table: ListRows) -> pd.Series:
