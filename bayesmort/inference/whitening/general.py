@@ -110,8 +110,8 @@ def whiten(
             point, joined(density, point, [*map(_triangular, frame.parts)]), hyper, nothing, nothing
         )
     found = _following_the_scales(density, point, frame, hyper, labels[scales])
-    # Expectation-maximisation crawls where the data say little of a scale, and so stops far from its mode.
-    for _ in range(NEWTON_ROUNDS):
+    # Expectation-maximisation crawls on a small population's scale, and among many it stops far from the mode.
+    for _ in range(NEWTON_ROUNDS if labels.max() >= 0 else 0):
         if (step := _newton_step(density, found)) is None:
             break
         point = found.centre.copy()
@@ -144,9 +144,12 @@ def _following_the_scales(
     nudged[scales] += 0.2 * (-1.0) ** order * 0.4 ** (order // 2)
     frame = joined(density, point, [_aligned(density, point, nudged, part) for part in frame.parts])
     drift, stretch, curvature = _marginal(density, point, frame, hyper)
+    if len(frame.parts) == 1:  # one population's indices are coupled, which acts as no change of scale does
+        hyper = replace(hyper, basis=inverse_root(curvature, floor=0.5))
+        return Whitening(point, frame, hyper, drift, stretch[:, : len(scales)])
     # A correlation narrows what is left to each index, just as a smaller volatility would.
     own, others = np.hsplit(stretch, [len(scales)])
-    shear = np.linalg.lstsq(own, others, rcond=1e-3)[0]
+    shear = np.linalg.lstsq(own, others, rcond=1e-3)[0].astype(float)
     together = 2 * np.abs(own).sum(axis=0)[:, None] * shear
     curvature[: len(scales), len(scales) :] += together
     curvature[len(scales) :, : len(scales)] += together.T
