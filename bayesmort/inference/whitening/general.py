@@ -110,7 +110,7 @@ def whiten(
             point, joined(density, point, [*map(_triangular, frame.parts)]), hyper, nothing, nothing
         )
     found = _following_the_scales(density, point, frame, hyper, labels[scales])
-    # Expectation-maximisation crawls on a small population's scale, and among many it stops far from the mode.
+    # Expectation-maximisation crawls on a small population's scale, and stops far from its mode.
     for _ in range(NEWTON_ROUNDS if labels.max() >= 0 else 0):
         if (step := _newton_step(density, found)) is None:
             break
