@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from bayesmort.cli.basis_options import PublishedOptions, load_fit
-from bayesmort.cli.model_options import Method
-from bayesmort.cli.options import Figures, Json, Level, OutFolder, RecipeFile, Seed
+from bayesmort.cli.model_options import DrawCount, Method
+from bayesmort.cli.options import DateOrder, Figures, Json, Level, OutFolder, RecipeFile, Seed
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_integers, parse_numbers, parse_pairs
 from bayesmort.errors import BayesmortError
@@ -34,9 +34,7 @@ class RecordOptions:
     dead: Annotated[list[str] | None, Option(metavar="STATUS", help="A status that means death.")] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="The records' worksheet.")] = None
     recipe: RecipeFile = None
-    date_order: Annotated[
-        Literal["dmy", "mdy"] | None, Option(help="Of dates such as 03/04/1960. [default: detected]")
-    ] = None
+    date_order: DateOrder = None
     extract: Annotated[
         str | None, Option(metavar="DATE", help="The day of the extract. A later death is a bad row.")
     ] = None
@@ -69,7 +67,7 @@ class OwnBasisOptions:
         bool, Option("--compare", help="Also fit fewer factors, and rank the sets by LOO.")
     ] = False
     method: Method = "nuts"
-    draws: Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")] = None
+    draws: DrawCount = None
     seed: Seed = None
 
 

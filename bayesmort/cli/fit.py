@@ -62,13 +62,15 @@ class FitOptions:
 
 def show(fit: "Fit", as_json: bool) -> None:
     """Print the fit's summary."""
+    from bayesmort.results.effects import describe_law
+
     if as_json:
         print_json(fit.summary())
     else:
         print(f"{fit!r}\n{fit.n_cells} cells, {fit.n_parameters} parameters, ", end="")
         print(f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}, seed {fit.seed}")
         if fit.has_law:
-            print(fit.law_parameters().dropna(axis=1).to_string(index=False, float_format="{:.4g}".format))
+            print(describe_law(fit))
 
 
 def command(

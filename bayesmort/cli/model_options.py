@@ -25,6 +25,7 @@ Method = Annotated[
     Literal["nuts", "laplace", "point"],
     Option(help="The posterior, a quick approximation to it, or maximum likelihood."),
 ]
+DrawCount = Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")]
 ReferenceFile = Annotated[
     Path | None,
     Option(
@@ -149,7 +150,7 @@ class SamplerOptions:
     """The flags that say how to fit."""
 
     method: Method = "nuts"
-    draws: Annotated[int | None, Option(min=4, metavar="N", help="Draws to keep per chain.")] = None
+    draws: DrawCount = None
     tune: Annotated[int | None, Option(min=1, metavar="N", help="Tuning steps per chain.")] = None
     chains: Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")] = None
     seed: Seed = None

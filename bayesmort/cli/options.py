@@ -51,6 +51,9 @@ OutFile = Annotated[
 RecipeFile = Annotated[
     Path | None, Option(metavar="R.toml", help="How to read the table: see `data --write-recipe`.")
 ]
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None, Option(help="Of dates such as 03/04/1960. [default: detected]")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Level = Annotated[float, Option(metavar="PERCENT", callback=_check_level, help="Width of the intervals.")]
 To = Annotated[int, Option(metavar="YEAR", help="Last year to forecast.")]

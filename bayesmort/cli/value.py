@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
 from bayesmort.cli.basis_options import FIT_HELP, PATHS, BasisOptions, Paths, Recipes, Sheet
-from bayesmort.cli.options import INTEREST_HELP, Figures, Json, Level, OutFolder, RecipeFile, Seed
+from bayesmort.cli.options import INTEREST_HELP, DateOrder, Figures, Json, Level, OutFolder, RecipeFile, Seed
 from bayesmort.cli.output import command_line, print_json, say
 from bayesmort.cli.parsing import parse_interest, parse_pairs
 from bayesmort.errors import BayesmortError
@@ -30,9 +30,7 @@ class MemberOptions:
     column: Annotated[list[str] | None, Option(metavar="ROLE=HEADING", help=COLUMN_HELP)] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="The members' worksheet.")] = None
     recipe: RecipeFile = None
-    date_order: Annotated[
-        Literal["dmy", "mdy"] | None, Option(help="Of dates such as 03/04/1960. [default: detected]")
-    ] = None
+    date_order: DateOrder = None
     region: Annotated[
         str | None, Option(metavar="NAME", help="The fit's region for all members. [default: each row's]")
     ] = None

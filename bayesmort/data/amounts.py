@@ -1,12 +1,9 @@
 """Telling amounts of pension from counts of lives, by how roughly their rates run with age."""
 
-import json
-
 import numpy as np
 
 from bayesmort.data.grid import AMOUNT_PER_DEATH, Floats, Integers
-from bayesmort.data.mortality import MortalityData
-from bayesmort.errors import notify
+from bayesmort.data.mortality import MortalityData, with_remark
 
 YOUNGEST_AGE = 40
 FEWEST_PAIRS = 5
@@ -62,15 +59,12 @@ def mind_amounts(data: MortalityData, rescale: bool) -> MortalityData:
     if (unit := amount_per_death(data)) is None:
         return data
     remark = f"The deaths vary {unit:,.0f} times as much as counts would, as amounts of pension do. "
-    if rescale:
-        remark += f"Each {unit:,.0f} is counted as one death. `experience` is exact, from members' records."
-        data = data.with_covariate(AMOUNT_PER_DEATH, unit)
-    else:
-        remark += (
+    if not rescale:
+        cure = (
             f"If they are amounts, divide deaths and exposures by {unit:,.0f}, or intervals are too narrow."
         )
-    dataset = data.to_dataset()
-    if rescale:
-        dataset = dataset.assign(deaths=dataset["deaths"] / unit, exposure=dataset["exposure"] / unit)
-    remarks = json.dumps([*json.loads(dataset.attrs["remarks"]), notify(remark)])
-    return MortalityData.from_dataset(dataset.assign_attrs(remarks=remarks))
+        return with_remark(data.to_dataset(), remark + cure)
+    remark += f"Each {unit:,.0f} is counted as one death. `experience` is exact, from members' records."
+    dataset = data.with_covariate(AMOUNT_PER_DEATH, unit).to_dataset()
+    counts = {name: dataset[name] / unit for name in ("deaths", "exposure")}
+    return with_remark(dataset.assign(counts), remark)

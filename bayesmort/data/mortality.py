@@ -499,6 +499,12 @@ class MortalityData:
         return self._grid[name].copy(deep=False)
 
 
+def with_remark(dataset: xr.Dataset, remark: str) -> MortalityData:
+    """The data of an edited `to_dataset`, with a notice of the edit that stays among its remarks."""
+    remarks = [*json.loads(dataset.attrs["remarks"]), notify(remark)]
+    return MortalityData.from_dataset(dataset.assign_attrs(remarks=json.dumps(remarks)))
+
+
 def announced(data: MortalityData, already: Sequence[str] = ()) -> MortalityData:
     """Warn of the notices of newly made data, which must have a usable cell."""
     if not data.observed.any():

@@ -14,7 +14,7 @@ from bayesmort.errors import ModelError, notify
 from bayesmort.inference.chains import CHANGED_INTERNALS, Chains, Launch, on_tape, through_python
 from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
-from bayesmort.inference.runs import FEW_PARAMETERS, MAX_RUNS, Run, first_run
+from bayesmort.inference.runs import FEW_PARAMETERS, MAX_RUNS, USUAL_ACCEPT, Run, first_run
 from bayesmort.progress import stage
 
 __all__ = ["Samples", "sample_graph"]
@@ -22,7 +22,6 @@ __all__ = ["Samples", "sample_graph"]
 NORMAL_MISFIT = 0.15
 LONG_SECONDS = 180
 STEPS = 15  # gradients a draw, when the whitening is good
-USUAL_ACCEPT = 0.75
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
 
 

@@ -14,6 +14,7 @@ MAX_KEPT = 2000
 MAX_ITERATIONS = 12_000
 MAX_VALUES = 20_000_000  # that one chain holds while it runs
 ANY_DEPTH = 10
+USUAL_ACCEPT = 0.75
 
 
 @dataclass(frozen=True)
@@ -58,5 +59,5 @@ def first_run(
         depth = max(3, math.ceil(math.log2(2 / step + 1)))
         return Run(draws or (1500 if size > MANY_NORMAL_PARAMETERS else 1000), tune or 100, 0.7, depth=depth)
     draws = draws or (1500 if size > MANY_PARAMETERS else 1000)
-    usual = 0.95 if size < FEW_PARAMETERS else 0.75  # small steps cost a small model next to nothing
+    usual = 0.95 if size < FEW_PARAMETERS else USUAL_ACCEPT  # small steps cost a small model next to nothing
     return Run(draws, tune or 150, target_accept or usual, accept_was_chosen=target_accept is not None)

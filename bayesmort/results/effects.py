@@ -94,3 +94,8 @@ def law_parameters(fit: Assessed, level: float) -> pd.DataFrame:
         own = {"population": fit.design.slots[SLOPE].rows.labels, "parameter": name}
         parts.append(pd.DataFrame(own | {"estimate": median, "lower": lower, "upper": upper}))
     return pd.concat(parts).sort_values("population", kind="stable", ignore_index=True)
+
+
+def describe_law(fit: Assessed, level: float = 90) -> str:
+    """The `law_parameters` as lines of text, without the intervals that a point fit lacks."""
+    return law_parameters(fit, level).dropna(axis=1).to_string(index=False, float_format="{:.4g}".format)

@@ -1,6 +1,5 @@
 """Preparing a small population's data and model for a fit relative to a larger one."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.grid import AMOUNT_PER_DEATH, REFERENCE_RATE, Flags
-from bayesmort.data.mortality import announced
+from bayesmort.data.mortality import announced, with_remark
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models import Model
@@ -83,8 +82,7 @@ def with_older_ages(data: MortalityData, reference: Fitted) -> MortalityData:
     dataset = data.to_dataset().reindex(age=np.append(data.ages, larger.ages[older]), fill_value={"keep": 1})
     dataset["age_width"] = "age", np.append(data.age_widths, larger.age_widths[older])
     remark = f"From age {larger.ages[older][0]} there are no data: rates there follow the reference."
-    remarks = [*json.loads(dataset.attrs["remarks"]), notify(remark)]
-    return MortalityData.from_dataset(dataset.assign_attrs(remarks=json.dumps(remarks)))
+    return with_remark(dataset, remark)
 
 
 def actual_to_expected(fit: Fitted, by: str | None, level: float) -> pd.DataFrame:

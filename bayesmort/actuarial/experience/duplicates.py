@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesmort.actuarial.experience.scrutiny import latest_earlier_exit
 from bayesmort.data.selection import listing
 from bayesmort.errors import notify
 
@@ -15,9 +16,9 @@ def likely_duplicates(spells: pd.DataFrame, lives: pd.Series) -> pd.Series:
     In a large file many agree by chance. They are left apart unless far more agree than chance explains.
     """
     keys = spells[["sex", "born", "entry", "exit", "is_dead"]]
-    twins = keys.groupby(list(keys), sort=False, observed=True, dropna=False).ngroup()
     if not _beyond_chance(keys, lives):
         return lives
+    twins = keys.groupby(list(keys), sort=False, observed=True, dropna=False).ngroup()
     return lives.map(lives.groupby(twins).transform("min").groupby(lives).min())
 
 
@@ -68,7 +69,7 @@ def merged(spells: pd.DataFrame, lives: pd.Series) -> pd.DataFrame:
     They take the row number, and so the factors, of the life's largest pension.
     """
     ordered = spells.assign(life=lives).sort_values(["life", "entry"])
-    reached = ordered.groupby("life")["exit"].cummax().groupby(ordered["life"]).shift()
+    reached = latest_earlier_exit(ordered)
     dies_twice = ordered.groupby("life")["is_dead"].transform("sum") > 1
     is_tangled = ordered["life"].isin(ordered["life"][(ordered["entry"] < reached) | dies_twice])
     own = ordered[is_tangled].assign(amount=lambda rows: rows.get("pension", 0.0))

@@ -22,6 +22,11 @@ def life_numbers(spells: pd.DataFrame) -> pd.Series:
     return numbers.mask(spells["id"] == "", len(spells) + np.arange(len(spells)))
 
 
+def latest_earlier_exit(ordered: pd.DataFrame) -> pd.Series:
+    """For spells in order of `life` and entry, how far the life's earlier spells reach."""
+    return ordered.groupby("life")["exit"].cummax().groupby(ordered["life"]).shift()
+
+
 def bad_rows(records: Records, window: Window, lives: pd.Series, allow_overlaps: bool) -> pd.DataFrame:
     """The id and fault of every row that cannot be used, by its number in the file."""
     spells = records.spells
@@ -32,7 +37,7 @@ def bad_rows(records: Records, window: Window, lives: pd.Series, allow_overlaps:
         faults.add(spells["is_dead"] & (spells["exit"] >= end_of(extract)), f"its death is {when}")
     several = spells.assign(life=lives, exit=spells["exit"].fillna(np.inf))[lives.duplicated(keep=False)]
     several = several.sort_values(["life", "entry", "exit", "is_dead"])
-    reached = several.groupby("life")["exit"].cummax().groupby(several["life"]).shift()
+    reached = latest_earlier_exit(several)
     deaths = several["exit"].where(several["is_dead"])
     died = deaths.groupby(several["life"]).transform("min")
     is_after_death = several["exit"] > died + ROUNDING

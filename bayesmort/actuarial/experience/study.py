@@ -23,6 +23,7 @@ from bayesmort.errors import DataError, ModelError, Notice, notify
 from bayesmort.models import Model
 from bayesmort.readers.opening import Source
 from bayesmort.results import Fit, fit
+from bayesmort.results.effects import describe_law
 from bayesmort.surfaces.summaries import require_level
 
 KEYS = ["region", "sex", "age", "year"]
@@ -99,11 +100,7 @@ class Experience:
             if self.has_standard
         ]
         if self.fit and self.fit.has_law:
-            lines.append(
-                self.fit.law_parameters(self.level)
-                .dropna(axis=1)
-                .to_string(index=False, float_format="{:.4g}".format)
-            )
+            lines.append(describe_law(self.fit, self.level))
         return "\n".join(lines)
 
 
