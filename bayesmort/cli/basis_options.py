@@ -166,9 +166,11 @@ class BasisOptions(PublishedOptions, PathOptions):
             return self.project(fit, max(to, fit.data.time.last_year + 1), paths, seed)
         if not self.base_table:
             raise BayesmortError("Give a saved fit (or sample), or a published table by --base-table.")
-        if self.long_term() or self.jump_off or self.covariates or not self.future_shocks:
+        of_shocks = self.lasting_share or not self.future_shocks
+        if self.long_term() or self.jump_off or self.covariates or of_shocks:
             raise BayesmortError(
-                "--long-term-rate, --jump-off, --covariates and --no-future-shocks need a fit."
+                "--long-term-rate, --jump-off, --covariates, --lasting-share and --no-future-shocks need "
+                "a fit."
             )
         return None
 

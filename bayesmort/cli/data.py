@@ -58,6 +58,7 @@ def command(
     if plot is not None and plot.suffix.lower() not in _PICTURES:
         raise BayesmortError(f"--plot {plot}: end the name with {', '.join(_PICTURES)}.")
     with progress.stage("Reading the data"):
+        from bayesmort.data.breaks import find_breaks
         from bayesmort.data.mortality import announced
         from bayesmort.readers import examine
 
@@ -67,6 +68,8 @@ def command(
     _write_reading(reading, write_recipe, show)
     if reading.data:
         announced(reading.data)
+        for one in find_breaks(reading.data):
+            notify(str(one))
     elif isinstance(reading.error, IncompleteDataError | None):
         for notice in reading.notices:
             notify(notice)

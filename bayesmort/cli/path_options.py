@@ -33,6 +33,10 @@ class PathOptions:
         Option(help="The rates that paths leave from. [default: fitted]"),
     ] = None
     future_shocks: Annotated[bool, Option(help="Let shocks recur in the forecast.")] = True
+    lasting_share: Annotated[
+        float | None,
+        Option(min=0, max=1, metavar="SHARE", help="Keep this share of the latest shock's excess for good."),
+    ] = None
     covariates: Annotated[
         Path | None, Option(metavar="F.csv", help="The future values of the model's covariates.")
     ] = None
@@ -82,4 +86,5 @@ class PathOptions:
             seed=seed,
             covariates=scenario_from(self.covariates, self.covariates_recipe),
             long_term_rate=self.long_term(),
+            lasting_share=self.lasting_share,
         )

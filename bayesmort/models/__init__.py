@@ -27,6 +27,7 @@ from bayesmort.models.likelihoods import CountLikelihood, RateLikelihood
 from bayesmort.models.model import Model
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms import (
+    CensusBreaks,
     Cohort,
     Covariate,
     CustomTerm,
@@ -34,6 +35,7 @@ from bayesmort.models.terms import (
     Level,
     MatchedPeriod,
     MortalityLaw,
+    Outlook,
     Parameter,
     PenalisedNormal,
     Period,
@@ -48,6 +50,7 @@ from bayesmort.models.terms.contract import check_term
 __all__ = [
     "NAMES",
     "AgeTable",
+    "CensusBreaks",
     "Cohort",
     "CountLikelihood",
     "Covariate",
@@ -58,6 +61,7 @@ __all__ = [
     "MatchedPeriod",
     "Model",
     "MortalityLaw",
+    "Outlook",
     "Parameter",
     "PenalisedNormal",
     "Period",

@@ -72,7 +72,7 @@ class Builder:
     def normal(
         self,
         name: str,
-        mean: float | TensorVariable,
+        mean: float | Floats | TensorVariable,
         spread: float | Floats | TensorVariable,
         start: Floats,
         dims: tuple[str, ...],

@@ -8,7 +8,7 @@ from pydantic import Field
 from bayesmort.errors import ModelError
 from bayesmort.models.ages import KNOTS, ByKnot
 from bayesmort.models.description import Description
-from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Period, Shock, Term, Trend
+from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Outlook, Period, Shock, Term, Trend
 from bayesmort.models.terms.vintages import Vintage
 
 __all__ = ["KNOTS", "Departure", "Shorthand", "Smooth"]
@@ -22,7 +22,7 @@ class Smooth(Description):
     improvement : tuple of float
         The long-run yearly change of the predictor at each of `KNOTS`.
     departures : tuple of Departure
-    wander, vintage
+    wander, vintage, outlook
         Those of the `Trend`.
     """
 
@@ -30,6 +30,7 @@ class Smooth(Description):
     departures: tuple[Departure, ...] = Field(min_length=1)
     wander: float = Field(default=0, ge=0)
     vintage: Vintage = None
+    outlook: Outlook | None = None
 
 
 class Shorthand(Description):

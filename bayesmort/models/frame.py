@@ -175,6 +175,8 @@ class Future:
         Each covariate's scenario (population, age, projected period), NaN where it gives none.
     reference : callable or None
         For a population's position, its reference's log rates (path, age, period).
+    lasting_share : float or None
+        The share of the latest shock's excess that stays for good, if the user gives one.
     """
 
     time: TimeAxis
@@ -185,6 +187,7 @@ class Future:
     shocks: bool = True
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     reference: Callable[[int], Floats] | None = None
+    lasting_share: float | None = None
 
     def generator(self, label: str) -> np.random.Generator | None:
         """The random numbers of one process, or None if there are to be no innovations."""

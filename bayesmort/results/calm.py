@@ -15,7 +15,7 @@ def calm_neighbours(fit: Fitted, periods: int) -> tuple[Integers, Integers]:
     forecast goes on from its level.
     """
     frame, positions = fit.design.frame, np.arange(periods)
-    if any(component.passing for component in fit.design.components):
+    if any(component.has_past_shocks for component in fit.design.components):
         return positions, positions
     shocked = frame.shocked.copy()
     if fit.data.time.step == 1:

@@ -109,6 +109,7 @@ class Fit(Assessed):
         seed: int | None = None,
         covariates: Scenario | None = None,
         long_term_rate: LongTermView = None,
+        lasting_share: float | None = None,
     ) -> "Forecast[Fit]":
         """Project the rates to the year `to`; see `Forecast` for the options."""
         return Forecast(
@@ -121,6 +122,7 @@ class Fit(Assessed):
             seed=seed,
             covariates=covariates,
             long_term_rate=long_term_rate,
+            lasting_share=lasting_share,
         )
 
     def to_arviz(

@@ -12,12 +12,13 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.amounts import mind_amounts
+from bayesmort.data.breaks import find_breaks
 from bayesmort.data.selection import listing
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.errors import ConvergenceWarning, ModelError, notify
 from bayesmort.inference.point.estimators import Estimate, estimate, rough_estimate
-from bayesmort.models import CustomTerm, Model, check_term, named
+from bayesmort.models import CensusBreaks, CustomTerm, Model, check_term, named
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells
 from bayesmort.progress import stage
@@ -117,7 +118,7 @@ def fit(
     seed = secrets.randbelow(2**31) if seed is None else seed
     classical = Design(model, data, classical=True)
     design = classical if method == "point" else Design(model, data)
-    notices = (*data.notices, *map(notify, design.notices))
+    notices = (*data.notices, *map(notify, [*design.notices, *_break_notices(model, data)]))
     started = time.perf_counter()
     with stage("Finding the point estimate", progress):
         point = estimate(classical, match_deaths=match_deaths)
@@ -148,6 +149,16 @@ def suited_to(model: Model, data: MortalityData) -> Model:
         return model
     notify(f"The data hold rates but no counts, so {model.name} takes the gaussian likelihood.")
     return model.replace(likelihood="gaussian")
+
+
+def _break_notices(model: Model, data: MortalityData) -> list[str]:
+    handled = [span for term in model.terms if isinstance(term, CensusBreaks) for span in term.years or ()]
+    kept_out = "The fit keeps this out of the trend, and goes on from the newest count."
+    misread = (
+        f"{model.name} reads this as a change in mortality. Select the years on one side of it, or use "
+        "adaptive, joint or the term CensusBreaks."
+    )
+    return [f"{one} {kept_out if one.years in handled else misread}" for one in find_breaks(data)]
 
 
 def _point_notices(model: Model, point: Estimate) -> list[str]:

@@ -46,7 +46,7 @@ class Forecast(RateSurface, Generic[FitT]):
     noise : bool
         False leaves out the innovations, and gives each draw's central projection.
     shocks : bool
-        False leaves out future shocks, which otherwise recur as often as they did in the fitted years.
+        False leaves out future shocks, which otherwise recur about as often as they have since 1900.
     seed : int, optional
         By default the fit's. Other data or another model give other random numbers with the same seed.
     covariates : path, DataFrame, Dataset or dict, optional
@@ -54,11 +54,15 @@ class Forecast(RateSurface, Generic[FitT]):
     long_term_rate : float, dict or LongTermRate, optional
         The yearly improvement, in percent, that the median converges to: see `lifetable.LongTermRate`.
         `indices` and `parts` stay the model's own.
+    lasting_share : float, optional
+        The share, from 0 to 1, of the latest shock year's excess mortality that stays for good.
 
     Attributes
     ----------
     notices : tuple of str
         Reasons to doubt it, which are also given as warnings.
+    assumptions : tuple of str
+        What it takes the future to hold that the fitted years cannot tell, such as the frequency of shocks.
     reference : RateSurface or None
         For a fit relative to a larger population, that population's rates on the same ages, path by path.
     """
@@ -75,7 +79,9 @@ class Forecast(RateSurface, Generic[FitT]):
         seed: int | None = None,
         covariates: Scenario | None = None,
         long_term_rate: LongTermView = None,
+        lasting_share: float | None = None,
     ) -> None:
+        _require_lasting_share(fit, lasting_share)
         choices = fit.design.likelihood.jump_offs
         self.jump_off = jump_off or next(
             (term.jump_off for term in fit.model.terms if term.jump_off), choices[0]
@@ -90,7 +96,7 @@ class Forecast(RateSurface, Generic[FitT]):
             raise ModelError("A forecast needs at least one path, and a seed that is not negative.")
         self.fit, self.data, self.noise, self.shocks = fit, fit.data, noise, shocks
         self.seed, self.n_draws = fit.seed if seed is None else seed, paths
-        self.long_term_rate = LongTermRate.of(long_term_rate)
+        self.long_term_rate, self.lasting_share = LongTermRate.of(long_term_rate), lasting_share
         self.past_shocks, self.scenario, self.refitted = True, True, False
         self._chosen = np.arange(paths) * fit.n_draws // paths
         self._start = _repeated(fit.parameters(), self._chosen)
@@ -125,20 +131,31 @@ class Forecast(RateSurface, Generic[FitT]):
             shocks=self.shocks,
             covariates=by_period(self.covariates, self.data, self.years),
             reference=self.reference.log_rates if self.reference else None,
+            lasting_share=self.lasting_share,
         )
         self._paths = dict(self._start)
         for component in design.components:
             self._paths |= component.project(self._start, future)
+        own = tuple(text for component in design.components for text in component.assumptions(future))
+        self.assumptions: tuple[str, ...] = own or (self._larger.assumptions if self._larger else ())
 
     def _reference_paths(self) -> ReferenceSurface | None:
+        self._larger: Forecast[Fitted] | None = None
         if (larger := self.fit.reference) is None:
             return None
         last = int(self.years[-1]) + self.data.time.step - 1
         to = max(last, larger.data.time.last_year + 1)
-        paths = Forecast(larger, to, paths=self.n_draws, noise=self.noise, shocks=self.shocks, seed=self.seed)
-        return ReferenceSurface(
-            self.data, paths.varied(past_shocks=self.past_shocks, refitted=self.refitted), self.years
+        self._larger = Forecast(
+            larger,
+            to,
+            paths=self.n_draws,
+            noise=self.noise,
+            shocks=self.shocks,
+            seed=self.seed,
+            lasting_share=self.lasting_share if _has_past_shocks(larger) else None,
         )
+        paths = self._larger.varied(past_shocks=self.past_shocks, refitted=self.refitted)
+        return ReferenceSurface(self.data, paths, self.years)
 
     def reference_surface(self) -> ReferenceSurface | None:
         """The `reference`."""
@@ -393,6 +410,22 @@ class Forecast(RateSurface, Generic[FitT]):
         span = f"{self.years[0]}-{self.years[-1] + self.data.time.step - 1}"
         lines = [f"Forecast for {span}: {self.n_draws} paths from {self.jump_off} rates", *self.notices]
         return "\n".join([*lines, repr(self.fit)])
+
+
+def _has_past_shocks(fit: Fitted | None) -> bool:
+    if fit is None:
+        return False
+    return any(one.has_past_shocks for one in fit.design.components) or _has_past_shocks(fit.reference)
+
+
+def _require_lasting_share(fit: Fitted, share: float | None) -> None:
+    if share is not None and not 0 <= share <= 1:
+        raise ModelError(f"The lasting share of a shock is from 0 to 1, such as 0.25, not {share}.")
+    if share and not _has_past_shocks(fit):
+        raise ModelError(
+            "--lasting-share keeps a part of the latest shock, and this fit has no effect for one. It needs "
+            "shock years among its data, and a fit by NUTS or Laplace."
+        )
 
 
 def _repeated(draws: Draws, chosen: Integers) -> Draws:

@@ -1,4 +1,4 @@
-"""The last guard on every forecast: whether its rates follow on from the fitted ones."""
+"""The last guard on every forecast: whether its rates follow on from the fitted ones, in a sensible shape."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +21,9 @@ DRIFT = "the projected rates move in a way that mortality has not been seen to k
 SHORT = f"a point fit takes its trend as known, and this one rests on fewer than {FEWEST_YEARS} years"
 RISING = f"it has mortality rising, on the evidence of fewer than {FEWEST_YEARS} years"
 MISSED = "its improvement rates do not add up to the change that the data show"
+# Over ten years, and between ages ten years apart.
+DECADE, LARGEST_RISE, SMALLEST_RATIO, SHAPE_AGES = 10, 1.1, 1.1, (20, 40, 90)
+SHAPE_STEP = 5  # the years between those that are looked at
 NO_IMPROVEMENT = (
     "A graduation has no trend: its rates never improve, unless a scale or a long-term rate improves them."
 )
@@ -54,6 +57,7 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
     step, first = fit.data.time.step, len(fit.years)
     far = min(periods - 1, first + YEARS_AHEAD // step)
     doubted: dict[str, list[str]] = {JUMP: [], DRIFT: [], SHORT: [], RISING: [], MISSED: []}
+    misshapen: dict[str, str] = {}
     for row, label in enumerate(fit.data.populations):
         last, ages = _last_ordinary_period(fit, row), fit.informed_ages(label)
         widths = fit.design.frame.widths[ages]
@@ -71,12 +75,48 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
                 doubted[RISING].append(label)
             elif _misses_the_past(fit, row, rates):
                 doubted[MISSED].append(label)
-    static = [NO_IMPROVEMENT] if fit.model.is_graduation else []
-    return static + [
+            elif shape := _odd_shape(fit, row, rates, last, periods):
+                misshapen[label] = shape
+    lesser = [NO_IMPROVEMENT] if fit.model.is_graduation else []
+    if misshapen:
+        label, shape = next(iter(misshapen.items()))
+        lesser.append(
+            f"The forecast has an unlikely shape for {listing(misshapen, NAMED)}: {shape}"
+            f"{f' for {label}' if len(misshapen) > 1 else ''}. A trend at some ages, or a cohort's effect, "
+            "is carried further than the data can support: check those rates before you use them."
+        )
+    return lesser + [
         f"Do not rely on this forecast for {listing(who, NAMED)}: {fault}. {CURE}"
         for fault, who in doubted.items()
         if who
     ]
+
+
+def _odd_shape(fit: Fitted, row: int, rates: Rates, last: int, periods: int) -> str | None:
+    """Where typical adult rates rise over a decade, or come to lie barely above those ten years younger."""
+    step, (young, middle, old) = fit.data.time.step, SHAPE_AGES
+    stride = max(SHAPE_STEP // step, 1)
+    columns = np.arange(last, periods, stride)
+    ages = fit.data.ages[informed := fit.informed_ages(fit.data.populations[row])]
+    typical = np.log(rates(np.array([row]), columns)[:, 0, informed]).mean(axis=0)
+    years, lag = fit.data.time.first + step * columns, max(round(DECADE / (stride * step)), 1)
+    rises = (typical[:, lag:] - typical[:, :-lag]) * ((ages >= young) & (ages < old))[:, None]
+    if rises.size and rises.max() > np.log(LARGEST_RISE) and not fit.model.covariates:  # a scenario may do so
+        age, start = np.unravel_index(rises.argmax(), rises.shape)
+        return (
+            f"the death rate at age {ages[age]} rises by {np.expm1(rises.max()):.0%} from {years[start]} to "
+            f"{years[start + lag]}"
+        )
+    older = np.flatnonzero(np.isin(ages - DECADE, ages) & (ages >= middle) & (ages < old))
+    slopes = typical[older] - typical[np.searchsorted(ages, ages[older] - DECADE)]
+    slopes[slopes[:, 0] < np.log(SMALLEST_RATIO)] = np.inf  # the data's own shape is not the forecast's fault
+    if slopes.size and slopes.min() < np.log(SMALLEST_RATIO):
+        age, year = np.unravel_index(slopes.argmin(), slopes.shape)
+        return (
+            f"in {years[year]} the death rate at age {ages[older[age]]} is only {np.exp(slopes.min()):.2f} "
+            "times that ten years younger"
+        )
+    return None
 
 
 def _last_ordinary_period(fit: Fitted, row: int) -> int:

@@ -3,6 +3,7 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.models.frame import Future
+from bayesmort.models.terms.recurrence import shock_record
 
 
 @pytest.fixture(scope="module")
@@ -35,11 +36,14 @@ def test_the_pandemic_stays_out_of_the_trend(fit, shocked):
     assert abs(medians[0] - medians[1]) < 0.3  # the shock itself costs about 1.4 years
 
 
-def test_future_shocks_recur_as_often_as_past_ones(fit):
+def test_future_shocks_recur_as_often_as_in_the_record_and_the_data_together(fit):
     with_shocks, without = (
         fit.forecast(2030, shocks=choice).central_rates([2030]) for choice in (True, False)
     )
-    assert float((with_shocks != without).any("age").mean()) == pytest.approx(2 / 25, abs=0.02)
+    record = shock_record()
+    expected = (300 * sum(map(len, record.shocks)) / record.years + 2) / (300 + 25)
+    shocked = np.abs(with_shocks / without - 1) > 1e-9
+    assert float(shocked.any("age").mean()) == pytest.approx(expected, rel=0.1)
 
 
 def test_paths_continue_by_gaussian_conditioning(fit):

@@ -12,6 +12,7 @@ from bayesmort.design.graph import graph_of
 from bayesmort.inference.point.estimators import rough_estimate
 from bayesmort.inference.tape.target import Target
 from bayesmort.models import (
+    CensusBreaks,
     Cohort,
     Covariate,
     CustomTerm,
@@ -73,6 +74,8 @@ TERMS = {
     "regional departure": Departure(**FIELD, by="region-sex", integrated=False, length=20, rank=2),
     "static departure": Departure(**FIELD, axis="age", by="region", length=20),
     "shock": Shock(years=[2005]),
+    "fading cohort": Departure(**FIELD, axis="cohort", integrated=False, fade=0.15),
+    "breaks": CensusBreaks(years=[(2000, 2000)]),
     "covariate": Covariate("heat"),
     "smooth covariate": Covariate("heat", effect="smooth", by="population"),
     "custom": Waves(),
@@ -82,7 +85,7 @@ TERMS = {
 }
 
 
-def table(width, step):
+def table(width, step, recount=1.0):
     rng, ages, years = (
         np.random.default_rng(0),
         60 + width * np.arange(7),
@@ -91,7 +94,11 @@ def table(width, step):
     rates = np.exp(-10 + 0.09 * ages[:, None] - 0.01 * (years - 2000)) * np.ones((4, 1, 1))
     names = {"region": list("AABB"), "sex": ["female", "male"] * 2, "year_step": step}
     data = bm.MortalityData.from_arrays(
-        rng.poisson(2e4 * rates), 2e4 + 0 * rates, ages=ages, years=years, **names
+        rng.poisson(2e4 * rates),
+        2e4 * np.where(years < 2000, 1, recount) + 0 * rates,
+        ages=ages,
+        years=years,
+        **names,
     )
     return data.with_covariate("heat", rng.normal(size=rates.shape))
 
@@ -143,7 +150,7 @@ def test_term(term, width, step):
     assert Model(**json.loads(model.model_dump_json())) == model
     assert all(f"\n{name} ~ " in model.describe() for name in model.all_priors)
 
-    design = Design(model, table(width, step))
+    design = Design(model, table(width, step, recount=2 if isinstance(term, CensusBreaks) else 1))
     graph, target, points, draws, values = drawn(design)
     assert_graph_and_numpy_agree(design, graph, target, points, draws)
 

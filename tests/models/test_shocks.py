@@ -1,12 +1,17 @@
-"""Shocks that are found, and shocks that fade."""
+"""Shocks that are found, that fade and that recur."""
+
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import bayesmort as bm
 from bayesmort.design.design import Design
+from bayesmort.errors import ModelError
 from bayesmort.models import Model, Shock, adaptive
 from bayesmort.models.frame import Future
+from bayesmort.models.terms.recurrence import shock_record
 from bayesmort.models.terms.unusual_years import find_shocks
 
 AGES, YEARS = np.arange(10, 95), np.arange(1990, 2020)
@@ -54,3 +59,53 @@ def test_the_last_shock_fades_at_the_given_rate(year, first):
         future = Future(data.time.until(2019 + steps), steps, paths=9000, seed=seed, source="", shocks=False)
         left = shocks.project({}, future)["shock_calendar"][:, -1, len(YEARS) :].mean(axis=0)
         np.testing.assert_allclose(left, first * 0.6 ** np.arange(steps), rtol=0.02)
+
+
+def test_populations_that_end_in_different_years_give_no_shock(shared_data):
+    data = bm.read(shared_data / "hmd", region="ITA,LTU", sex="male", ages=(50, 89), years=(1980, 2024))
+    assert not {2023, 2024} & set(find_shocks(data, (2020, 2021, 2022)))
+
+
+def test_a_later_year_does_not_take_a_finding_back(shared_data):
+    data = bm.read(shared_data / "hmd", region="LTU", sex="male", ages=(0, 99))
+    found = [set(find_shocks(data.select(years=(end - 29, end)))) for end in range(1994, 1999)]
+    assert found[0] == {1993, 1994}
+    assert all(earlier <= later for earlier, later in pairwise(found))
+
+
+def test_the_longer_a_leap_has_lasted_the_more_of_it_stays():
+    shares = []
+    for first in range(2019, 2012, -1):
+        model = adaptive().for_data(record(dict.fromkeys(range(first, 2020), 0.3)))
+        shares += [term.lasting for term in model.terms if isinstance(term, Shock)]
+    np.testing.assert_allclose(shares, np.arange(7) / 7)
+
+
+@pytest.mark.parametrize("first", [1990, 2014])
+def test_shocks_recur_as_in_the_long_record_whatever_the_window(first):
+    data = record({}).select(years=(first, 2019))
+    shocks = Design(Model(shock_years=[2016, 2017, 2018]), data).components[-1]
+    future = Future(data.time.until(2059), steps=40, paths=4000, seed=1, source="")
+    paths = shocks.project({}, future)
+    own = paths["shock_calendar"][..., -30:].any(axis=1).mean(axis=0)
+    recorded = paths["future_shocks"][..., -30:].any(axis=1).mean(axis=0)
+    weight = 300 / (300 + len(data.years))
+    years_in_shock = sum(map(len, shock_record().shocks)) / shock_record().years
+    np.testing.assert_allclose(own, 3 / (300 + len(data.years)), rtol=0.1)
+    np.testing.assert_allclose(recorded, weight * years_in_shock, rtol=0.1)
+    longer = shocks.project({}, replace(future, time=data.time.until(2070), steps=51))
+    np.testing.assert_array_equal(longer["future_shocks"][..., : future.time.count], paths["future_shocks"])
+
+
+def test_a_share_of_the_last_shock_can_stay_for_good():
+    data = record({2019: 0.3}).select(ages=(60, 79))
+    fit = bm.fit(Model(shock_years=[2019]), data, method="laplace", draws=200, seed=1, progress=False)
+    plain, kept = (fit.forecast(2040, lasting_share=share) for share in (None, 0.5))
+    assert float(np.log(kept.central_rates(2040) / plain.central_rates(2040)).mean()) == pytest.approx(
+        0.15, abs=0.02
+    )
+    assert "50% stays for good" in kept.assumptions[-1]
+    with pytest.raises(ModelError, match="from 0 to 1"):
+        fit.forecast(2040, lasting_share=25)
+    with pytest.raises(ModelError, match="no effect for one"):
+        bm.fit("lc", data, method="point").forecast(2040, lasting_share=0.5)

@@ -42,7 +42,9 @@ def test_the_guard_leaves_sound_national_fits_alone(shared_data, region, end):
     data = bm.read(shared_data / "hmd", region=region, sex="male", ages=(0, 99), years=(end - 29, end))
     for given in (data, data.regroup(age_groups="abridged", year_groups=5)):
         fit = bm.fit("lc", given, method="point", seed=1)
-        assert (fit.estimator, fit.forecast(end + 50, paths=200).notices) == ("maximum likelihood", ())
+        # Lee-Carter carries on the rise in Lithuania's adult mortality, which gets the milder notice.
+        notices = [text for text in fit.forecast(end + 50, paths=200).notices if "shape for LTU" not in text]
+        assert (fit.estimator, notices) == ("maximum likelihood", [])
 
 
 def test_a_posterior_that_rises_on_five_years_of_data_is_flagged():

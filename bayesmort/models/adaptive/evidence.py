@@ -5,6 +5,7 @@ from scipy import linalg, optimize, special
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.errors import ModelError
+from bayesmort.models.adaptive.one_population import COHORT_FADE
 from bayesmort.models.adaptive.reduction import Reduction, invert
 from bayesmort.models.ages import KNOTS
 from bayesmort.models.compat import Smooth
@@ -22,7 +23,12 @@ GIVEN: dict[str, dict[str, object]] = {
     "common": {"persistence": 0.92},
     "local": {"persistence": 0.9},
     "transitory": {"integrated": False},
-    "generation": {"axis": "cohort", "integrated": False, "size": (1,) * 8 + (0.9, 0.7, 0.4, 0.15)},
+    "generation": {
+        "axis": "cohort",
+        "integrated": False,
+        "size": (1,) * 8 + (0.9, 0.7, 0.4, 0.15),
+        "fade": COHORT_FADE,
+    },
 }
 IMPROVEMENT, IMPROVEMENT_SPREAD = np.interp(KNOTS, [0, 20, 70, 100], [-0.04, -0.015, -0.015, -0.003]), 0.02
 SCALE_SPREAD, VOLATILITY_SPREAD, WANDER = 0.2, 0.4, 0.0015

@@ -7,13 +7,14 @@ only set shapes and starting sizes, as each fit learns its scales.
 from collections.abc import Sequence
 from typing import Unpack
 
-from bayesmort.models.adaptive.one_population import SHOCKS, trend_and_departures
+from bayesmort.models.adaptive.one_population import COHORT_FADE, SHOCKS, trend_and_departures
 from bayesmort.models.ages import by_knot
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import Departure, Level, RatingFactor, Reference
+from bayesmort.models.terms import CensusBreaks, Departure, Level, RatingFactor, Reference
 
-# Places differ most in the mortality of young adults, and converge at the oldest ages.
-BY_PLACE, DRIFT_BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4), by_knot(1, 1.4, 1.2, 0.38, 0.22)
+# Places differ most in the mortality of young adults, and converge at the oldest ages. But there the
+# differences move most, as the counts of the very old are the least exact.
+BY_PLACE, DRIFT_BY_PLACE = by_knot(1, 1.4, 1.2, 0.6, 0.4), by_knot(1, 1.4, 1.1, 0.8, 1)
 
 
 def _difference(name: str, by: str, **shape: object) -> Departure:
@@ -35,7 +36,14 @@ SEXES = (
         persistence=0.975,
     ),
     _difference(
-        "sex_generation", "sex", axis="cohort", size=(1,) * 12, wave=0.0503, noise=0.002, persistence=0.91
+        "sex_generation",
+        "sex",
+        axis="cohort",
+        size=(1,) * 12,
+        wave=0.0503,
+        noise=0.002,
+        persistence=0.91,
+        fade=COHORT_FADE,
     ),
 )
 REGIONS = (
@@ -47,8 +55,9 @@ REGIONS = (
         size=DRIFT_BY_PLACE,
         length=40,
         rank=2,
-        wave=0.06,
-        noise=0.002,
+        wave=0.04,
+        slow=0.02,
+        noise=0.004,
         persistence=0.97,
     ),
     _difference("region_sex_shape", "region-sex", axis="age", length=30, rank=3, noise=0.06),
@@ -72,7 +81,7 @@ def joint(**options: Unpack[Options]) -> Model:
     Terms that the data give nothing to tell apart are left out. `groups` nests regions in districts.
     """
     level, shocks = Level(by="sex", smooth=True, name="level"), SHOCKS.model_copy(update={"by": "all"})
-    terms = [level, *trend_and_departures(), *SEXES, *DISTRICTS, *REGIONS, shocks]
+    terms = [level, *trend_and_departures(), *SEXES, *DISTRICTS, *REGIONS, shocks, CensusBreaks()]
     return Model(name="joint", terms=terms, multipopulation=True).replace(**options)
 
 

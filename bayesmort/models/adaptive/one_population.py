@@ -3,12 +3,12 @@
 from typing import Unpack
 
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import Level, Shock, Term, Trend
+from bayesmort.models.terms import CensusBreaks, Level, Outlook, Shock, Term, Trend
 from bayesmort.models.terms.base import term_from
 from bayesmort.models.terms.vintages import newest
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
-FADE = 0.5
+FADE, COHORT_FADE = 0.5, 0.15
 SHOCKS = Shock(years=PANDEMIC_YEARS, fade=FADE, find=True)
 
 
@@ -17,12 +17,17 @@ def adaptive(**options: Unpack[Options]) -> Model:
 
     `smooth` takes other constants, such as those of `learn_constants`.
     """
-    terms = [Level(smooth=True, name="level"), *trend_and_departures(), SHOCKS]
+    terms = [Level(smooth=True, name="level"), *trend_and_departures(), SHOCKS, CensusBreaks()]
     return Model(name="adaptive", terms=terms).replace(**options)
 
 
 def trend_and_departures() -> list[Term]:
     """The long-run trend and the departures from it, whose hyperparameters the data's last year chooses."""
     latest = newest()
-    trend = Trend(improvement=tuple(latest["improvement"]), wander=latest["wander"], vintage="auto")
+    trend = Trend(
+        improvement=tuple(latest["improvement"]),
+        wander=latest["wander"],
+        vintage="auto",
+        outlook=Outlook.model_validate(latest["outlook"]),
+    )
     return [trend, *(term_from(own | {"follows_vintage": True}) for own in latest["departures"])]

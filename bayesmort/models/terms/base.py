@@ -112,9 +112,11 @@ class Component:
     profile : Slot or None
         Its level by age.
     part : str or None
-        What it counts as when a forecast is taken apart: "trend" or "shocks".
+        What it counts as when a forecast is taken apart: "trend", "shocks", "scenario" or "breaks".
     passing : bool
         Whether it stays out of every trend, as a shock does.
+    has_past_shocks : bool
+        Whether it holds the effects of fitted shock years.
     separable : Rows or None
         Its sets of populations, if they are independent of each other given the shared parameters.
     ties_populations : bool
@@ -128,6 +130,7 @@ class Component:
     profile: Slot | None = None
     part: str | None = None
     passing: bool = False
+    has_past_shocks: bool = False
     separable: Rows | None = None
     ties_populations: bool = False
     notices: tuple[str, ...] = ()
@@ -170,6 +173,10 @@ class Component:
 
     def cautions(self, draws: Draws) -> list[str]:
         """What the reader of a forecast from these draws must be told."""
+        return []
+
+    def assumptions(self, future: Future) -> list[str]:
+        """What it assumes of the future that the fitted years cannot tell, in sentences."""
         return []
 
 

@@ -1,5 +1,6 @@
 """Age-smooth Gaussian departures from a trend, or of some populations from the rest."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
 
@@ -13,6 +14,7 @@ from bayesmort.models.ages import KNOTS, ByKnot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.frame import Cells, Frame, Future, Rows
 from bayesmort.models.priors import Prior
+from bayesmort.models.terms import fading
 from bayesmort.models.terms.base import Component, Context, Product, Slot, Term, term_from
 from bayesmort.models.terms.vintages import newest, shipped, vintage_for
 
@@ -52,6 +54,8 @@ class Departure(Term, kind="departure"):
     volatility_spread : float
         Gives the future heavy tails at the same variance. Each path draws one volatility, which all the
         departures share, and this is the standard deviation of its log.
+    fade : float
+        For a cohort effect: the share of a young cohort's own mark that it loses in each future year.
     follows_vintage : bool
         Whether it takes the constants of the data's time, if it is one of `adaptive`'s own, unchanged.
     """
@@ -73,6 +77,7 @@ class Departure(Term, kind="departure"):
     whole_groups: bool = True
     scale_spread: float | None = Field(default=None, gt=0)
     volatility_spread: float = Field(default=0, ge=0)
+    fade: float = Field(default=0, ge=0, lt=1)
     follows_vintage: bool = False
 
     @property
@@ -93,16 +98,19 @@ class Departure(Term, kind="departure"):
         for unchanged, dated in zip(
             newest()["departures"], shipped()[vintage_for(data)]["departures"], strict=True
         ):
-            if own == term_from(unchanged):
-                return term_from(dated)
+            if own == self._fading_like(unchanged):
+                return self._fading_like(dated)
         return own
 
     def reopened(self) -> Term:
         for constants in shipped().values():
             for dated, latest in zip(constants["departures"], newest()["departures"], strict=True):
-                if self == term_from(dated):
-                    return term_from(latest).model_copy(update={"follows_vintage": True})
+                if self == self._fading_like(dated):
+                    return self._fading_like(latest).model_copy(update={"follows_vintage": True})
         return self
+
+    def _fading_like(self, shipped_fields: dict[str, object]) -> Term:
+        return term_from(shipped_fields | {"fade": self.fade})
 
     def priors(self, context: Context) -> dict[str, Prior]:
         spread = {"departure_scale": 0.1, "sex_scale": 0.3, "difference_scale": 0.7}[self.scale_prior]
@@ -207,7 +215,7 @@ class _Field(Component):
         signs = None if self.signs is None else self.signs[cells.population][None, :, None, None]
         if self.term.axis == "cohort":
             effects = [
-                loading[:, None] * cells.of_cohorts(path[:, :, index], self.first_cohort, None, self.shares)
+                loading[:, None] * self._of_cohorts(values, index, cells)
                 for index, loading in enumerate(loadings)
             ]
             return [effect if signs is None else effect * signs for effect in effects]
@@ -215,6 +223,20 @@ class _Field(Component):
         if signs is not None:
             course = course * signs
         return [Product(loadings.T[None, None], course, own_times=len(self.rows) > 1 or signs is not None)]
+
+    def _of_cohorts(self, values: Values, index: int, cells: Cells) -> Array:
+        """One index in the cells (draw, population, age, period), faded in the future."""
+
+        def at(name: str, block: Cells) -> Array:
+            own = block.of_rows(values[name], self.rows)[:, :, index]
+            return block.of_cohorts(own, self.first_cohort, None, self.shares)
+
+        last, mark = self.frame.time.count - 1, f"{self.term.name}_mark"
+        if mark not in values or cells.time.max() <= last:
+            return at(self.path, cells)
+        own, held = fading.kept_shares(cells, self.term.fade)
+        latest = replace(cells, time=np.array([last]))
+        return at(self.path, cells) + (own - 1) * at(mark, cells) + held * at(mark, latest)
 
     def _path_map(self) -> Floats:
         if self.term.axis == "age":
@@ -240,6 +262,8 @@ class _Field(Component):
         if term.axis == "age":
             return {}
         steps = future.steps * (1 if term.axis == "year" else future.time.step)
+        fades = term.axis == "cohort" and term.fade > 0
+        steps += fading.REACH * fades
         past = np.diff(path) if self.walks else path
         known = past.shape[-1]
         factor = term.time_factor(known + steps, self.step)
@@ -256,7 +280,11 @@ class _Field(Component):
         later = expected.reshape(shape) + scale[:, None, None, None] * later
         if self.walks:
             later = path[..., -1:] + later.cumsum(axis=-1)
-        return {self.path: np.concatenate([path, later], axis=-1)}
+        whole = np.concatenate([path, later], axis=-1)
+        if not fades:
+            return {self.path: whole}
+        needed = whole[..., : -fading.REACH]
+        return {self.path: needed, f"{term.name}_mark": needed - fading.blurred(whole)}
 
     def cohort_effect(self, paths: Draws, population: int) -> xr.DataArray | None:
         if self.term.axis != "cohort":

@@ -5,15 +5,18 @@ import xarray as xr
 from pydantic import Field
 
 from bayesmort.data import MortalityData
+from bayesmort.data.grid import Floats
 from bayesmort.data.time_axis import TimeAxis
 from bayesmort.models.ages import ByKnot, by_knot, within_groups
 from bayesmort.models.arrays import Array, Draws, Values
 from bayesmort.models.dynamics.series import on_scale_of
 from bayesmort.models.frame import Cells, Frame, Future
 from bayesmort.models.terms.base import CalmSurface, Component, Context, Product, Term
+from bayesmort.models.terms.outlook import Outlook
 from bayesmort.models.terms.vintages import Vintage, newest, shipped, vintage_for
 
 INDEX_TITLE = "Period index"
+QUOTED_AGES, NOTABLE_LAG = (40, 65, 85), 0.05
 WANDER_SIZE, WANDER_PERSISTENCE = by_knot(1, 1, 1, 0.9, 0.3), 0.99
 
 
@@ -34,6 +37,8 @@ class Trend(Term, kind="trend"):
     vintage : int or "auto", optional
         The last year that the improvement was learned from. "auto" takes the newest that `adaptive` has
         for the data, unless the improvement has been changed.
+    outlook : Outlook, optional
+        Where the improvement goes after the last fitted year. By default it stays as it is.
     """
 
     order = 1
@@ -41,19 +46,33 @@ class Trend(Term, kind="trend"):
     whole_groups: bool = True
     wander: float = Field(default=0, ge=0)
     vintage: Vintage = None
+    outlook: Outlook | None = None
 
     def for_data(self, data: MortalityData) -> "Trend":
         if self.vintage != "auto":
             return self
         if list(self.improvement) != newest()["improvement"]:
-            return self.model_copy(update={"vintage": None})
-        year = vintage_for(data)
-        return self.model_copy(update={"vintage": year, "improvement": tuple(shipped()[year]["improvement"])})
+            own = None if self._has_shipped_outlook else self.outlook
+            return self.model_copy(update={"vintage": None, "outlook": own})
+        return self._of_vintage(vintage_for(data))
+
+    @property
+    def _has_shipped_outlook(self) -> bool:
+        known = [tuple(dated["outlook"]["improvement"]) for dated in shipped().values()]
+        return self.outlook is not None and self.outlook.improvement in known
+
+    def _of_vintage(self, year: int) -> "Trend":
+        dated, outlook = shipped()[year], self.outlook
+        if outlook and self._has_shipped_outlook:
+            outlook = Outlook.model_validate(dict(outlook) | dated["outlook"])
+        return self.model_copy(
+            update={"vintage": year, "improvement": tuple(dated["improvement"]), "outlook": outlook}
+        )
 
     def reopened(self) -> "Trend":
         if all(list(self.improvement) != dated["improvement"] for dated in shipped().values()):
             return self
-        return self.model_copy(update={"vintage": "auto", "improvement": tuple(newest()["improvement"])})
+        return self._of_vintage(max(shipped())).model_copy(update={"vintage": "auto"})
 
     def has_hindsight(self, time: TimeAxis) -> bool:
         """Whether the improvement was learned from later years than these."""
@@ -79,6 +98,10 @@ class _Line(Component):
         widths = frame.widths if term.whole_groups else np.ones_like(frame.widths)
         self.improvement = within_groups(np.array(term.improvement), frame.ages, widths)
         self.wander_size = within_groups(np.array(WANDER_SIZE), frame.ages, widths)
+        if term.outlook:
+            long_run = within_groups(np.array(term.outlook.improvement), frame.ages, widths)
+            lag = term.outlook.lag(frame, self.improvement)
+            self.outlook_sizes = np.column_stack([long_run - self.improvement, lag])
         if term.has_hindsight(frame.time):
             self.notices = (
                 f"The data end in {frame.time.last_year}, but the model's constants were learned from the "
@@ -89,21 +112,54 @@ class _Line(Component):
         time = self.frame.time
         from_middle = time.step * (cells.time.astype(float) - (time.count - 1) / 2)
         line = Product(self.improvement[cells.age][None, None, :, None], from_middle[None, None, None])
-        if "trend_wander" not in values:
-            return [line]
-        course = values["trend_wander"][:, None, None, cells.time]
-        return [line, Product(self.wander_size[cells.age][None, None, :, None], course)]
+        parts: list[Product | Array] = [line]
+        if "trend_wander" in values:
+            course = values["trend_wander"][:, None, None, cells.time]
+            parts.append(Product(self.wander_size[cells.age][None, None, :, None], course))
+        if "trend_outlook" in values:
+            courses = values["trend_outlook"][:, None][..., cells.time]
+            parts.append(Product(self.outlook_sizes[cells.age][None, None], courses))
+        return parts
 
     def project(self, draws: Draws, future: Future) -> Draws:
         """What the changes in the improvement add up to, which is nothing in the fitted periods."""
-        if not self.term.wander:
-            return {}
-        step = future.time.step
-        changes = self.term.wander * future.innovations("trend wander", future.steps * step)
-        for year in range(1, len(changes)):
-            changes[year] += WANDER_PERSISTENCE * changes[year - 1]
-        course = changes.cumsum(axis=0).reshape(future.steps, step, -1).mean(axis=1).T
-        return {"trend_wander": np.pad(course, ((0, 0), (self.frame.time.count, 0)))}
+        years, found = future.steps * future.time.step, {}
+        if self.term.wander:
+            changes = self.term.wander * future.innovations("trend wander", years)
+            for year in range(1, len(changes)):
+                changes[year] += WANDER_PERSISTENCE * changes[year - 1]
+            found["trend_wander"] = self._by_period(changes.cumsum(axis=0).T)
+        if self.term.outlook:
+            courses = self.term.outlook.courses(years, future.innovations("catch-up", 1)[0])
+            found["trend_outlook"] = self._by_period(courses)
+        return found
+
+    def _by_period(self, yearly: Floats) -> Floats:
+        """Future years (..., year) as all the periods, with zeros for the fitted ones."""
+        time, leading = self.frame.time, yearly.shape[:-1]
+        periods = yearly.reshape(*leading, -1, time.step).mean(axis=-1)
+        return np.concatenate([np.zeros((*leading, time.count)), periods], axis=-1)
+
+    def assumptions(self, future: Future) -> list[str]:
+        if not self.term.outlook:
+            return []
+        ages, (change, lag) = self.frame.ages, self.outlook_sizes.T
+        rows = np.unique(np.maximum(np.searchsorted(ages, QUOTED_AGES, side="right") - 1, 0))
+
+        def by_age(shares: Floats, digits: int) -> str:
+            return ", ".join(f"{shares[row]:z.{digits}%} at age {ages[row]}" for row in rows)
+
+        texts = [
+            "Over the next few decades the rate of improvement moves from its recent value to the long-run "
+            f"one of 26 countries, which is {by_age(-np.expm1(self.improvement + change), 1)}."
+        ]
+        if self.term.outlook.catch_up and lag[rows].max() > NOTABLE_LAG:
+            texts.append(
+                f"Death rates are above those countries' by {by_age(np.expm1(lag), 0)}. In the long run "
+                f"{self.term.outlook.catch_up:.2%} of that lag is made up each year, as countries have "
+                "tended to. For a group that is likely to stay behind, give a long-term rate."
+            )
+        return texts
 
     def reported(self, sampled: xr.Dataset, published: xr.Dataset, calm: CalmSurface) -> xr.Dataset:
         """Each draw's surface as a level, an index and the ages' regressions on that index."""

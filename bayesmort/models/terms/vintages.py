@@ -14,12 +14,22 @@ Vintage = int | Literal["auto"] | None
 """The last year that constants were learned from. "auto" leaves the choice of vintage to the data."""
 
 
+class LearnedOutlook(TypedDict):
+    """The fields of an `Outlook` that are learned."""
+
+    improvement: list[float]
+    year: int
+    female: list[float]
+    male: list[float]
+
+
 class Constants(TypedDict):
     """The fields of a `Smooth`, as JSON holds them."""
 
     improvement: list[float]
     wander: float
     departures: list[dict[str, object]]
+    outlook: LearnedOutlook
 
 
 @cache

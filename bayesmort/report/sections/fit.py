@@ -11,6 +11,7 @@ from bayesmort.report.page import Page
 from bayesmort.report.plots.parameters import AXES, MOST_FANS, curve_names, parameter_curve
 from bayesmort.report.plots.residuals import mape_by_population, residual_map, residuals_by
 from bayesmort.report.plots.style import MOST_NAMED, panel, rows_height, same_scale
+from bayesmort.report.sections.breaks import add_breaks
 from bayesmort.results import Fit
 
 LONGEST_TABLED_VECTOR = 20
@@ -84,6 +85,7 @@ def add_data(page: Page, fit: Fit) -> None:
         facts["Deaths"] = f"{float(data.deaths.where(used).sum()):,.0f}"
         facts["Person-years"] = f"{float(data.central_exposure.where(used).sum()):,.0f}"
     page.facts(facts)
+    add_breaks(page, data)
     page.recipes({"The recipe by which the data were read": data.recipe})
 
 

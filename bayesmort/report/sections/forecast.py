@@ -129,6 +129,20 @@ def add_parts(page: Page, forecast: Forecast[Fit], population: str, level: float
         page.figure(grid, f"{caption} {bands(level)}")
 
 
+def assumptions_section(subject: Subject) -> Section | None:
+    """For a model that assumes something of the future which the fitted years cannot tell."""
+    texts = list(dict.fromkeys(text for member in subject.members for text in member.assumptions))
+    if subject.found.forecast.long_term_rate:
+        texts.append("The long-term rate that was given takes the place of the model's own.")
+
+    def add_to(page: Page) -> None:
+        page.heading("What the forecast assumes")
+        for text in texts:
+            page.text(text)
+
+    return Section(add_to) if any(member.assumptions for member in subject.members) else None
+
+
 def indicators_section(subject: Subject) -> Section:
     """For every forecast."""
     found = subject.found
