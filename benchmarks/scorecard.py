@@ -1,5 +1,7 @@
 """Score `adaptive` against every baseline and the UN's projections, in 28 countries from six origins.
 
+The tables go ten years ahead, and then up to 40 years ahead from the first three origins.
+
     python benchmarks/scorecard.py DATA_FOLDER
 
 DATA_FOLDER holds hmd/, hmd_more/ and official/un_wpp_e0_vintages.csv. Each finished fit's scores are kept
@@ -19,56 +21,28 @@ import pandas as pd
 
 import bayesmort as bm
 from bayesmort.errors import BayesmortError
+from bayesmort.evaluation import scores as rules
 from bayesmort.evaluation.scoring import score_forecast
-from bayesmort.models import Departure, Model, Smooth, adaptive, named
-from bayesmort.models.ages import by_knot
+from bayesmort.models import adaptive, named
 from bayesmort.surfaces.surface import ArraySurface
 
 TUNING = "AUS BEL BGR CZE ESP EST FIN GBR_NP IRL JPN LUX NOR POL"
 HELD_OUT = "AUT CAN CHE DNK FRATNP HUN ITA LTU NLD PRT SVK SWE USA RUS TWN"
 LARGE = "USA GBR_NP FRATNP NLD JPN SWE POL CAN ITA ESP"
-LAST_SCORED = {1979: 1989, 1989: 1999, 1999: 2009, 2009: 2019, 2012: 2019, 2022: 2024}
+LAST_SCORED = {1979: 2019, 1989: 2019, 1999: 2019, 2009: 2019, 2012: 2019, 2022: 2024}
+# The youngest cohort that each origin can follow to age 100.
+COHORT_AGE, INTEREST = {1979: 65, 1989: 70, 1999: 80}, 0.03
 WINDOW, PATHS = 30, 500
 BASELINES = {"lc": "poisson", "lee-miller": None, "hyndman-ullah": None}
-TARGETS = {"e0": "0-99", "e65": "0-99", "log_rate": "50-89"}
+TARGETS = {"e0": "0-99", "e65": "0-99", "log_rate": "50-89", "cohort_e": "0-99", "annuity": "0-99"}
 # Each UN revision, beside the origin whose data it can have had.
 REVISIONS = {2012: 2009, 2015: 2012}
-# For comparison: one set of constants, from 1970-1999, and shocks that are named and do not linger.
-FIXED_1999 = Smooth(
-    improvement=np.array([-448, -389, -287, -154, -155, -124, -121, -138, -173, -150, -74.7, -7.7]) / 1e4,
-    departures=(
-        Departure(
-            name="common",
-            size=by_knot(0.558, 0.885, 1, 0.597, 0.25),
-            slow=0.0124,
-            persistence=0.924,
-            noise=0.0167,
-        ),
-        Departure(
-            name="local",
-            size=by_knot(2.62, 3.14, 1, 0.229, 1.04),
-            length=22.9,
-            nugget=0.322,
-            slow=0.00478,
-            persistence=0.9,
-            noise=0.0161,
-        ),
-        Departure(
-            name="transitory", integrated=False, size=by_knot(0.805, 0.606, 1, 3.57, 6.06), noise=0.00547
-        ),
-        Departure(
-            name="generation", axis="cohort", integrated=False, wave=0.105, persistence=0.926, noise=0.0135
-        ),
-    ),
-)
 
 
 def model_of(name):
     if name in BASELINES:
         # The baselines too are told which years were the pandemic's.
         return named(name).replace(likelihood=BASELINES[name], shock_years=adaptive().shock_years), "point"
-    if name == "fixed-1999":
-        return Model(name="adaptive", smooth=FIXED_1999, shock_years=adaptive().shock_years), "laplace"
     return adaptive(), "nuts" if name == "adaptive-nuts" else "laplace"
 
 
@@ -87,7 +61,25 @@ def score(name, data, origin):
     fit = bm.fit(model, past, method=method, draws=draws, seed=seed, cores=1, progress=False)
     forecast = fit.forecast(int(future.years[-1]), paths=PATHS)
     totals, _ = score_forecast(forecast, forecast, future, [(0, 99), (50, 89)])
+    if origin in COHORT_AGE and COHORT_AGE[origin] + len(future.years) >= 100:
+        totals = pd.concat([totals, cohort_scores(forecast, future, COHORT_AGE[origin])])
     return totals.assign(flagged=bool(fit.advice))
+
+
+def cohort_scores(forecast, future, age):
+    """Of the years lived up to age 100, and of an annuity on them, for those of this age after the origin."""
+    steps = np.arange(100 - age)
+    paths = forecast.central_rates(future.years[steps]).values[:, 0]
+    rates = np.concatenate([paths, future.central_rates().values[:1, :, steps]])[:, age + steps, steps]
+    alive = np.exp(-np.nan_to_num(rates).cumsum(axis=1))
+    values = {"cohort_e": 0.5 + alive.sum(axis=1), "annuity": 1 + alive @ (1 + INTEREST) ** -(steps + 1.0)}
+    rows = []
+    for target, own in values.items():
+        drawn, outcome = np.sort(own[:-1]), own[-1]
+        found = {"crps": rules.crps(drawn, outcome), "bias": np.median(drawn) - outcome}
+        found |= {f"coverage{level}": rules.covered(drawn, outcome, level) for level in (50, 90)}
+        rows += [{"measure": f"{name}_{target}", "total": float(value)} for name, value in found.items()]
+    return pd.DataFrame(rows).assign(ages="0-99", horizon=len(steps), weight=1.0)
 
 
 def run(folder, out, names, regions, origins, minutes):
@@ -138,8 +130,6 @@ def table(scores, title):
     shown = means[own].unstack("measure").drop(columns="crps").join(crps)
     if rivals := [name for name in BASELINES if name in crps]:
         shown["% on best baseline"] = (100 * (crps[own] / crps[rivals].min(axis=1) - 1)).round(1)
-    if "fixed-1999" in crps and own != "fixed-1999":
-        shown["% on fixed-1999"] = (100 * (crps[own] / crps["fixed-1999"] - 1)).round(1)
     print(f"\n{title}\n{shown.round(4).to_string()}")
 
 
@@ -167,7 +157,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("out", "scorecard"))
-    names = ["adaptive", "fixed-1999", *BASELINES]
+    names = ["adaptive", *BASELINES]
     parser.add_argument("--models", nargs="+", default=names, choices=[*names, "adaptive-nuts"])
     parser.add_argument("--regions", nargs="+", default=f"{TUNING} {HELD_OUT}".split())
     parser.add_argument("--origins", nargs="+", type=int, default=list(LAST_SCORED), choices=LAST_SCORED)
@@ -177,12 +167,19 @@ def main():
     run(given.folder, given.out, given.models, given.regions, given.origins, given.minutes)
     scores = finished(given.out, given.models)
     scores = scores[scores.region.isin(given.regions) & scores.origin.isin(given.origins)]
+    far, scores = scores[scores.horizon > 10], scores[scores.horizon <= 10]
     table(scores, "All countries")
     table(scores[scores.region.isin(TUNING.split())], "Tuning half")
     table(scores[scores.region.isin(HELD_OUT.split())], "Held-out half")
     table(scores[scores.region.isin(LARGE.split()) & (scores.origin == 2012)], "Ten large countries")
     table(scores[(scores.region == "RUS") & (scores.target == "e0")], "Russia")
     against_un(given.folder, scores)
+    decade = (far.horizon - 1) // 10 * 10
+    far = far.assign(
+        origin=far.origin.astype(str) + ", " + (decade + 1).astype(str) + "-" + (decade + 10).astype(str)
+    )
+    table(far, "Far ahead, by origin and years ahead: all countries")
+    table(far[far.region.isin(HELD_OUT.split())], "Far ahead: held-out half")
 
 
 if __name__ == "__main__":

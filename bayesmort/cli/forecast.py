@@ -19,11 +19,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayesmort.data import MortalityData
+    from bayesmort.evaluation.projections import OtherProjection
     from bayesmort.report.sections.annuity import AnnuityArguments
     from bayesmort.results import Fit, Forecast
 
 DEFAULT_INTEREST = "0.02"
 OLDEST_AGE = 120
+BESIDE_HELP = (
+    "Another projection, of life expectancy or of rates, to draw and table beside this one. NAME is its sex, "
+    "or its name for the region."
+)
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
 PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
 
@@ -88,6 +93,10 @@ class ForecastOptions(PathOptions):
             min=1, metavar="YEARS", help="Refit without the last years, and report how they were forecast."
         ),
     ] = None
+    beside: Annotated[list[str] | None, Option(metavar="[NAME=]FILE", help=BESIDE_HELP)] = None
+    beside_recipe: Annotated[
+        list[str] | None, Option(metavar="R.toml", help="How to read those files: one for all, or one each.")
+    ] = None
     figures: Figures = None
     all_draws: Annotated[
         bool, Option("--all-draws", help="Keep every path in draws.nc. [default: as many as fit in 20 MB]")
@@ -106,7 +115,7 @@ class ForecastOptions(PathOptions):
             ("interest", "immediate", "deferral", "term", "frequency", "reversion", "contributions"),
             "annuity_age",
         )
-        needs |= {"interest_recipe": "interest"}
+        needs |= {"interest_recipe": "interest", "beside_recipe": "beside"}
         needs |= {"spouse_age": "reversion", "growth": "contributions", "cohort_span": "cohort_ages"}
         for name, needed in needs.items():
             if getattr(self, name) and getattr(self, needed) is None:
@@ -125,10 +134,34 @@ class ForecastOptions(PathOptions):
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
+        for other in self._others(data):
+            if not (other.expectancies.index <= self.to)[
+                other.expectancies.index > data.time.last_year
+            ].any():
+                raise BayesmortError(
+                    f"{other.name} has no projected year up to {self.to}: give a later --to."
+                )
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
             split_last(data, self.check_last)
+
+    def _others(self, data: "MortalityData") -> list["OtherProjection"]:
+        if not self.beside:
+            return []
+        from bayesmort.data.words import sex_of
+        from bayesmort.evaluation.projections import read_projections
+
+        recipes, found = self.beside_recipe or [], []
+        if len(recipes) not in (0, 1, len(self.beside)):
+            raise BayesmortError("Give one --beside-recipe for all the --beside files, or one for each.")
+        for number, given in enumerate(self.beside):
+            name, _, file = ("", "", given) if Path(given).exists() else given.rpartition("=")
+            sex, recipe = sex_of(name) if name else None, recipes[number % len(recipes)] if recipes else None
+            found += read_projections(
+                file, data, region=None if sex else name or None, sex=sex, recipe=recipe
+            )
+        return found
 
     def _check_scenario(self, data: "MortalityData", names: list[str]) -> None:
         import numpy as np
@@ -211,7 +244,7 @@ class ForecastOptions(PathOptions):
         say(f"Forecasting to {self.to} ...")
         with recorded_notices() as notices, stage("Forecasting"):
             forecast = self.project(fit, self.to, self._paths(fit), seed)
-            more = self._life_expectancies(forecast)
+            more, others = self._life_expectancies(forecast), self._others(fit.data)
         record = None
         if self.check_last:
             say(f"Fitting again to the years up to {fit.data.time.last_year - self.check_last} ...")
@@ -233,6 +266,7 @@ class ForecastOptions(PathOptions):
             progress=True,
             notices=notices,
             command=command_line(),
+            beside=others,
         )
         say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesmort.errors import IndicatorNotice
 from bayesmort.evaluation.last_years import TrackRecord
+from bayesmort.evaluation.projections import OtherProjection
 from bayesmort.evaluation.stacking import Mixture
 from bayesmort.progress import stage
 from bayesmort.report.findings import MOST_OVERLAID, Findings
@@ -16,6 +17,7 @@ from bayesmort.report.folder import write_folder, write_saved
 from bayesmort.report.labels import in_plain_words, period_label
 from bayesmort.report.page import Page, recorded_notices
 from bayesmort.report.sections import annuity as about_annuity
+from bayesmort.report.sections import beside as about_others
 from bayesmort.report.sections import fit as about_fit
 from bayesmort.report.sections import forecast as about_forecast
 from bayesmort.report.sections import long_term, populations, reference
@@ -70,6 +72,7 @@ def write_forecast(
     notices: Iterable[str] = (),
     command: str = "",
     progress: bool = False,
+    beside: Sequence[OtherProjection] = (),
 ) -> None:
     """Write report.html, rates.csv, indicators.csv and draws.nc.
 
@@ -102,6 +105,8 @@ def write_forecast(
         Shown in the report, at its top and at its end.
     progress : bool
         Whether to name long stages on standard error.
+    beside : sequence of OtherProjection
+        From `bayesmort.evaluation.read_projections`. Adds beside.csv, beside_improvements.csv and a section.
     """
     members = forecast.members if isinstance(forecast, Mixture) else [forecast]
     fits = [member.fit for member in members]
@@ -116,7 +121,9 @@ def write_forecast(
     subject = Subject(found, members, track_record, minor)
     makers = (
         populations.section,
+        partial(about_others.section, beside),
         long_term.section,
+        about_forecast.assumptions_section,
         reference.deaths_section,
         reference.basis_risk_section,
         about_record.section,
@@ -204,6 +211,8 @@ def _python_for(fit: Fit, forecast: Forecast[Fit] | None = None) -> str:
         )
         if forecast.covariates:
             options += ", covariates=scenario"
+        if forecast.lasting_share is not None:
+            options += f", lasting_share={forecast.lasting_share}"
         if forecast.long_term_rate:
             options += f", long_term_rate=bm.lifetable.{forecast.long_term_rate!r}"
         lines.append(f"forecast = fit.forecast({forecast.years[-1]}, paths={forecast.n_draws}, {options})")
