@@ -37,6 +37,8 @@ _HOMES = {
     "projected_tables": "actuarial",
     "value": "actuarial",
     "block_bootstrap": "studies.bootstrap",
+    "estimate": "studies.small_areas",
+    "excess": "studies.excess_deaths",
     "gender_gap": "studies.gender_gap",
     "model_effect": "studies.model_effect",
     "model_risk": "studies.model_risk",
@@ -69,7 +71,9 @@ __all__ = [
     "backtest",
     "block_bootstrap",
     "compare",
+    "estimate",
     "evaluation",
+    "excess",
     "experience",
     "fit",
     "gender_gap",
@@ -109,9 +113,11 @@ if TYPE_CHECKING:
     from bayesmort.report import plots
     from bayesmort.results import Fit, Forecast, fit, load, prior_rates
     from bayesmort.studies.bootstrap import block_bootstrap
+    from bayesmort.studies.excess_deaths import excess
     from bayesmort.studies.gender_gap import gender_gap
     from bayesmort.studies.model_effect import model_effect
     from bayesmort.studies.model_risk import model_risk
+    from bayesmort.studies.small_areas import estimate
 else:  # hidden from type checkers, so that they refuse a misspelt name
 
     def __getattr__(name: str) -> object:

@@ -18,7 +18,8 @@ def test_job_writes_its_report_and_tables(file, tmp_path):
     job, commands = tomllib.loads(file.read_text()), typer.main.get_command(build_app()).commands
     steps = job.get("steps", {"": job})
     flags = {flag for step in steps.values() for own in commands[step["command"]].params for flag in own.opts}
-    small = [word for flag, value in SMALL.items() if flag in flags for word in (flag, value)]
+    sizes = SMALL | ({"--method": "laplace"} if job.get("command") == "estimate" else {})
+    small = [word for flag, value in sizes.items() if flag in flags for word in (flag, value)]
     assert main(["run", str(file), "--out", str(tmp_path), *small]) == 0
     last = tmp_path / list(steps)[-1]
     assert "<img" in (last / "report.html").read_text(encoding="utf-8")

@@ -26,6 +26,8 @@ COMMANDS = (
     "fit",
     "forecast",
     "project",
+    "estimate",
+    "excess",
     "experience",
     "tables",
     "value",

@@ -9,7 +9,7 @@ from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.model_options import ModelName, ModelOptions, ReferenceFile, SamplerOptions
 from bayesmort.cli.options import Json, OutFile
 from bayesmort.cli.output import print_json, say
-from bayesmort.errors import BayesmortError, ModelError
+from bayesmort.errors import BayesmortError
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData
@@ -42,20 +42,10 @@ class FitOptions:
 
     def fit(self, data: "MortalityData", options: ModelOptions, sampler: SamplerOptions) -> "Fit":
         """Fit the chosen model, or the default one for these data."""
-        from bayesmort.data.selection import listing
-        from bayesmort.results import load
-        from bayesmort.results.fitting import fit, suited_to
+        from bayesmort.results import fit, load
 
         reference = load(self.reference) if self.reference else None
-        default = "joint" if len(data.populations) > 1 else "adaptive"
-        model = options.build(self.model or ("relative" if reference else default))
-        if options.likelihood is None and not (self.model or "").endswith(".toml"):
-            model = suited_to(model, data)
-        if len(data.populations) > 1 and not (model.multipopulation or reference):
-            raise ModelError(
-                f"{model.name} fits one population, and the data holds {listing(data.populations, 8)}. "
-                "Choose one with --region and --sex, or fit them together with --model joint."
-            )
+        model = options.for_data(self.model, data, reference is not None)
         say(f"Fitting {model.name} ({model.likelihood}, {sampler.method}) ...")
         return fit(model, data, reference=reference, **sampler.settings, **self.settings)  # type: ignore[arg-type]
 

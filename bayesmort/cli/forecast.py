@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bayesmort.cli.options import INTEREST_HELP, Figures, Level, OutFolder, RecipeFile, Seed, To
+from bayesmort.cli.options import INTEREST_HELP, Figures, Level, OutFolder, RecipeFile, Seed, StandardName, To
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_integers, parse_interest, parse_numbers
 from bayesmort.cli.path_options import PathOptions
@@ -97,6 +97,7 @@ class ForecastOptions(PathOptions):
     beside_recipe: Annotated[
         list[str] | None, Option(metavar="R.toml", help="How to read those files: one for all, or one each.")
     ] = None
+    standard: StandardName = "european"
     figures: Figures = None
     all_draws: Annotated[
         bool, Option("--all-draws", help="Keep every path in draws.nc. [default: as many as fit in 20 MB]")
@@ -128,12 +129,14 @@ class ForecastOptions(PathOptions):
         if self.reversion and not {"female", "male"} <= set(data.observed.sex.values):
             raise BayesmortError("--reversion needs a fit of both sexes: use --sex female,male.")
         from bayesmort.lifetable.payments import PaymentTerms
+        from bayesmort.surfaces.standardised import standard_from
 
         if terms := self._annuity():
             PaymentTerms(terms["interest"], terms["frequency"], terms["due"])
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
+        standard_from(self.standard).weights(data.ages, data.age_widths)
         for other in self._others(data):
             if not (other.expectancies.index <= self.to)[
                 other.expectancies.index > data.time.last_year
@@ -267,6 +270,7 @@ class ForecastOptions(PathOptions):
             notices=notices,
             command=command_line(),
             beside=others,
+            standard=self.standard,
         )
         say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
 

@@ -9,9 +9,10 @@ from typer import Option
 
 from bayesmort.cli.options import RecipeFile, Seed
 from bayesmort.cli.parsing import parse_integers, parse_pairs, parse_prior
-from bayesmort.errors import BayesmortError
+from bayesmort.errors import BayesmortError, ModelError
 
 if TYPE_CHECKING:
+    from bayesmort.data import MortalityData
     from bayesmort.models import Model
 
 MODEL_NAMES = (
@@ -144,6 +145,21 @@ class ModelOptions:
         priors = {key: Prior(**arguments) for key, arguments in map(parse_prior, self.prior or [])}
         return model.replace(priors=model.priors | priors) if priors else model
 
+    def for_data(self, name: str | None, data: "MortalityData", is_relative: bool = False) -> "Model":
+        """The model with this name, or else the default one, as it suits these data."""
+        from bayesmort.data.selection import listing
+        from bayesmort.results.fitting import default_model, suited_to
+
+        model = self.build(name or ("relative" if is_relative else default_model(data)))
+        if self.likelihood is None and not (name or "").endswith(".toml"):
+            model = suited_to(model, data)
+        if len(data.populations) > 1 and not (model.multipopulation or is_relative):
+            raise ModelError(
+                f"{model.name} fits one population, and the data holds {listing(data.populations, 8)}. "
+                "Choose one with --region and --sex, or fit them together with --model joint."
+            )
+        return model
+
 
 @dataclass(frozen=True)
 class SamplerOptions:
@@ -159,3 +175,13 @@ class SamplerOptions:
     def settings(self) -> dict[str, Any]:
         """As keyword arguments of `fit`."""
         return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class SizedSamplerOptions(SamplerOptions):
+    """The same flags, for commands whose method goes by the number of populations."""
+
+    method: Annotated[
+        Literal["nuts", "laplace", "point"] | None,
+        Option(help="How to fit. [default: nuts, or for over 50 populations laplace]"),
+    ] = None  # type: ignore[assignment]

@@ -64,4 +64,7 @@ Figures = Annotated[
     Literal["svg", "pdf", "png"] | None,
     Option(help="Also save the report's figures in this format, and its tables as CSV."),
 ]
+StandardName = Annotated[
+    str, Option(metavar="NAME|FILE", help="Of the age-standardised rate: european, who, or ages and sizes.")
+]
 INTEREST_HELP = "A fraction, spot rates by maturity, or the file of a yield curve."

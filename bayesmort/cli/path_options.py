@@ -18,6 +18,10 @@ CLOSURE_HELP = (
     "How life tables go on above the data's ages: learned, learned-central, kannisto, kannisto-only or "
     "constant-force. [default: learned]"
 )
+ClosureName = Annotated[
+    Literal["learned", "learned-central", "kannisto", "kannisto-only", "constant-force"] | None,
+    Option(metavar="NAME", help=CLOSURE_HELP),
+]
 LONG_TERM_HELP = (
     "The yearly improvement to converge to: 1.5 holds up to age 85 and tapers to zero by 110; "
     "60=1.5,90=1,110=0 is a rate by age. [default: the model's own view]"
@@ -48,10 +52,7 @@ class PathOptions:
     long_term_period: Annotated[
         int | None, Option(min=1, metavar="YEARS", help="The years until it is reached. [default: 20]")
     ] = None
-    closure: Annotated[
-        Literal["learned", "learned-central", "kannisto", "kannisto-only", "constant-force"] | None,
-        Option(metavar="NAME", help=CLOSURE_HELP),
-    ] = None
+    closure: ClosureName = None
 
     def long_term(self) -> "LongTermRate | None":
         """The view that the three long-term flags give."""

@@ -24,6 +24,9 @@ FILE_OPTIONS = (
     "interest",
     "covariates",
     "reference",
+    "beside",
+    "standard",
+    "groups",
 )
 OUTPUT_FILES = {"fit": "fit.nc", "data": "data.csv"}
 

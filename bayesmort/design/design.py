@@ -12,9 +12,11 @@ from bayesmort.errors import DataError, ModelError
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells, Frame
 from bayesmort.models.specification import Specification
+from bayesmort.models.terms import Period
 from bayesmort.models.terms.base import Component, Slot, total
 
 YOUNGEST_AGE_WITHOUT_PROFILE = 40
+FEWEST_YEARS = 4  # for a period index
 
 
 class Design:
@@ -29,6 +31,8 @@ class Design:
     ----------
     components : list of Component
         The terms' arithmetic. `slots` and `factors` gather what they declare.
+    terms_in_use : tuple of Term
+        Those that have something of their own to do in these data.
     level : Slot or None
         Each population's own age profile, which can take up the mean of any index.
     informed_ages : ndarray
@@ -46,7 +50,7 @@ class Design:
             raise ModelError(
                 f"{model.name} has no term by group: leave groups out, or choose a division model."
             )
-        self.model, self.data = model.baseline if classical else model, data
+        self.model, self.data = _baseline(model, data) if classical else model, data
         self.likelihood = model.family
         seen = self.likelihood.observe(data)
         time = data.time.without_first(self.likelihood.lost_periods)
@@ -61,7 +65,8 @@ class Design:
             raise DataError(
                 f"No usable cell is left: select more data, or clip less. {' '.join(seen.notices)}"
             )
-        bound = (term.bind(self.frame, place) for term, place in self.model.placed_terms())
+        bound = [term.bind(self.frame, place) for term, place in self.model.placed_terms()]
+        self.terms_in_use = tuple(term for term, own in zip(self.model.terms, bound, strict=True) if own)
         self.components = [component for component in bound if component is not None]
         self.slots = {slot.name: slot for component in self.components for slot in component.slots}
         self.factors = [factor for component in self.components for factor in component.factors]
@@ -88,8 +93,10 @@ class Design:
         if not names:
             raise ModelError(f"{name} has nothing to estimate: add a term.")
         periods = [factor for factor in self.factors if factor.axis == "year"]
-        if periods and (len(self.data.years) < 4 or len(self.data.ages) <= len(periods)):
-            raise DataError(f"{name} needs at least 4 years and {len(periods) + 1} ages: select more.")
+        if periods and (len(self.data.years) < FEWEST_YEARS or len(self.data.ages) <= len(periods)):
+            raise DataError(
+                f"{name} needs at least {FEWEST_YEARS} years and {len(periods) + 1} ages: select more."
+            )
         for label, used in zip(self.data.populations, self.used, strict=True):
             if model.rating_factors and not used.any():
                 continue  # a combination of levels that nobody has takes their effects
@@ -160,6 +167,15 @@ class Design:
             if slot.rows.dim == SHARED:
                 arrays[name] = arrays[name][:, None]
         return arrays
+
+
+def _baseline(model: Specification, data: MortalityData) -> Specification:
+    """Where Lee-Carter would stand in for a model and the years are too few for it, its level alone does."""
+    baseline = model.baseline
+    if baseline is model or baseline.name != "lc" or len(data.years) >= FEWEST_YEARS:
+        return baseline
+    terms = tuple(term for term in baseline.terms if not isinstance(term, Period))
+    return baseline.model_copy(update={"name": "level", "terms": terms})
 
 
 def _clipped(frame: Frame, clip: int) -> Flags:

@@ -91,6 +91,10 @@ class Findings:
     def tabled_years(self) -> list[int]:
         """The last fitted year, a few round ones, and the last."""
         years = self.forecast.years
+        if self.end == self.now:  # a fit's own years
+            return years[
+                np.unique(np.linspace(0, len(years) - 1, TABLED_YEARS + 1).round().astype(int))
+            ].tolist()
         step = 10 * -(-(self.end - self.now) // (10 * TABLED_YEARS))
         rounds = [int(year) for year in years[:-1] if year % step < self.forecast.data.time.step]
         return [self.now, *(year for year in rounds if self.now + 3 <= year <= self.end - 3), self.end]
@@ -118,7 +122,7 @@ class Findings:
         """The groups of two or more populations that are compared on the first of `lives`."""
         if not self.lives:
             return []
-        draws, leagues = self.lives[0], []
+        draws, leagues = self.overview.ranked(self.lives[0]), []
         wholes = self.overview.wholes.get(str(draws.name))
         sexes = draws.sex.values if len(set(draws.region.values)) > 1 else np.full(len(draws.sex), "")
         for sex in dict.fromkeys(sexes):

@@ -26,6 +26,7 @@ from bayesmort.report.sections.annuity import Annuity, AnnuityArguments
 from bayesmort.report.sections.section import Section, Subject
 from bayesmort.report.sections.summary import add_answer, worries
 from bayesmort.results import Fit, Forecast
+from bayesmort.surfaces.standardised import StandardSource
 
 
 def write_fit(
@@ -44,7 +45,7 @@ def write_fit(
     figures : {"svg", "pdf", "png"}, optional
         Also save each figure in this format and each table as CSV, in a folder named like the file.
     """
-    page = _page("Mortality fit", [fit], figures)
+    page = page_for("Mortality fit", [fit], figures)
     about_fit.add_failure(page, fit)
     page.notices([*about_fit.method_cautions(fit), *fit.notices])
     shown = fit.data.populations[:MOST_OVERLAID]
@@ -73,6 +74,7 @@ def write_forecast(
     command: str = "",
     progress: bool = False,
     beside: Sequence[OtherProjection] = (),
+    standard: StandardSource = "european",
 ) -> None:
     """Write report.html, rates.csv, indicators.csv and draws.nc.
 
@@ -107,15 +109,18 @@ def write_forecast(
         Whether to name long stages on standard error.
     beside : sequence of OtherProjection
         From `bayesmort.evaluation.read_projections`. Adds beside.csv, beside_improvements.csv and a section.
+    standard : str, path or Standard
+        The standard population of the indicator `asdr`.
     """
     members = forecast.members if isinstance(forecast, Mixture) else [forecast]
     fits = [member.fit for member in members]
     posterior = all(fit.method != "point" for fit in fits)
-    page = _page(f"Mortality forecast to {period_label(forecast.data, forecast.years[-1])}", fits, figures)
+    page = page_for(f"Mortality forecast to {period_label(forecast.data, forecast.years[-1])}", fits, figures)
     with recorded_notices() as noticed, stage("Computing life tables and indicators", progress):
         priced = Annuity.price(forecast, annuity, capital, closure) if annuity else None
         more = [*more, *(priced.indicators if priced else ())]
-        found = Findings(forecast, forecast.overview(level, closure=closure), more, closure, posterior)
+        overview = forecast.overview(level, standard=standard, closure=closure)
+        found = Findings(forecast, overview, more, closure, posterior)
     # That ages from 60 give no infant mortality, say, is no reason for doubt.
     minor = [text for text in noticed if found.lives and text.kind is IndicatorNotice]
     subject = Subject(found, members, track_record, minor)
@@ -171,7 +176,8 @@ def _add_opening(
     page.notices(text for text in doubts if text not in flagged)
 
 
-def _page(title: str, fits: Sequence[Fit], figures: str | None) -> Page:
+def page_for(title: str, fits: Sequence[Fit], figures: str | None) -> Page:
+    """An empty report, headed with the populations and the models."""
     data = fits[0].data
     labels = data.populations
     who = ", ".join(labels) if len(labels) <= MOST_OVERLAID else f"{len(labels)} populations"

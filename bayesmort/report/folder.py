@@ -21,7 +21,7 @@ FILE_LIST = re.compile(rb'<meta name="bayesmort-files" content="([^"]*)">')
 # A file with one of these names that no report lists may be from a run whose report is gone.
 TABLES = (
     "actual_to_expected annuity anova basis_risk checks clusters comparison contrasts differences fits "
-    "forecast horizons indicators intervals pairs parameters ranks rates ratios scores summary "
+    "excess forecast horizons indicators intervals pairs parameters ranks rates ratios scores summary "
     "totals track_record"
 )
 USUAL_FILES = ("draws.nc", *(f"{name}.csv" for name in TABLES.split()))

@@ -27,6 +27,7 @@ INDICATORS = {
     "gini": Label("Inequality of lifespans", "Gini index, 0 to 1", 1, 3),
     "gini_debon": Label("Inequality of lifespans", "Gini index of Debón et al.", 1, 3),
     "iqr": Label("Spread of the middle half of deaths", "years"),
+    "asdr": Label("Age-standardised death rate", "per 100,000", 1, 0),
     "annuity": Label("Value of an annuity of 1 a year", "", 1, 2),
     "transformation_coefficient": Label("Transformation coefficient", "% of capital a year", 100, 3),
     "pension": Label("Pension", "a year", 1, 2),

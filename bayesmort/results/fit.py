@@ -82,6 +82,13 @@ class Fit(Assessed):
         """
         return law_parameters(self, level)
 
+    def describe_model(self) -> str:
+        """The model's equation, dynamics and priors, without the terms that these data have no use for."""
+        if self.method == "point":
+            return self.model.describe()
+        kept = [term for term in self.model.terms if not term.is_optional or term in self.design.terms_in_use]
+        return self.model.model_copy(update={"terms": tuple(kept)}).describe()
+
     def summary(self) -> dict[str, object]:
         """The model, its information criteria, errors, timings and checks, as plain values."""
         summary: dict[str, object] = {"model": self.model.name, "likelihood": self.model.likelihood}

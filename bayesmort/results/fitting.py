@@ -14,9 +14,10 @@ from bayesmort.data import MortalityData
 from bayesmort.data.amounts import mind_amounts
 from bayesmort.data.breaks import find_breaks
 from bayesmort.data.selection import listing
+from bayesmort.data.wholes import summed_populations
 from bayesmort.design.constraints import publish
-from bayesmort.design.design import Design
-from bayesmort.errors import ConvergenceWarning, ModelError, notify
+from bayesmort.design.design import FEWEST_YEARS, Design
+from bayesmort.errors import ConvergenceWarning, DataError, ModelError, notify
 from bayesmort.inference.point.estimators import Estimate, estimate, rough_estimate
 from bayesmort.models import CensusBreaks, CustomTerm, Model, check_term, named
 from bayesmort.models.arrays import Draws
@@ -117,8 +118,10 @@ def fit(
             raise ModelError(f"{name} must be at least {LEAST[name]}, not {value}.")
     seed = secrets.randbelow(2**31) if seed is None else seed
     classical = Design(model, data, classical=True)
+    if method == "point" and classical.model != model.baseline:
+        raise DataError(f"A point fit of {model.name} needs at least {FEWEST_YEARS} years: select more.")
     design = classical if method == "point" else Design(model, data)
-    notices = (*data.notices, *map(notify, [*design.notices, *_break_notices(model, data)]))
+    notices = (*data.notices, *map(notify, [*design.notices, *_data_notices(model, data)]))
     started = time.perf_counter()
     with stage("Finding the point estimate", progress):
         point = estimate(classical, match_deaths=match_deaths)
@@ -143,6 +146,11 @@ def fit(
     return _with_draws(result, design, classical, point.values, run, draws, cores, progress)
 
 
+def default_model(data: MortalityData) -> str:
+    """The name of the model that fits these data unless another is chosen."""
+    return "joint" if len(data.populations) > 1 else "adaptive"
+
+
 def suited_to(model: Model, data: MortalityData) -> Model:
     """The model, with the gaussian likelihood in place of one for counts if the data hold only rates."""
     if data.has_counts or model.observable != "counts":
@@ -151,14 +159,20 @@ def suited_to(model: Model, data: MortalityData) -> Model:
     return model.replace(likelihood="gaussian")
 
 
-def _break_notices(model: Model, data: MortalityData) -> list[str]:
+def _data_notices(model: Model, data: MortalityData) -> list[str]:
     handled = [span for term in model.terms if isinstance(term, CensusBreaks) for span in term.years or ()]
     kept_out = "The fit keeps this out of the trend, and goes on from the newest count."
     misread = (
         f"{model.name} reads this as a change in mortality. Select the years on one side of it, or use "
         "adaptive, joint or the term CensusBreaks."
     )
-    return [f"{one} {kept_out if one.years in handled else misread}" for one in find_breaks(data)]
+    notices = [f"{one} {kept_out if one.years in handled else misread}" for one in find_breaks(data)]
+    if sums := summed_populations(data):
+        notices.append(
+            f"{listing(sums)} holds the sum of the other regions. It is fitted like them, and is left out of "
+            "totals and ranks. To keep its deaths from informing the fit twice, select the other regions."
+        )
+    return notices
 
 
 def _point_notices(model: Model, point: Estimate) -> list[str]:

@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.selection import listing
+from bayesmort.data.wholes import summed_populations
 from bayesmort.errors import DataError
 from bayesmort.lifetable.indicators import INDICATORS, expectancy_at
 from bayesmort.lifetable.table import Integers
 from bayesmort.surfaces.contrasts import contrast_table, rank_table, usual_pairs
 from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.standardised import StandardSource, standard_from
 from bayesmort.surfaces.summaries import STATISTICS
 from bayesmort.surfaces.survey import Survey
 from bayesmort.surfaces.tables import TableOptions, Tables
@@ -32,7 +34,7 @@ class Overview:
     level : float
         The intervals' probability, in percent.
     rates, indicators : DataFrame
-        The tables of `RateSurface.rate_summary` and `RateSurface.indicators`.
+        The tables of `RateSurface.rate_summary` and `RateSurface.indicators`, the latter with `asdr` too.
     draws : dict of DataArray
         Period life expectancies (draw, population, year) in single precision, by name, such as "e65".
     wholes : dict of DataArray
@@ -41,6 +43,10 @@ class Overview:
         The label of each population's whole.
     closure_note : str
         How the life tables were closed.
+    standard : str
+        The name of the standard population of `asdr`.
+    sums : tuple of str
+        The populations that are the sum of the other regions, and so are not ranked.
     """
 
     level: float
@@ -50,6 +56,8 @@ class Overview:
     wholes: dict[str, xr.DataArray]
     whole_of: dict[str, str]
     closure_note: str
+    standard: str = ""
+    sums: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -58,13 +66,16 @@ class Overview:
         level: float,
         years: Integers,
         ages: Sequence[int],
+        standard: StandardSource = "european",
         **options: Unpack[TableOptions],
     ) -> "Overview":
         """See `RateSurface.overview`."""
         usual = [age for age in (0, 65) if age in source.data.ages] or [int(source.data.ages[0])]
         lives = {f"e{age}": expectancy_at(age) for age in (*usual, *ages)}
         tables = Tables(source, **options)
-        survey = Survey(tables, years, level, INDICATORS | lives, tuple(lives), rates=True)
+        population = standard_from(standard)
+        weights = population.weights(source.data.ages, source.data.age_widths)
+        survey = Survey(tables, years, level, INDICATORS | lives, tuple(lives), rates=True, weights=weights)
         grouping, wholes = _wholes(source), None
         whole_of: dict[str, str] = {}
         if grouping:
@@ -73,7 +84,20 @@ class Overview:
                 whole_of |= {tables.labels[row]: whole for row in rows if len(rows) > 1}
         survey.run(wholes, grouping)
         found = survey.rate_table(), survey.indicator_table(), survey.draws()
-        return cls(level, *found, wholes.draws() if wholes else {}, whole_of, tables.describe())
+        sums = tuple(summed_populations(source.data))
+        return cls(
+            level,
+            *found,
+            wholes.draws() if wholes else {},
+            whole_of,
+            tables.describe(),
+            population.name,
+            sums,
+        )
+
+    def ranked(self, draws: xr.DataArray) -> xr.DataArray:
+        """The draws of the populations that are ranked."""
+        return draws.sel(population=~draws.population.isin(self.sums)) if self.sums else draws
 
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
         """Differences in life expectancy, draw by draw.
@@ -124,7 +148,9 @@ class Overview:
             wholes = self.wholes.get(name)
             for year in asked:  # one at a time, to bound the memory
                 whole = None if wholes is None else wholes.sel(year=[year])
-                tables.append(rank_table(draws.sel(year=[year]), whole, self.whole_of, self.level))
+                tables.append(
+                    rank_table(self.ranked(draws.sel(year=[year])), whole, self.whole_of, self.level)
+                )
         return _joined(tables, ["region", "sex", "indicator", "year", *STATISTICS, "among", "above_whole"])
 
     def __repr__(self) -> str:

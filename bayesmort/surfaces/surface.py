@@ -16,10 +16,12 @@ from bayesmort.lifetable import indicators as kernels
 from bayesmort.lifetable.annuities import notional_capital
 from bayesmort.lifetable.payments import Interest, PaymentTerms
 from bayesmort.lifetable.table import COLUMNS, LAST_AGE, Floats, Integers, LifeTable
+from bayesmort.surfaces.decomposition import Point, decompose
 from bayesmort.surfaces.lives import AnnuityTerms, Lives, annuity_values, follows_cohort
 from bayesmort.surfaces.overview import Overview
 from bayesmort.surfaces.saving import save_draws
 from bayesmort.surfaces.source import RateSource, Years
+from bayesmort.surfaces.standardised import StandardSource, standard_from, standardised
 from bayesmort.surfaces.summaries import STATISTICS, summarise
 from bayesmort.surfaces.survey import Survey
 from bayesmort.surfaces.tables import Kernel, TableOptions, Tables
@@ -156,6 +158,39 @@ class RateSurface(RateSource):
         """Draws of remaining life expectancy at an age, for `kind` "period" or "cohort"."""
         found = self._evaluate(kernels.expectancy_at(age), years, kind, age, **options)
         return self._labelled(*found, f"e{age}")
+
+    def standardised_rate(self, standard: StandardSource = "european", years: Years = None) -> xr.DataArray:
+        """Draws of the age-standardised death rate, per 100,000, over the ages that the data have.
+
+        The standard population is "european" (2013), "who", a `Standard`, or a file of ages and sizes.
+        """
+        weights, years = (
+            standard_from(standard).weights(self.data.ages, self.data.age_widths),
+            self._years(years),
+        )
+        tables = Tables(self)
+
+        def work(row: int, draws: slice) -> list[Floats]:
+            return [standardised(tables.rates(row, years, draws), weights, tables.closures[row].informed)]
+
+        return self._labelled(tables.by_population(work, len(years)), years, "asdr")
+
+    def decompose(
+        self, first: Point, second: Point, age: int | None = None, **options: Unpack[TableOptions]
+    ) -> xr.DataArray:
+        """Draws (draw, age) of what each age group adds to the first's life expectancy less the second's.
+
+        The parts add up to the difference, and change sign when the two change places. This is Arriaga's
+        method, averaged over its two directions. The last part includes all older ages.
+
+        Parameters
+        ----------
+        first, second : (str, int)
+            A population and a year each.
+        age : int, optional
+            Of the life expectancy; by default the youngest.
+        """
+        return decompose(self, first, second, age, **options)
 
     def truncated_life_expectancy(
         self, age: int, span: int = 10, years: Years = None, **options: Unpack[TableOptions]
@@ -303,6 +338,7 @@ class RateSurface(RateSource):
         level: float = 90,
         years: Years = None,
         ages: Sequence[int] = (),
+        standard: StandardSource = "european",
         **options: Unpack[TableOptions],
     ) -> Overview:
         """The rate summary, the indicators and draws of life expectancy, from one pass over the rates.
@@ -317,9 +353,11 @@ class RateSurface(RateSource):
             By default `all_years`, fitted ones included.
         ages : sequence of int
             More ages at which to give period life expectancy, beside 0 and 65.
+        standard : str, path or Standard
+            Of the indicator `asdr`: see `standardised_rate`.
         """
         years = self._years(self.all_years if years is None else years)
-        return Overview.of(self, level, years, ages, **options)
+        return Overview.of(self, level, years, ages, standard, **options)
 
 
 class TotalSurface(Totals, RateSurface):

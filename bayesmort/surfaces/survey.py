@@ -12,6 +12,7 @@ from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, IndicatorNotice, Notice, notify
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.surfaces.source import BLOCK_VALUES
+from bayesmort.surfaces.standardised import standardised
 from bayesmort.surfaces.summaries import STATISTICS, require_level, statistics
 from bayesmort.surfaces.tables import Kernel, Tables
 from bayesmort.surfaces.threads import in_threads
@@ -44,6 +45,8 @@ class Survey:
         Those whose draws are kept.
     rates : bool
         Whether the rates are summarised too.
+    weights : ndarray, optional
+        Of the ages in a standard population, which adds the indicator `asdr`.
     """
 
     def __init__(
@@ -54,6 +57,7 @@ class Survey:
         kernels: Mapping[str, Kernel],
         kept: tuple[str, ...] = (),
         rates: bool = False,
+        weights: Floats | None = None,
     ) -> None:
         require_level(level)
         self.tables, self.years, self.level, self.kernels = tables, years, level, kernels
@@ -63,6 +67,8 @@ class Survey:
         self._draws: dict[str, NDArray[np.float32]] = {
             name: np.full((count, draws, len(years)), np.nan, np.float32) for name in kept
         }
+        self._weights = weights
+        self._standardised = np.full((len(STATISTICS), count, 1, len(years)), np.nan)
         self._reasons: dict[tuple[int, str], str] = {}
 
     def run(self, wholes: "Survey | None" = None, grouping: Grouping | None = None) -> "Survey":
@@ -97,6 +103,9 @@ class Survey:
         row, columns = block
         if self._rates is not None:
             self._rates[:, row, :, columns] = statistics(m, self.level)
+        if self._weights is not None:
+            rates = standardised(m, self._weights, self.tables.closures[row].informed)
+            self._standardised[:, row, 0, columns] = statistics(rates, self.level)
         if not self.kernels:
             return
         found: dict[str, list[Floats]] = {name: [] for name in self.kernels}
@@ -128,7 +137,8 @@ class Survey:
         """region, sex, indicator, year and the statistics, with a notice of all that is left out."""
         self.tables.announce()
         self._announce_gaps()
-        frame = self._frame(self._indicators, "indicator", np.array(list(self.kernels), object))
+        values = np.concatenate([self._indicators, self._standardised], axis=2)
+        frame = self._frame(values, "indicator", np.array([*self.kernels, "asdr"], object))
         return frame[np.isfinite(frame["mean"])].reset_index(drop=True)
 
     def draws(self) -> dict[str, xr.DataArray]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
+from bayesmort.data.wholes import summed_populations
 from bayesmort.errors import DataError, ModelError
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.surfaces.long_term import LongTermView
@@ -47,8 +48,10 @@ class Grouping:
         data = source.data
         if not data.has_counts:
             raise DataError(f"Totals are weighted by exposures, and {data.source} holds rates only.")
-        places = _members(source._places["region"].values, source._places["sex"].values, by)
-        members = [np.array(rows) for rows in places.values()]
+        sums = [] if by == "region" else summed_populations(data)
+        parts = np.flatnonzero(~np.isin(data.populations, sums))
+        places = _members(source._places["region"].values[parts], source._places["sex"].values[parts], by)
+        members = [parts[rows] for rows in places.values()]
         informed = np.array([source.informed_ages(label) for label in data.populations], bool)
         exposure = data.central_exposure.values
         by_year = pd.DataFrame(np.where(exposure >= 0, exposure, np.nan).reshape(-1, exposure.shape[-1]))

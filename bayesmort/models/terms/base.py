@@ -218,6 +218,8 @@ class Term(Description):
         Whether it gives the rates by age alone, so that the model is a graduation, with no trend.
     has_posterior : bool
         False for a published recipe that is only ever a point fit.
+    is_optional : bool
+        Whether it is left out of the equation where the data give it nothing to do.
     jump_off : str or None
         The rates that its forecasts leave from by default, if not the likelihood's choice.
     """
@@ -229,6 +231,7 @@ class Term(Description):
     is_reference: ClassVar[bool] = False
     is_law: ClassVar[bool] = False
     has_posterior: ClassVar[bool] = True
+    is_optional: ClassVar[bool] = False
     jump_off: ClassVar[str | None] = None
 
     def __init__(self, **fields: object) -> None:

@@ -33,6 +33,7 @@ class CensusBreaks(Term, kind="census-breaks"):
 
     order = 6
     in_baseline = True
+    is_optional = True
     years: tuple[YearSpan, ...] | None = None
 
     def for_data(self, data: MortalityData) -> "CensusBreaks":

@@ -62,6 +62,7 @@ class Departure(Term, kind="departure"):
 
     order = 3
     needs_priors = True
+    is_optional = True
     name: str = Field(pattern=r"^[a-z][a-z_]*$")
     axis: Literal["year", "cohort", "age"] = "year"
     by: Literal["all", "population", "region", "group", "each-sex", "sex", "region-sex"] = "all"
@@ -241,6 +242,8 @@ class _Field(Component):
     def _path_map(self) -> Floats:
         if self.term.axis == "age":
             return np.full((1, 1), self.term.noise)
+        if self.walks and self.length == 1:  # one period shows no step
+            return np.zeros((1, 1))
         to_path = self.term.path_map(self.length, self.step)
         return to_path - to_path.mean(axis=0) if self.walks else to_path
 
@@ -267,7 +270,7 @@ class _Field(Component):
         past = np.diff(path) if self.walks else path
         known = past.shape[-1]
         factor = term.time_factor(known + steps, self.step)
-        expected = past.reshape(-1, known) @ np.linalg.solve(
+        expected = past.reshape(path[..., 0].size, known) @ np.linalg.solve(
             factor[:known, :known].T, factor[known:, :known].T
         )
         innovations = future.innovations(term.name, steps, *path.shape[1:3]).reshape(steps, -1)

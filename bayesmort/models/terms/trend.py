@@ -163,7 +163,7 @@ class _Line(Component):
 
     def reported(self, sampled: xr.Dataset, published: xr.Dataset, calm: CalmSurface) -> xr.Dataset:
         """Each draw's surface as a level, an index and the ages' regressions on that index."""
-        if len(self.frame.used) > 1 or "kappa" in sampled or "alpha" in sampled:
+        if len(self.frame.used) > 1 or self.frame.time.count == 1 or "kappa" in sampled or "alpha" in sampled:
             return xr.Dataset()
         parts = []
         for eta in calm():

@@ -12,6 +12,7 @@ from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.recipes.keyed import KeyedRows
+from bayesmort.readers.spelling.labels import parse_period
 
 
 def covariates_in(tables: Sequence[KeyedRows]) -> dict[str, pd.DataFrame]:
@@ -46,6 +47,8 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
     for role in (role for role in ("region", "sex", "year") if role in table.keys):
         key = table.keys[role]
         rows[role] = np.array([own.first if role == "year" else own for own in key.meanings])[key.codes]
+    if "year" not in rows and (period := parse_period(table.recipe.year or "")):
+        rows["year"] = period.first
     if "age" in table.keys:
         rows["age"], rows["width"] = table.ages[0], np.nan_to_num(table.ages[1], nan=1, posinf=math.inf)
     if not (keys := [key for key in rows if key not in ("value", "width")]):

@@ -96,7 +96,7 @@ def add_model(page: Page, fit: Fit, level: float, shown: Sequence[str], member: 
     """
     page.heading(f"Model {fit.model.name}" if member else "Model")
     add_verdict(page, fit)
-    page.code(fit.model.describe())
+    page.code(fit.describe_model())
     criteria = {"Log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
     page.table(
         pd.DataFrame([{"Parameters": fit.n_parameters, **criteria}]),

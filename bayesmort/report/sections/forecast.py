@@ -60,7 +60,11 @@ def add_indicators(page: Page, found: Findings, omissions: Sequence[str]) -> Non
     if table.empty:
         return
     page.heading("Indicators")
-    page.text(f"Medians, above their {found.level:g}% intervals. indicators.csv holds every year.")
+    page.text(
+        f"Medians, above their {found.level:g}% intervals. indicators.csv holds every year. The "
+        f"age-standardised rate weighs the ages {found.forecast.data.age_range} by "
+        f"{found.overview.standard}."
+    )
     if omissions:
         page.text(" ".join(map(in_plain_words, omissions)))
     if not found.few:
@@ -70,6 +74,8 @@ def add_indicators(page: Page, found: Findings, omissions: Sequence[str]) -> Non
         return
     for (region, sex), own in table.groupby(["region", "sex"], sort=False):
         page.table(found.by_year(own, ["indicator"]), f"{region} {sex}", numbers=own)
+    if len(found.forecast.all_years) == 1:
+        return
     plotted = [*PLOTTED_ELSEWHERE, *(draws.name for draws in found.lives)]
     others = [name for name in table.indicator.unique() if name not in plotted]
     grid = [

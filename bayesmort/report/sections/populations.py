@@ -48,7 +48,8 @@ def add_differences(page: Page, found: Findings, tables: dict[str, pd.DataFrame]
         for first, second in pairs[pairs.isin(draws.population.values).all(axis=1)].values:
             gaps = draws.sel(population=first, drop=True) - draws.sel(population=second, drop=True)
             grid.append(_gap_fan(found, gaps, f"{first} minus {second}"))
-    page.figure(grid, f"Each difference is taken path by path. {bands(found.level)}")
+    if len(found.forecast.all_years) > 1:
+        page.figure(grid, f"Each difference is taken path by path. {bands(found.level)}")
     own = contrasts[contrasts.year.isin(found.tabled_years)]
     wide = found.by_year(
         own.assign(difference=own["first"] + " minus " + own.second), ["difference", "indicator"]
@@ -76,7 +77,7 @@ def add_overview(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -
     page.heading("Differences between populations")
     grid = []
     for league in found.leagues:
-        for year in (found.now, found.end):
+        for year in dict.fromkeys((found.now, found.end)):
             ax = panel(rows_height(league.draws.sizes["population"]))
             whole = league.whole if found.posterior else None
             ranked_intervals(league.draws, year, whole=whole, level=level, ax=ax)
@@ -91,8 +92,22 @@ def add_overview(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -
             f"below: the {level:g}% interval of their gap to it leaves out zero."
         )
     page.figure(grid, caption)
+    if len(forecast.all_years) > 1:
+        _add_courses(page, found)
+    _add_totals(page, found, tables)
+    if "ranks.csv" in tables:
+        page.heading("Ranks")
+        doubt = "A wide interval for a rank means that the data cannot tell the population from many others."
+        if not found.posterior:
+            doubt = "A point fit's ranks hold the noise of small populations, and do not show how much."
+        page.text(f"Rank 1 is the highest in {found.when(found.now)}. {doubt} ranks.csv holds them all.")
+        for league in found.leagues:
+            _add_ranks(page, found, league, tables["ranks.csv"])
 
-    grid = []
+
+def _add_courses(page: Page, found: Findings) -> None:
+    """The gaps to the total over time, and the totals."""
+    level, forecast, grid = found.level, found.forecast, []
     for league in found.leagues:
         ax = mark_forecast(gaps_over_time(league.draws, league.whole, level=level, ax=panel(3.7)), forecast)
         title(ax, SEXES.get(league.name), f"Gap to the {'mean' if league.whole is None else 'total'}")
@@ -111,17 +126,6 @@ def add_overview(page: Page, found: Findings, tables: dict[str, pd.DataFrame]) -
             )
             grid.append(_gap_fan(found, female - male, "females minus males"))
         page.figure(grid, f"All regions together. {bands(level)}")
-        _add_totals(page, found, tables)
-    if "ranks.csv" in tables:
-        page.heading("Ranks")
-        doubt = "A wide interval for a rank means that the data cannot tell the population from many others."
-        if not found.posterior:
-            doubt = "A point fit's ranks hold the noise of small populations, and do not show how much."
-        page.text(
-            f"Rank 1 is the highest in {found.when(found.now)}. {doubt} ranks.csv holds later years too."
-        )
-        for league in found.leagues:
-            _add_ranks(page, found, league, tables["ranks.csv"])
 
 
 def _add_ranks(page: Page, found: Findings, league: League, ranks: pd.DataFrame) -> None:
@@ -157,7 +161,8 @@ def section(subject: Subject) -> Section:
     def add_to(page: Page) -> None:
         if not found.few:
             add_overview(page, found, compared)
-        add_life_expectancy(page, found)
+        if len(found.forecast.all_years) > 1:
+            add_life_expectancy(page, found)
         if found.few:
             add_differences(page, found, compared)
 

@@ -66,7 +66,8 @@ def _gap(found: Findings, first: xr.DataArray, second: xr.DataArray, names: tupl
     )
 
 
-def _range(found: Findings, league: League) -> str:
+def range_of(found: Findings, league: League) -> str:
+    """How far apart a league's populations are in the last fitted year."""
     now, order = league.draws.sel(year=found.now), league.order(found.now)
     highest, lowest = (
         f"{float(now.sel(population=label).median()):.1f} ({label})" for label in (order[0], order[-1])
@@ -115,7 +116,7 @@ def _add_many(page: Page, found: Findings) -> None:
             centre, who = league.draws.mean("population"), f"the mean of the{sex} populations"
         else:
             centre, who = league.whole, f"all{sex} populations together"
-        page.answer(f"{_outlook(found, centre, f' for {who}')} {_range(found, league)}")
+        page.answer(f"{_outlook(found, centre, f' for {who}')} {range_of(found, league)}")
         cards += _cards(found, centre, f", {'mean' if league.whole is None else 'total'}{sex}")
     page.cards(cards)
 
