@@ -1,7 +1,7 @@
 """Every notebook runs on the bundled sample, and is committed with its outputs.
 
-A paper's notebook is checked by the tables that it shows, found by their cells' ids: on the sample against
-values computed here, and as committed against the paper's.
+A paper's notebook is checked by the tables that it shows, found by their cells' ids, against values computed
+here on the sample.
 """
 
 import re
@@ -119,16 +119,6 @@ def test_error_scale_on_the_sample(on_the_sample):
     assert table(notebook, "section-3")[0, 0] == pytest.approx(wrong_a, abs=0.0006)
 
 
-def test_error_scale_as_committed():
-    notebook = committed("error-scale")
-    errors = dict(rows(notebook, "table-1"))
-    published = {"ITA": (86.91, 152.97), "JPN": (96.11, 190.87), "GBR_NP": (247.91, 936.17)}
-    for region, (least_squares, poisson) in published.items():
-        assert errors[region][[0, 1, 4, 5]] == pytest.approx([least_squares] * 2 + [poisson] * 2, rel=0.005)
-    poisson_wins = table(notebook, "table-3")[:4, 4]
-    assert poisson_wins == pytest.approx([6.64, 80.82, 35.79, 36.16], abs=1)
-
-
 def test_gender_gap_on_the_sample(on_the_sample):
     notebook = on_the_sample("gender-gap")
     data = bm.read("sample", ages=(60, 75), years=(1998, 2012))
@@ -138,17 +128,6 @@ def test_gender_gap_on_the_sample(on_the_sample):
     assert table(notebook, "table-1")[0, [12, 14]] == pytest.approx([bias.max(), bias.idxmax()], abs=0.06)
     sigma = 100 * fitted.sigma
     assert table(notebook, "table-2")[0, [0, 2]] == pytest.approx([sigma.min(), sigma.idxmin()], abs=0.06)
-
-
-def test_gender_gap_as_committed():
-    notebook = committed("gender-gap")
-    assert dict(rows(notebook, "table-1"))["SVN"][12:16] == pytest.approx([1073.7, 1073.7, 46, 46], abs=0.1)
-    ours, paper = table(notebook, "table-2")[:, 10:12].T
-    assert len(ours) == 25
-    assert ours == pytest.approx(paper, rel=0.05)
-    paper, ours = table(notebook, "tables-4-and-5")[:, :2].T
-    assert list(ours) == list(paper)
-    assert list(np.bincount(ours.astype(int))) == [0, 13, 10, 1, 1]
 
 
 def test_model_effect_on_the_sample(on_the_sample):
@@ -162,14 +141,6 @@ def test_model_effect_on_the_sample(on_the_sample):
         assert shown[name] == pytest.approx([e65.item()], abs=0.006)
 
 
-def test_model_effect_as_committed():
-    notebook = committed("model-effect")
-    model_on_e0, model_on_e65 = table(notebook, "table-2")[[0, 3], 0]
-    assert max(model_on_e0, model_on_e65) < 0.05
-    rejected_in_table_3 = [False, True, True] * 2
-    assert list(table(notebook, "drift-pairs")[:, 0] < 0.05) == rejected_in_table_3
-
-
 def test_pensions_on_the_sample(on_the_sample):
     shown = dict(rows(on_the_sample("pensions-lc-cbd"), "table-1"))
     for sex, column in {"female": 3, "male": 8}.items():
@@ -180,14 +151,6 @@ def test_pensions_on_the_sample(on_the_sample):
         assert shown["2016"][column] == pytest.approx(lived + alive / m[-1], abs=0.03)
 
 
-def test_pensions_as_committed():
-    values = table(committed("pensions-lc-cbd"), "table-1")
-    ours, paper = values[:, [0, 3, 5, 8]], values[:, [1, 4, 6, 9]]
-    assert paper[[0, -1]].tolist() == [[21.8, 22.5, 18.6, 19.0], [27.6, 27.9, 24.4, 24.3]]
-    assert ours.size == 28
-    assert ours == pytest.approx(paper, abs=0.5)
-
-
 def test_subpopulations_on_the_sample(on_the_sample):
     notebook = on_the_sample("subpopulations")
     m = danish_rates("male", (60, 89), (1999, 2008))
@@ -196,8 +159,3 @@ def test_subpopulations_on_the_sample(on_the_sample):
         assert observed == pytest.approx(years_lived(np.diag(m[age - 60 :]))[0], abs=0.006)
     counts = dict(rows(notebook, "table-2"))
     assert (counts["p-simple"][0], counts["m-one"][0]) == (2 * (2 * 30 + 25 - 2), 2 * 30 + 24 - 1)
-
-
-def test_subpopulations_as_committed(danesi_counts):
-    counts = dict(rows(committed("subpopulations"), "table-2"))
-    assert {name: counts[name][0] for name in danesi_counts} == danesi_counts

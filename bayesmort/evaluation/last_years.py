@@ -48,7 +48,7 @@ class TrackRecord:
         -------
         DataFrame
             `count` of values, the `mean_error` and `mean_absolute_error` of the median in years, the
-            share of values that the interval `held`, and its `mean_width`.
+            coverage of the interval (`held`), and its `mean_width`.
         """
         models = self.table.groupby(["region", "sex", "indicator", "year"]).model.transform("nunique")
         shared = self.table[models == self.table.model.nunique()]

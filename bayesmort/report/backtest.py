@@ -85,7 +85,7 @@ def _add_answer(page: Page, summary: pd.DataFrame) -> None:
             text += f"{rows.crps.iloc[1]:.3g} for the next, {rows.index[1]}."
         else:
             text += f"has a CRPS, a mean error, of {best.crps:.3g}."
-        page.answer(f"{text} Its 90% intervals held {best.coverage90:.0%} of the outcomes.")
+        page.answer(f"{text} Its 90% intervals covered {best.coverage90:.0%} of the outcomes.")
 
 
 def _add_distributions(page: Page, result: Backtest, summary: pd.DataFrame) -> None:

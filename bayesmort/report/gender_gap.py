@@ -113,7 +113,7 @@ def _add_answer(page: Page, study: GenderGap) -> None:
     )
     if "zeta_beyond_noise" in table:
         text += (
-            f" At {table.zeta_beyond_noise.mean():.0%} the miss lies beyond counting noise, where a correct "
+            f" At {table.zeta_beyond_noise.mean():.0%} the error lies beyond counting noise, where a correct "
             f"model would leave about {100 - study.settings.level:g}%."
         )
     page.answer(text)

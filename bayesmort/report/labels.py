@@ -51,8 +51,8 @@ PROPERTIES = {
     "scale": "scale",
 }
 HEADINGS = {
-    "coverage50": "50% interval held (%)",
-    "coverage90": "90% interval held (%)",
+    "coverage50": "Coverage of the 50% interval (%)",
+    "coverage90": "Coverage of the 90% interval (%)",
     "crps": "CRPS",
     "interval_score90": "90% interval score",
     "n_parameters": "Parameters",

@@ -24,7 +24,7 @@ CAPITAL = {
 }
 RISKS = {
     "trend": "Trend: what future years will bring",
-    "parameter": "Parameter: today's level and pace, and the oldest ages",
+    "parameter": "Parameter: today's level and rate of improvement, and the oldest ages",
     "individual": "Individual: the members' own lifetimes",
 }
 LARGEST_SHOWN = 10

@@ -70,7 +70,7 @@ class LongTermRate:
         return self.percent * _taper(ages)
 
     def weights(self, steps: int, step: int = 1) -> Floats:
-        """The rate's share in the pace of each future period: it rises from 0 to 1 along an S-curve."""
+        """The rate's share in each future period's improvement: it rises from 0 to 1 along an S-curve."""
         gone = np.minimum(np.arange(1, steps * step + 1) / self.period, 1)
         return (gone**2 * (3 - 2 * gone)).reshape(steps, step).mean(axis=1)
 

@@ -27,12 +27,13 @@ def test_grouped_ages_forecast_as_single_ages_do(danish_males, grouped):
     assert life_expectancy_in_2030(grouped, "poisson") == pytest.approx(single, abs=0.3)
 
 
-def test_five_year_periods_forecast_as_single_years_do(danish_males):
-    """The pace is steady here: periods cannot show a change of pace within the last of them."""
+@pytest.mark.parametrize(("steady", "bound"), [(True, 0.3), (False, 0.5)], ids=["steady", "Danish"])
+def test_five_year_periods_forecast_as_single_years_do(danish_males, steady, bound):
+    """Periods hide a change of trend within the last of them, and Danish men's improvement sped up there."""
     recent = danish_males.select(years=(1978, 2012))
     profile = recent.deaths.sum("year") / recent.exposure.sum("year")
     means = recent.exposure * profile * np.exp(-0.015 * (recent.deaths["year"] - 1995))
-    deaths = np.random.default_rng(0).poisson(means)
+    deaths = np.random.default_rng(0).poisson(means) if steady else recent.deaths
     single = bm.MortalityData.from_arrays(
         deaths, recent.exposure, ages=recent.ages, years=recent.years, sex="male", open_age=True
     )
@@ -43,7 +44,7 @@ def test_five_year_periods_forecast_as_single_years_do(danish_males):
     )
     by_year = np.percentile(annual.life_expectancy(0, years=range(2028, 2033)).mean("year"), [5, 50, 95])
     by_period = np.percentile(periodic.life_expectancy(0, years=2028), [5, 50, 95])
-    assert by_period[1] == pytest.approx(by_year[1], abs=0.3)
+    assert by_period[1] == pytest.approx(by_year[1], abs=bound)
     assert np.ptp(by_period) == pytest.approx(np.ptp(by_year), rel=0.2)
 
 

@@ -35,9 +35,11 @@ def test_loo_and_waic_agree_with_arviz_across_chunks(fits, monkeypatch):
         ordered = np.sort(fit.pointwise_log_likelihood().reshape(900, -1), axis=0)
         untied = ordered[89] != ordered[90]
         assert untied.mean() > 0.5
-        by_cell = np.where(untied, loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i, cells[name].elpd_loo)
-        total, se = by_cell.sum(), np.sqrt(fit.n_cells * by_cell.var())
-        assert table.loc[name, ["elpd_loo", "se_loo"]].tolist() == pytest.approx([total, se], rel=1e-6)
+        theirs = np.ravel(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
+        np.testing.assert_allclose(cells[name].elpd_loo[untied], theirs[untied], rtol=1e-6)
+        np.testing.assert_allclose(cells[name].elpd_loo[~untied], theirs[~untied], atol=0.02)
+        total, se = theirs.sum(), np.sqrt(fit.n_cells * theirs.var())
+        assert table.loc[name, ["elpd_loo", "se_loo"]].tolist() == pytest.approx([total, se], abs=0.1)
         np.testing.assert_allclose(cells[name].pareto_k[untied], loo.pareto_k[untied], atol=1e-6)
         if hasattr(arviz, "waic"):
             waic = arviz.waic(posterior)

@@ -89,5 +89,6 @@ def test_the_command_leaves_out_masked_cells_and_shows_other_baselines(tmp_path)
     assert list(table)[:8] == ["region", "sex", "year", "observed", "expected", "excess", "lower", "upper"]
     assert (len(table), table.observed.sum()) == (3, frame.query("year > 2019").deaths.sum())
     assert baselines.baseline.str[:4].tolist() == ["join", "join", "lc, ", "mean", "line"]
-    np.testing.assert_allclose(baselines.excess[:3], PLANTED.sum(), rtol=0.1)
+    assert ((baselines.lower < PLANTED.sum()) & (PLANTED.sum() < baselines.upper))[:2].all()
+    assert baselines.excess[2] == pytest.approx(PLANTED.sum(), rel=0.05)  # the data follow Lee-Carter
     assert "Some cells have no data in 2021" in (tmp_path / "report.html").read_text()

@@ -146,7 +146,7 @@ class Basis:
             )
         if is_fitted and table.year < first_year and self.has_fit:
             notices.append(
-                f"The fit starts in {first_year}: from {table.year}, rates improve at its mean pace."
+                f"The fit starts in {first_year}: from {table.year}, rates improve at its mean rate."
             )
         if scale and scale.rates.shape[1] > 1 and table.year + 1 < scale.rates.columns[0]:
             notices.append(

@@ -1,4 +1,4 @@
-"""The pooled marginal likelihood of the `adaptive` model's constants, and its maximum."""
+"""The pooled marginal likelihood of the `adaptive` model's hyperparameters, and its maximum."""
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -19,7 +19,7 @@ START: dict[str, dict[str, float | list[float]]] = {
     "generation": {"wave": 0.1, "persistence": 0.93, "noise": 0.015},
 }
 GIVEN: dict[str, dict[str, object]] = {
-    # Thirty years say little of how long a pace lasts: left free these fall to 0.5, and forecast worse.
+    # Thirty years say little of how long a trend lasts: left free these fall to 0.5, and forecast worse.
     "common": {"persistence": 0.92},
     "local": {"persistence": 0.9},
     "transitory": {"integrated": False},
@@ -44,7 +44,7 @@ STEP, DIGITS = 1e-5, 4
 
 
 def best_surface(ages: Integers, deaths: Floats, exposure: Floats) -> Smooth:
-    """The likeliest constants for counts (population, year, age)."""
+    """The likeliest hyperparameters for counts (population, year, age)."""
     evidence = _Evidence(ages, deaths, exposure)
     whiten = np.linalg.inv(np.linalg.cholesky(evidence.information())).T
 
@@ -55,7 +55,7 @@ def best_surface(ages: Integers, deaths: Floats, exposure: Floats) -> Smooth:
     options = {"maxcor": 40, "maxiter": 200, "gtol": 0.01, "ftol": 1e-9}
     best = optimize.minimize(loss, np.zeros_like(CENTRE), method="L-BFGS-B", jac=True, options=options)
     if not np.abs(best.jac).max() < 0.2:
-        raise ModelError(f"The search for the constants did not converge: {best.message}")
+        raise ModelError(f"The search for the hyperparameters did not converge: {best.message}")
     vector = CENTRE + whiten @ best.x
     evidence.loss(vector)
     return Smooth(
@@ -70,7 +70,7 @@ def _rounded(values: Floats) -> list[float]:
 
 
 def _departures(vector: Floats, rounded: bool = False) -> list[Departure]:
-    """The terms whose constants have these logs and logits."""
+    """The terms whose hyperparameters have these logs and logits."""
     terms, at = [], 0
     for term, start in START.items():
         fields = {
@@ -91,7 +91,7 @@ def _departures(vector: Floats, rounded: bool = False) -> list[Departure]:
 
 
 class _Evidence:
-    """The effects are those of `Observation`. The improvement is at its best for the other constants."""
+    """The effects are those of `Observation`. The improvement is at its best given the rest."""
 
     def __init__(self, ages: Integers, deaths: Floats, exposure: Floats) -> None:
         self.years, self.improvement = deaths.shape[1], IMPROVEMENT

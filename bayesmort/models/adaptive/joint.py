@@ -1,6 +1,6 @@
 """`joint`, the default for several populations, and `relative`, for a small one beside a reference.
 
-`benchmarks/joint_priors.py` derives the constants of the difference between the sexes. Those of regions
+`benchmarks/joint_priors.py` derives the hyperparameters of the difference between the sexes. Those of regions
 only set shapes and starting sizes, as each fit learns its scales.
 """
 
@@ -69,7 +69,7 @@ DISTRICTS = (
         "group_trend", "group", length=40, rank=2, slow=0.04, wave=0.02, noise=0.004, persistence=0.98
     ),
 )
-BOOK = (
+PORTFOLIO = (
     _difference("book_shape", "population", axis="age", length=40, rank=3, noise=0.05),
     _difference("book_trend", "population", slow=0.06, noise=0.002, persistence=0.99),
 )
@@ -91,6 +91,6 @@ def relative(factors: Sequence[RatingFactor] = (), **options: Unpack[Options]) -
     Each population has its own ratio. With rating `factors` each sex has, and their levels multiply it.
     """
     if not factors:
-        return Model(name="relative", terms=[Reference(), *BOOK]).replace(**options)
-    by_sex = [term.model_copy(update={"by": "each-sex"}) for term in BOOK]
+        return Model(name="relative", terms=[Reference(), *PORTFOLIO]).replace(**options)
+    by_sex = [term.model_copy(update={"by": "each-sex"}) for term in PORTFOLIO]
     return Model(name="relative", terms=[Reference(by="sex"), *by_sex, *factors]).replace(**options)

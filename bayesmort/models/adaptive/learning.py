@@ -1,4 +1,4 @@
-"""Learn the constants of the `adaptive` model from the record of many populations."""
+"""Learn the hyperparameters of the `adaptive` model from the record of many populations."""
 
 from collections.abc import Sequence
 
@@ -39,11 +39,11 @@ def learn_constants(
     from bayesmort.models.adaptive.evidence import best_surface  # SciPy is slow to import
 
     if not data.has_counts or data.time.step > 1:
-        raise DataError("Constants are learned from deaths and exposures for single calendar years.")
+        raise DataError("Hyperparameters are learned from deaths and exposures for single calendar years.")
     single = data.age_widths == 1
     if not single[:-1].all() or single.sum() < FEWEST_AGES:
         raise DataError(
-            f"Constants are learned from at least {FEWEST_AGES} single ages, not from age groups."
+            f"Hyperparameters are learned from at least {FEWEST_AGES} single ages, not from age groups."
         )
     if window < FEWEST_YEARS:
         raise ModelError(f"The window must be at least {FEWEST_YEARS} years, not {window}.")
@@ -58,7 +58,7 @@ def learn_constants(
         notify(f"Left out, for want of {span}: {', '.join(np.array(data.populations)[~enough])}.")
     if enough.sum() < FEW_POPULATIONS:
         notify(
-            f"Constants learned from fewer than {FEW_POPULATIONS} populations take their trend for the "
+            f"Hyperparameters learned from fewer than {FEW_POPULATIONS} populations take their trend for the "
             "long-run one, and give intervals that are too narrow."
         )
 

@@ -1,4 +1,4 @@
-"""The `adaptive` model. Its constants come in vintages, of which each fit takes that of its own time."""
+"""The `adaptive` model. Each fit takes the hyperparameters of its own time."""
 
 from typing import Unpack
 
@@ -15,7 +15,7 @@ SHOCKS = Shock(years=PANDEMIC_YEARS, fade=FADE, find=True)
 def adaptive(**options: Unpack[Options]) -> Model:
     """The default for one population: a smooth level, a long-run trend, departures from it, and shocks.
 
-    `smooth` takes other constants, such as those of `learn_constants`.
+    `smooth` takes other hyperparameters, such as those of `learn_constants`.
     """
     terms = [Level(smooth=True, name="level"), *trend_and_departures(), SHOCKS, CensusBreaks()]
     return Model(name="adaptive", terms=terms).replace(**options)

@@ -57,7 +57,7 @@ class Departure(Term, kind="departure"):
     fade : float
         For a cohort effect: the share of a young cohort's own mark that it loses in each future year.
     follows_vintage : bool
-        Whether it takes the constants of the data's time, if it is one of `adaptive`'s own, unchanged.
+        Whether it takes the hyperparameters of the data's time, if it is one of `adaptive`'s own, unchanged.
     """
 
     order = 3

@@ -33,7 +33,7 @@ class Reference(Term, kind="reference"):
     by: Literal["population", "sex"] = "population"
 
     def priors(self, context: Context) -> dict[str, Prior]:
-        # Most books lie near their nation, and a few far from it.
+        # Most portfolios lie near their nation, and a few far from it.
         return {"log_ratio": Prior("StudentT", nu=3, mu=0, sigma=0.1)}
 
     def formula(self, context: Context) -> str:

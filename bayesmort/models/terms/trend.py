@@ -80,8 +80,10 @@ class Trend(Term, kind="trend"):
 
     def process(self, context: Context) -> str | None:
         if self.vintage == "auto":
-            return "constants: the newest vintage that ends no later than the data"
-        return None if self.vintage is None else f"constants: learned from the record up to {self.vintage}"
+            return "hyperparameters: the newest set whose calibration period ends no later than the data"
+        return (
+            None if self.vintage is None else f"hyperparameters: learned from the years up to {self.vintage}"
+        )
 
     def formula(self, context: Context) -> str:
         return "improvement(x) t"
@@ -104,8 +106,9 @@ class _Line(Component):
             self.outlook_sizes = np.column_stack([long_run - self.improvement, lag])
         if term.has_hindsight(frame.time):
             self.notices = (
-                f"The data end in {frame.time.last_year}, but the model's constants were learned from the "
-                f"record up to {term.vintage}, so its forecast has hindsight: learn_constants gives others.",
+                f"The data end in {frame.time.last_year}, but the model's hyperparameters were learned from "
+                f"the record up to {term.vintage}, so its forecast has hindsight: learn_constants gives "
+                "others.",
             )
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:

@@ -1,4 +1,4 @@
-"""The constants that come with `adaptive`, by the last year of the record that they were learned from.
+"""`adaptive`'s hyperparameters, by *vintage*: the last year of their calibration period.
 
 `benchmarks/adaptive_priors.py` writes them.
 """
@@ -11,7 +11,7 @@ from typing import Literal, TypedDict
 from bayesmort.data import MortalityData
 
 Vintage = int | Literal["auto"] | None
-"""The last year that constants were learned from. "auto" leaves the choice of vintage to the data."""
+"""The last year of a calibration period. "auto" leaves the choice of vintage to the data."""
 
 
 class LearnedOutlook(TypedDict):

@@ -30,7 +30,7 @@ def long_term_answer(forecast: RateSurface) -> str:
 def add_long_term(
     page: Page, forecast: RateSurface, last: int, shown: Sequence[str], level: float, closure: str | None
 ) -> None:
-    """The pace of improvement and life expectancy up to the year `last`, with the rate and without it."""
+    """The rate of improvement and life expectancy up to the year `last`, with the rate and without it."""
     own = forecast.varied(long_term_rate=None)
     page.heading("The long-term rate beside the model's own view")
     page.text(
@@ -79,7 +79,7 @@ def _pace(forecast: RateSurface, own: RateSurface, label: str, last: int) -> Axe
             ax.plot(forecast.years[kept], pace[kept], style, color=colour(number), linewidth=1.5, label=name)
     ax.set(ylabel="Improvement, % a year")
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
-    title(ax, "Pace of improvement", label)
+    title(ax, "Rate of improvement", label)
     legend(ax)
     return ax
 

@@ -36,7 +36,7 @@ def record_answer(record: TrackRecord) -> str:
     if CLASSICAL in rows.index:
         text += f" ({CLASSICAL}: {rows.mean_absolute_error[CLASSICAL]:.2f})"
     count, held = round(own["count"]), round(own.held * own["count"])
-    return f"{text}, and its {record.level:g}% intervals held {held:,} of the {count:,} observed values."
+    return f"{text}, and its {record.level:g}% intervals covered {held:,} of the {count:,} observed values."
 
 
 def record_worries(record: TrackRecord) -> list[str]:
@@ -46,10 +46,13 @@ def record_worries(record: TrackRecord) -> list[str]:
         if model != CLASSICAL and 100 * row.held < POOR_SHARE_OF_LEVEL * record.level:
             found.append(
                 f"In the track record, the {record.level:g}% intervals of "
-                f"{lower_first(indicator_label(name).title)} held only {row.held:.0%} of the observed values."
+                f"{lower_first(indicator_label(name).title)} covered only {row.held:.0%} of the observed "
+                "values."
             )
     if record.refit.has_hindsight:
-        found.append("The track record has hindsight: the model's constants were learned from later years.")
+        found.append(
+            "The track record has hindsight: the model's hyperparameters were learned from later years."
+        )
     if record.refit.advice:
         found.append("The refit behind the track record failed its checks.")
     return found
@@ -85,9 +88,9 @@ def add_track_record(page: Page, found: Findings, record: TrackRecord) -> None:
         {
             "Indicator": [indicator_label(name).title for name in summary.indicator],
             "Model": summary.model,
-            "Mean miss (years)": summary.mean_absolute_error,
+            "Mean absolute error (years)": summary.mean_absolute_error,
             "Too high by (years)": summary.mean_error,
-            "Interval held (%)": (100 * summary.held).round().astype(int),
+            "Coverage (%)": (100 * summary.held).round().astype(int),
             "Interval width (years)": summary.mean_width,
         }
     )
