@@ -12,7 +12,7 @@ REPEAT_SECONDS = 10.0
 
 @contextmanager
 def stage(label: str, shown: bool = True) -> Iterator[None]:
-    """Name the block on standard error once it has run for two seconds, and again every ten.
+    """Name the block on standard error once it has run for two seconds. A terminal is told again every ten.
 
     Parameters
     ----------
@@ -24,10 +24,10 @@ def stage(label: str, shown: bool = True) -> Iterator[None]:
     started, ended = time.monotonic(), threading.Event()
 
     def tell() -> None:
-        wait = QUIET_SECONDS
+        wait: float | None = QUIET_SECONDS
         while shown and not ended.wait(wait):
             print(f"{label} ... {time.monotonic() - started:.0f} s", file=sys.stderr, flush=True)
-            wait = REPEAT_SECONDS
+            wait = REPEAT_SECONDS if sys.stderr.isatty() else None
 
     teller = threading.Thread(target=tell, daemon=True)
     teller.start()

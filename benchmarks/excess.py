@@ -2,7 +2,8 @@
 
     python benchmarks/excess.py HMD_FOLDER
 
-Both sexes are fitted by Laplace at ages 0-99, which the calm baselines pool into five-year groups. Errors are in percent of the deaths.
+Both sexes are fitted by Laplace at ages 0-99, which the calm baselines pool into five-year groups.
+Errors are in percent of the deaths.
 """
 
 import sys

@@ -1,15 +1,16 @@
 """bayesmort against a textbook PyMC graph of the same Poisson Lee-Carter model, and the default job by stage.
 
-    python benchmarks/speed.py HMD_FOLDER [--only lee-carter|job]
+    python benchmarks/speed.py HMD_FOLDER
 
-Italian males, ages 0-100, 1970-2019; 4 chains of 1000 draws. Each run is a new process: first with empty
-caches, then with the caches that it left. The job is `bayesmort project` to 2070, by each method, with warm
-caches. Exits with status 1 if the two Lee-Carter posteriors differ.
+Italy, ages 0-100, 1970-2019; 4 chains of 1000 draws. Each run is a new process: first with empty caches, then
+with the caches that it left. Lee-Carter is fitted to the males. The job is `bayesmort project` to 2070, for
+the males and for both sexes. Exits with status 1 if the two Lee-Carter posteriors differ.
 """
 
 import argparse
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -25,7 +26,8 @@ import bayesmort as bm
 NAMES = ("alpha", "beta", "kappa")
 # In Monte Carlo standard errors, over some 500 comparisons.
 LARGEST_GAP = 4.5
-JOB = "--region ITA --sex male --ages 0-100 --years 1970-2019 --to 2070 --seed 1"
+SEXES = ("male", "female,male")
+JOB = "--region ITA --ages 0-100 --years 1970-2019 --to 2070 --seed 1"
 
 
 def with_bayesmort(data, seed):
@@ -74,8 +76,8 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def job_child(hmd, method, out):
-    """Run the command, timing each stage that it names for its own progress, and the sampler."""
+def job_child(hmd, sex, out):
+    """Run the command, timing each stage that it names for its own progress."""
     from bayesmort import progress
 
     stages, depth = {}, []
@@ -90,51 +92,54 @@ def job_child(hmd, method, out):
         depth.pop()
 
     progress.stage = timed
-    with timed("Importing PyMC"):
-        from bayesmort.cli import main
-        from bayesmort.inference import nuts
+    from bayesmort.cli import main
 
-    nuts.on_tape = timed("Sampling")(nuts.on_tape)
-    status = main(["project", hmd, *JOB.split(), "--method", method, "--out", out])
+    status = main(["project", hmd, *JOB.split(), "--sex", sex, "--out", out])
     print(json.dumps({"stages": stages, "megabytes": peak_megabytes()}))
     sys.exit(status)
 
 
-def measure_job(hmd, method, out):
-    began = time.perf_counter()
-    command = [sys.executable, __file__, hmd, "--job-child", method, out]
-    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    return {**json.loads(output.splitlines()[-1]), "process": time.perf_counter() - began}
+def with_caches(folder):
+    return os.environ | {
+        "NUMBA_CACHE_DIR": f"{folder}/numba",
+        "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
+    }
 
 
-def jobs(hmd):
-    with tempfile.TemporaryDirectory() as folder:
-        measure_job(hmd, "laplace", Path(folder) / "warming")
-        runs = {method: measure_job(hmd, method, Path(folder) / method) for method in ("nuts", "laplace")}
-        for method, run in runs.items():
-            print(f"\nproject --method {method:24} seconds  peak MB")
-            for label, (seconds, megabytes) in run["stages"].items():
-                print(f"{label:41} {seconds:7.1f} {megabytes:8.0f}")
-            rest = run["process"] - sum(seconds for seconds, _ in run["stages"].values())
-            print(f"{'Starting, reading, the baseline, saving':41} {rest:7.1f}")
-            print(f"{'Whole process':41} {run['process']:7.1f} {run['megabytes']:8.0f}")
-            sizes = {
-                file.name: file.stat().st_size / 1e6 for file in sorted((Path(folder) / method).iterdir())
+def measure_job(hmd, sex, caches):
+    began, out = time.perf_counter(), caches / "job"
+    command = [sys.executable, __file__, hmd, "--job-child", sex, out]
+    output = subprocess.run(
+        command, check=True, capture_output=True, text=True, env=with_caches(caches)
+    ).stdout
+    run = json.loads(output.splitlines()[-1]) | {"process": time.perf_counter() - began}
+    written = sum(file.stat().st_size for file in out.iterdir()) / 1e6
+    return run | {"written": written, "ess": float(re.search(r"ESS (\d+)", output)[1])}
+
+
+def show_jobs(runs):
+    import pandas as pd
+
+    columns = {}
+    for (name, cache), run in runs.items():
+        if name in SEXES:
+            stages = {label: seconds for label, (seconds, _) in run["stages"].items()}
+            columns[name, cache] = stages | {
+                "Starting and saving": run["process"] - sum(stages.values()),
+                "Whole process": run["process"],
+                "Over the textbook's": run["process"] / runs["textbook", cache]["process"],
+                "Smallest bulk ESS": run["ess"],
+                "Peak MB": run["megabytes"],
+                "MB written": run["written"],
             }
-            print(
-                f"Written: {sum(sizes.values()):.1f} MB:",
-                *(f"{name} {size:.1f}" for name, size in sizes.items()),
-            )
-            fit = bm.load(Path(folder) / method / "fit.nc")
-            print(fit.diagnostics or fit.quality)
+    print(pd.DataFrame(columns).round(2))
 
 
 def measure(hmd, fitter, seed, caches):
     out = caches / "draws.npy"
-    folders = {"NUMBA_CACHE_DIR": f"{caches}/numba", "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor"}
     command = [sys.executable, "-W", "ignore", __file__, hmd, "--child", fitter, str(seed), out]
     began = time.perf_counter()
-    output = subprocess.check_output(command, env={**os.environ, **folders})
+    output = subprocess.check_output(command, env=with_caches(caches))
     return {**json.loads(output), "process": time.perf_counter() - began, "draws": np.load(out)}
 
 
@@ -144,13 +149,21 @@ def by_arviz(function, draws, **options):
     return function(xr.Dataset({"x": (("chain", "draw", "scalar"), draws)}), **options)["x"].values
 
 
-def lee_carter(hmd):
+def measure_all(hmd):
+    """Nothing large is imported here, as a child's peak memory starts from its parent's."""
     runs = {}
-    for fitter in FITTERS:
+    for name in (*FITTERS, *SEXES):
         with tempfile.TemporaryDirectory() as caches:
             for seed, cache in enumerate(("cold", "warm")):
-                runs[fitter, cache] = measure(hmd, fitter, seed, Path(caches))
-    import arviz as az  # only now, as a child's peak memory starts from its parent's
+                is_job = name in SEXES
+                runs[name, cache] = (
+                    measure_job(hmd, name, Path(caches)) if is_job else measure(hmd, name, seed, Path(caches))
+                )
+    return runs
+
+
+def show_lee_carter(runs):
+    import arviz as az
 
     print("fitter     cache  compile s  sample s  process s  min ESS  ESS/s sampling  ESS/s process  peak MB")
     for (fitter, cache), run in runs.items():
@@ -178,16 +191,12 @@ if __name__ == "__main__":
     parser.add_argument("hmd")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
     parser.add_argument("--job-child", nargs=2, help=argparse.SUPPRESS)
-    parser.add_argument("--only", choices=("lee-carter", "job"))
     arguments = parser.parse_args()
     if arguments.child:
         child(arguments.hmd, arguments.child[0], int(arguments.child[1]), arguments.child[2])
     elif arguments.job_child:
         job_child(arguments.hmd, *arguments.job_child)
-    elif arguments.only == "job":
-        jobs(arguments.hmd)
-    elif arguments.only == "lee-carter":
-        sys.exit(lee_carter(arguments.hmd))
-    else:  # a process each, as a child's peak memory starts from its parent's
-        parts = [[sys.executable, __file__, arguments.hmd, "--only", part] for part in ("lee-carter", "job")]
-        sys.exit(max(subprocess.call(command) for command in parts))
+    else:
+        runs = measure_all(arguments.hmd)
+        show_jobs(runs)
+        sys.exit(show_lee_carter({key: run for key, run in runs.items() if key[0] in FITTERS}))

@@ -31,6 +31,7 @@ BESIDE_HELP = (
 )
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
 PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
+USUAL_PATHS = 1000  # as many as a posterior has effective draws. An annuity's 99.5% point needs more
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,7 @@ class ForecastOptions(PathOptions):
     level: Level = 90
     paths: Annotated[
         int | None,
-        Option(
-            min=1, metavar="N", help="[default: one a draw; 2000 for a point fit; fewer for many populations]"
-        ),
+        Option(min=1, metavar="N", help="[default: 1000; with an annuity, one a draw; 2000 for a point fit]"),
     ] = None
     period_ages: Annotated[
         str | None, Option(metavar="AGES", help="Add period life expectancy at these ages.")
@@ -225,14 +224,17 @@ class ForecastOptions(PathOptions):
             found.append(draws.rename(f"cohort_{draws.name}"))
         return found
 
-    def _paths(self, fit: "Fit") -> int | None:
+    def _paths(self, fit: "Fit") -> int:
         if self.paths is not None:
             return self.paths
         populations, ages, _ = fit.data.shape
         rates = populations * ages * fit.data.time.until(self.to).count
         most = max(FEWEST_PATHS, PATH_RATES // rates // 100 * 100)
-        if most >= (POINT_PATHS if fit.method == "point" else fit.n_draws):
-            return None
+        wanted = POINT_PATHS if fit.method == "point" else fit.n_draws
+        if fit.method != "point" and self.annuity_age is None and not self.all_draws:
+            wanted = min(wanted, USUAL_PATHS)
+        if most >= wanted:
+            return wanted
         notify(f"To save time, this forecast has {most} paths. Give --paths for more exact intervals.")
         return most
 

@@ -19,7 +19,7 @@ FEWEST_YEARS = 8
 # Of the log exposure's growth over two years. In age groups, a cohort can be followed only roughly.
 SMALLEST_SPREAD, SMALLEST_SPREAD_IN_GROUPS = 0.02, 0.035
 BREAK_SDS, MOVED_SDS = 5, 3  # to make a year a break, and in such a year to count a jump as part of it
-LEAST_SHARE = 0.01  # of the populations' age bands, so that one town among hundreds does not decide
+LEAST_SHARE = 0.005  # of the populations' age bands, so that one town among hundreds does not decide
 LEAST_PART = 0.3  # of the change in a break's main year, for a neighbouring year to belong to it
 LEAST_EVIDENCE = np.log(1000)  # the log likelihood ratio by which the deaths must speak against migration
 

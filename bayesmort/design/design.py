@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from bayesmort.models.terms import Period
 from bayesmort.models.terms.base import Component, Slot, total
 
 YOUNGEST_AGE_WITHOUT_PROFILE = 40
+CACHED_VALUES = 120_000  # of the predictor at once, so that its parts stay in the processor's cache
 FEWEST_YEARS = 4  # for a period index
 
 
@@ -129,8 +131,13 @@ class Design:
         """The sum (draw, population, age, period) of all the terms, or of some."""
         count = max(map(len, draws.values()))
         chosen = self.components if components is None else components
-        parts = (part for component in chosen for part in component.predictor(draws, cells))
-        return np.broadcast_to(np.asarray(total(parts, cells, count)), (count, *cells.shape))
+        found, size = np.empty((count, *cells.shape)), max(CACHED_VALUES // max(prod(cells.shape), 1), 1)
+        for first in range(0, count, size):
+            run = slice(first, first + size)
+            some = {name: values[run] if len(values) == count else values for name, values in draws.items()}
+            parts = (part for component in chosen for part in component.predictor(some, cells))
+            found[run] = total(parts, cells, len(found[run]))
+        return found
 
     def extra(self, draws: Draws, population: Integers) -> Floats | None:
         """The likelihood's own parameter (draw, ...) for an array of populations."""

@@ -25,8 +25,9 @@ MOST_DRAWS, FEWEST_DRAWS = 2000, 500
 DEFAULT_VALUES = 10_000_000  # draws times parameters, between those limits
 BATCH = 100
 FEWEST_PAIRS, MOST_PAIRS = 32, 512  # of opposite draws, in each round of the correction
-MOST_ROUNDS, FEWEST_ROUNDS = 10, 3
+MOST_ROUNDS, USUAL_ROUNDS, FEWEST_ROUNDS = 20, 10, 3
 LARGEST_ERROR = 3.0  # that counts in the misfit, so that one draw in a steep tail cannot decide it
+LONGEST_STEP = 4  # of the mean in one round, in standard deviations
 SUSPECTS = 3  # the coordinates whose tails are judged one by one
 TOLERANCE = 0.1  # in standard deviations, for what a round finds and for its Monte Carlo error
 
@@ -83,7 +84,8 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
     size, averaged = whitened.size, 0
     mean, spread, squares = np.zeros(size), np.ones(size), np.zeros(size)
     pairs = int(np.clip(30_000 // size, FEWEST_PAIRS, MOST_PAIRS))
-    affordable = max(50_000 // size, FEWEST_ROUNDS)  # beyond these, only while the mean still moves
+    # Beyond these rounds, it goes on only while the mean still moves.
+    affordable = np.clip(50_000 // size, FEWEST_ROUNDS, USUAL_ROUNDS)
     for done in range(1, MOST_ROUNDS + 1):
         draws = rng.standard_normal((pairs, size))
         ahead, behind = (whitened.gradient_errors(sign * draws, mean, spread) for sign in (1, -1))
@@ -96,7 +98,9 @@ def _corrected(whitened: Whitened, rng: np.random.Generator) -> tuple[Vector, Ve
         change = max(shift, np.max(np.abs(curvature - 1) / 2 - 2 * doubt))
         # Once the steps are only noise, the rounds are averaged.
         averaged = 1 if change > TOLERANCE else averaged + 1
-        mean += spread * np.clip(step, -1, 1) / averaged
+        # A coordinate that is far out, such as the dispersion of a town with faulty data, goes half the way.
+        longest = np.clip((np.abs(step) - 4 * noise) / 2, 1, LONGEST_STEP)
+        mean += spread * np.clip(step, -longest, longest) / averaged
         spread *= np.clip(sure, 0.6, 2) ** (-0.5 / averaged)
         errors = np.clip(np.concatenate([ahead, behind]), -LARGEST_ERROR, LARGEST_ERROR)
         squares += (errors.var(axis=0) - squares) / averaged

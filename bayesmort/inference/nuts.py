@@ -1,5 +1,6 @@
 """NUTS for a PyMC model: lowered to a tape, whitened, and sampled by nutpie."""
 
+import sys
 import time
 import timeit
 from collections.abc import Callable, Sequence
@@ -124,7 +125,8 @@ class _Sampler:
 
     def sample(self, run: Run, launch: Launch, first: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
         """The posterior and the sampler's statistics, with draws numbered from `first`."""
-        found = self._chains(run, launch)
+        with stage("Sampling", launch.progress and not sys.stderr.isatty()):  # a terminal has nutpie's bars
+            found = self._chains(run, launch)
         with stage("Collecting the draws", launch.progress):
             posterior = self.whitened.dataset(found.released(), launch.chains, run.draws)
         coords = {"chain": posterior["chain"].values, "draw": first + np.arange(run.draws)}

@@ -65,10 +65,16 @@ class Whitened:
         Where the density is undefined, all of the latter is an error.
         """
         errors = draws.copy()
-        for error in errors:
-            value, gradient = self.density(mean + spread * error)
-            if np.isfinite(value):
-                error += spread * gradient
+
+        def add_gradients(rows: Matrix) -> None:
+            for error in rows:
+                value, gradient = self.density(mean + spread * error)
+                if np.isfinite(value):
+                    error += spread * gradient
+
+        threads = self.threads if self.tape else 1
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(add_gradients, np.array_split(errors, threads)))
         return errors
 
     def dataset(self, points: Iterable[Matrix], chains: int, draws: int) -> xr.Dataset:
@@ -144,7 +150,7 @@ class Prepared:
         else:
             tape = self.target.density(transport)
             outputs, sizes = self.target.variables(self.names, transport)
-            density, variables = tape.density(), outputs.function(self.threads)
+            density, variables = tape.density(self.threads), outputs.function(self.threads)
         kept = dict(zip(self.names, sizes, strict=True))
         return Whitened(
             self.target.model, len(self.target.start), density, tape, variables, self.threads, kept

@@ -151,9 +151,11 @@ class Cells:
         Cohorts born before `first` or after `last` take the value of the nearest one.
         """
         born = [np.clip(self.youngest_cohorts - k, first, last) - first for k in range(shares.shape[1])]
+        # Indexing would leave NumPy's result in an order in memory that is slow to add to others.
+        taken = [values.take(at, axis=-1) if self.ops is NUMPY else values[..., at] for at in born]
         if shares.shape[1] == 1 and (shares == 1).all():
-            return values[..., born[0]]
-        parts = [values[..., at] * share[:, None] for at, share in zip(born, shares[self.age].T, strict=True)]
+            return taken[0]
+        parts = [own * share[:, None] for own, share in zip(taken, shares[self.age].T, strict=True)]
         return sum(parts[1:], parts[0])
 
 

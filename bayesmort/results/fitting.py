@@ -230,6 +230,8 @@ def _with_draws(
         progress=progress,
     )
     sampled = _unshared(samples.posterior)
+    for name in (name for component in design.components for name in component.bulky):
+        sampled[name].values[:] = sampled[name].values.astype(np.float32)
     result = replace(
         baseline,
         posterior=_published(design, sampled, point),

@@ -6,9 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
+from bayesmort.data.grid import Floats
 from bayesmort.errors import FitFileError, ModelError
 from bayesmort.files import atomic_path
 from bayesmort.inference.diagnostics import Diagnostics, Quality
@@ -26,13 +28,24 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
     # Checksums turn damage inside an array into an error, where it would pass as numbers.
     encoding = {
         group: {
-            name: {"fletcher32": True} for name, one in dataset.items() if one.dtype.kind == "f" and one.ndim
+            name: {
+                "fletcher32": True,
+                "dtype": _narrowest(one.values) if group.endswith("/posterior") else one.dtype,
+            }
+            for name, one in dataset.items()
+            if one.dtype.kind == "f" and one.ndim
         }
         for group, dataset in groups.items()
         if dataset
     }
     with atomic_path(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _narrowest(values: Floats) -> type[np.floating]:
+    """Single precision, if that loses nothing."""
+    with np.errstate(over="ignore"):
+        return np.float32 if (values.astype(np.float32) == values).all() else np.float64
 
 
 def _groups(fit: Fitted, root: str) -> dict[str, xr.Dataset]:
@@ -85,6 +98,8 @@ def load(path: str | os.PathLike[str], kind: type[FitT]) -> FitT:
 
 def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
     groups = {name: node.to_dataset().drop_encoding() for name, node in tree.children.items()}
+    narrow = {name: own.astype(float) for name, own in groups["posterior"].items() if own.dtype == np.float32}
+    groups["posterior"] = groups["posterior"].assign(narrow)
     record = json.loads(tree.attrs["run"])
     record["notices"] = tuple(record["notices"])
     fit = kind(

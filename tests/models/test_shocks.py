@@ -109,3 +109,9 @@ def test_a_share_of_the_last_shock_can_stay_for_good():
         fit.forecast(2040, lasting_share=25)
     with pytest.raises(ModelError, match="no effect for one"):
         bm.fit("lc", data, method="point").forecast(2040, lasting_share=0.5)
+
+
+@pytest.mark.parametrize("sex", ["female", "female,male"])
+def test_a_slowdown_after_a_bad_winter_is_no_shock(shared_data, sex):
+    data = bm.read(shared_data / "hmd", region="ITA", sex=sex, ages=(0, 100), years=(1970, 2019))
+    assert set(find_shocks(data)) <= {2015}

@@ -121,6 +121,8 @@ class Component:
         Its sets of populations, if they are independent of each other given the shared parameters.
     ties_populations : bool
         Whether its prior links different populations' own parameters.
+    bulky : tuple of str
+        Those of its slots whose draws are rounded to single precision, which halves a saved fit.
     notices : tuple of str
         What the user of a fit must be told of it.
     """
@@ -133,6 +135,7 @@ class Component:
     has_past_shocks: bool = False
     separable: Rows | None = None
     ties_populations: bool = False
+    bulky: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:

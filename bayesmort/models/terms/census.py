@@ -23,7 +23,7 @@ class CensusBreaks(Term, kind="census-breaks"):
 
     Before a break, the rates are off by the jump in the exposures. For each break the fit learns two
     multiples of that jump: the step in the rates, and the part of it that had built up over the ten years
-    before. A point fit takes the whole jump as a step.
+    before. A point fit has the step alone.
 
     Parameters
     ----------
@@ -56,19 +56,19 @@ class _Steps(Component):
     part, passing = "breaks", True
 
     def __init__(self, breaks: list[Break], frame: Frame) -> None:
-        self.breaks, self.classical = breaks, frame.classical
-        coords = {"census_break": np.array([one.years[0] for one in breaks]), "break_part": np.arange(2)}
-        self.slots = [] if frame.classical else [Slot("break_share", "Breaks", frame.rows("all"), coords)]
+        self.breaks = breaks
+        parts = np.arange(1 if frame.classical else len(EXPECTED_SHARES))
+        coords = {"census_break": np.array([one.years[0] for one in breaks]), "break_part": parts}
+        self.slots = [Slot("break_share", "Share of a break's jump", frame.rows("all"), coords, start=1)]
 
     def predictor(self, values: Values, cells: Cells) -> list["Product | Array"]:
         parts: list[Product | Array] = []
         for number, one in enumerate(self.breaks):
             changes = one.changes[np.ix_(cells.population, cells.age)][None]
-            step, drift = _calendars(one, cells)
-            if not self.classical:
-                shares = values["break_share"][:, :, number]
-                step = shares[..., :1, None] * step + shares[..., 1:, None] * drift
-            parts.append(cells.ops.matmul(changes, step))
+            shares, calendars = values["break_share"][:, :, number], _calendars(one, cells)
+            used = range(self.slots[0].shape[-1])
+            calendar = sum(shares[..., part : part + 1, None] * calendars[part] for part in used)
+            parts.append(cells.ops.matmul(changes, calendar))
         return parts
 
     def build(self, graph: "Builder") -> Values:

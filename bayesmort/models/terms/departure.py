@@ -206,6 +206,7 @@ class _Field(Component):
             f"{term.name}_time": np.arange(self.length),
         }
         self.slots = [Slot(self.path, f"The {term.name} departure", rows, coords)]
+        self.bulky = (self.path,)
         self.separable = rows if len(rows) > 1 else None
         if term.axis == "year":
             persists = term.integrated or term.slow or term.wave
@@ -215,11 +216,10 @@ class _Field(Component):
         path, loadings = cells.of_rows(values[self.path], self.rows), self.loadings[:, cells.age]
         signs = None if self.signs is None else self.signs[cells.population][None, :, None, None]
         if self.term.axis == "cohort":
-            effects = [
-                loading[:, None] * self._of_cohorts(values, index, cells)
+            return [
+                (1 if signs is None else signs) * loading[:, None] * self._of_cohorts(values, index, cells)
                 for index, loading in enumerate(loadings)
             ]
-            return [effect if signs is None else effect * signs for effect in effects]
         course = path[..., cells.time if self.term.axis == "year" else np.zeros_like(cells.time)]
         if signs is not None:
             course = course * signs

@@ -82,7 +82,8 @@ def _shocks(years: Floats, index: Floats, noise: Floats, least: float) -> Flags:
         excess = level[at:] - max(level[calm[-1]], np.median(level[calm[-3:]]))
         leap = np.maximum(least, ONSET_SDS * np.maximum(spread, noise[at:]))
         bar = leap * np.sqrt(years[at:] - years[calm[-1]])
-        if excess[0] > bar[0] and (length := _length(excess, bar)):
+        rise = np.minimum(excess, index[at:] - index[calm[-1]])
+        if excess[0] > bar[0] and (length := _length(excess, rise, bar)):
             shocked[at : at + length] = True
             at += length
         else:
@@ -91,8 +92,11 @@ def _shocks(years: Floats, index: Floats, noise: Floats, least: float) -> Flags:
     return shocked
 
 
-def _length(excess: Floats, bar: Floats) -> int:
-    """How long the shock lasts, or 0 if mortality stays up for so long that its level has changed."""
-    high = excess > np.minimum(LASTING * bar, LASTING * np.maximum.accumulate(excess))
+def _length(excess: Floats, rise: Floats, bar: Floats) -> int:
+    """How long the shock lasts, or 0 if mortality stays up for so long that its level has changed.
+
+    The `excess` is over the trend, and the `rise` over the last calm year: a slowdown adds nothing to that.
+    """
+    high = ((excess > LASTING * bar) & (rise > 0)) | (rise > LASTING * np.maximum.accumulate(excess))
     length = len(high) if high.all() else int(np.argmin(high))
     return length if length <= LONGEST else 0

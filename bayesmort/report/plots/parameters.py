@@ -16,6 +16,7 @@ Axis = Literal["age", "year", "cohort"]
 AXES: tuple[Axis, ...] = ("age", "year", "cohort")
 AXIS_LABELS = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 MOST_FANS = 4
+SELF_NAMING = ("population", "by_sex", "by_region")  # dims whose labels need no heading
 
 
 def curve_names(dataset: xr.Dataset) -> list[str]:
@@ -34,7 +35,10 @@ def _curve(dataset: xr.Dataset, name: str, population: str | None) -> xr.DataArr
     values = dataset[name]
     x, dims = values.dims[-1], [dim for dim in values.dims[:-1] if dim not in ("chain", "draw")]
     names = [
-        [str(key) if dim == "population" else f"{dim} {key}" for key in values[dim].values]
+        [
+            str(key) if dim in SELF_NAMING else f"{str(dim).replace('_', ' ')} {key}"
+            for key in values[dim].values
+        ]
         for dim in dims
         if values.sizes[dim] > 1
     ]
