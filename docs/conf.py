@@ -12,18 +12,29 @@ from latex2mathml.converter import convert
 
 import bayesmort
 
+
+def in_folder(folder, names):
+    return " ".join(f"docs/{folder}/{name}" for name in names.split())
+
+
 NAVIGATION = {
     "Tutorials": "notebooks/national-forecast notebooks/sexes-and-regions notebooks/scheme-valuation "
     "notebooks/your-own-term",
-    "How to": "docs/data docs/recipes docs/forecasts docs/long-term-rate docs/multipopulation docs/pensions "
-    "docs/experience docs/actuarial docs/choosing docs/reports docs/extending docs/batches docs/stmomo",
-    "Reference": "docs/cli docs/models docs/likelihoods docs/point-fits docs/indicators docs/plots "
-    "docs/file-format docs/api/index",
-    "Background": "docs/adaptive docs/joint docs/identification docs/validation docs/convergence "
-    "docs/performance",
-    "Published studies": "docs/error-scale notebooks/error-scale notebooks/subpopulations docs/gender-gap "
-    "notebooks/gender-gap docs/model-effect notebooks/model-effect notebooks/pensions-lc-cbd",
-    "For maintainers": "CONTRIBUTING docs/architecture docs/sampler",
+    "How to": in_folder(
+        "how-to",
+        "data recipes forecasts long-term-rate multipopulation small-areas excess-deaths pensions experience "
+        "actuarial choosing reports extending batches stmomo",
+    ),
+    "Reference": in_folder(
+        "reference", "glossary cli models likelihoods point-fits indicators plots file-format api/index"
+    ),
+    "Background": in_folder(
+        "background", "adaptive joint equations identification validation convergence performance"
+    ),
+    "Published studies": "docs/studies/error-scale notebooks/error-scale notebooks/subpopulations "
+    "docs/studies/gender-gap notebooks/gender-gap docs/studies/model-effect notebooks/model-effect "
+    "notebooks/pensions-lc-cbd",
+    "For maintainers": "CONTRIBUTING " + in_folder("maintainers", "architecture sampler"),
 }
 
 project, release = "bayesmort", bayesmort.__version__

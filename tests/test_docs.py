@@ -125,18 +125,18 @@ def test_links_and_anchors_lead_somewhere(page):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_command_line_page_has_every_command_and_flag(name):
-    prose = prose_of(ROOT / "docs/cli.md")
+    prose = prose_of(ROOT / "docs/reference/cli.md")
     assert re.search(rf"^\| `{name}[ `]", prose, re.MULTILINE)
     assert flags_of(name) - set(re.findall(r"--[\w-]+", prose)) == set()
 
 
 def test_the_command_line_page_has_no_other_flag():
-    named = set(re.findall(r"--\w[\w-]*", prose_of(ROOT / "docs/cli.md")))
+    named = set(re.findall(r"--\w[\w-]*", prose_of(ROOT / "docs/reference/cli.md")))
     assert named - {"--help", "--version"} - set().union(*map(flags_of, COMMANDS)) == set()
 
 
 def test_the_plots_page_has_every_plot():
-    assert set(re.findall(r"^\| `(\w+)\(", prose_of(ROOT / "docs/plots.md"), re.MULTILINE)) == set(
+    assert set(re.findall(r"^\| `(\w+)\(", prose_of(ROOT / "docs/reference/plots.md"), re.MULTILINE)) == set(
         bm.plots.__all__
     )
 

@@ -1,4 +1,4 @@
-"""The recipe: all that must be known to read a table. docs/recipes.md describes each setting."""
+"""The recipe: all that must be known to read a table. docs/how-to/recipes.md describes each setting."""
 
 import math
 from collections.abc import Mapping
