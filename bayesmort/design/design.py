@@ -181,6 +181,12 @@ def _baseline(model: Specification, data: MortalityData) -> Specification:
     baseline = model.baseline
     if baseline is model or baseline.name != "lc" or len(data.years) >= FEWEST_YEARS:
         return baseline
+    if model.observable != "counts":
+        raise DataError(
+            f"With fewer than {FEWEST_YEARS} years, only deaths and exposures can tell noise from real "
+            f"differences, and the {model.likelihood} likelihood uses rates: add counts, or select more "
+            "years."
+        )
     terms = tuple(term for term in baseline.terms if not isinstance(term, Period))
     return baseline.model_copy(update={"name": "level", "terms": terms})
 

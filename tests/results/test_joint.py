@@ -116,3 +116,11 @@ def test_a_book_outside_its_reference_is_refused(nuts_fit, change, cause):
         bm.fit("relative", data, reference=nuts_fit, method="point")
     with pytest.raises(bm.ModelError, match="--reference"):
         bm.fit("relative", data, method="point")
+
+
+def test_millions_of_deaths_a_cell_do_not_throw_the_search_off(shared_data):
+    grouped = {"year_groups": 5, "age_groups": "abridged", "open_at": 90}
+    data = bm.read(shared_data / "hmd", region="USA", years=(1989, 2023), **grouped)
+    fit = bm.fit("joint", data, method="laplace", draws=200, seed=1, progress=False)
+    assert fit.quality.good
+    assert 0.5 < float(fit.residuals().std()) < 1.1

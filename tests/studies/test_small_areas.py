@@ -158,3 +158,9 @@ def test_the_command_writes_its_tables_and_answers_first(tmp_path):
     assert tables["split_by_age"]["mean"].iloc[-1] == pytest.approx(e0["G12"] - e0["G1"], abs=0.01)
     assert tables["inequality"].query("indicator == 'e0'").lower.item() > 0
     assert "holds the sum of the other regions" in (tmp_path / "out/report.html").read_text()
+
+
+def test_one_year_of_rates_alone_is_refused():
+    rates = bm.MortalityData.from_rates(RATES[:, None], ages=AGES, years=[2019], open_age=True)
+    with pytest.raises(DataError, match="only deaths and exposures can tell noise"):
+        bm.estimate(rates)

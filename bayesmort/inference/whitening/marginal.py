@@ -16,6 +16,7 @@ from bayesmort.inference.whitening.skewness import Warp, tilted, warp
 
 MAX_ROUNDS = 25
 LONGEST_STEP = 1.0  # of a log scale in one round
+LONGEST_TILT = 10.0  # of any coordinate
 TIGHT = 0.9  # a squared multiple correlation
 NEAR = 0.1  # a step of the log scales so short that the curvature is worth finding again
 SETTLED = 0.5  # the last step of any scale, in standard deviations: the whitening takes it
@@ -108,7 +109,9 @@ def marginal(
         if not attempt or not definite:
             point, _ = climb(density, point, frame, tolerance)
         if definite:
-            point, _ = climb(tilted(density, point, frame), point, frame, tolerance)
+            moved, _ = climb(tilted(density, point, frame), point, frame, tolerance)
+            # A frame that was found far from here gives a tilt without bounds, and is differenced again.
+            point = moved if np.abs(moved - point).max() < LONGEST_TILT else point
         error = _curvature_error(density, point, frame, bounded) if definite else np.inf
         if not attempt and error > USELESS:
             arrow, attempt = None, 1
