@@ -2,8 +2,7 @@
 
     python benchmarks/excess.py HMD_FOLDER
 
-Both sexes are fitted by Laplace at ages 0-99, which the calm baselines pool into five-year groups.
-Errors are in percent of the deaths.
+Both sexes are fitted by Laplace at ages 0-99. Errors are in percent of the deaths.
 """
 
 import sys
@@ -15,7 +14,7 @@ from adaptive_priors import COUNTRIES
 
 import bayesmort as bm
 
-ORIGINS = range(1996, 2017)
+ORIGINS = (1996, 2001, 2006, 2011, 2016)
 SETTINGS = {"method": "laplace", "draws": 500, "seed": 1, "progress": False}
 WHO = {"ITA": 160_801, "GBR_NP": 148_897, "USA": 932_458, "DNK": 3_716, "SWE": 13_439}
 
@@ -37,7 +36,7 @@ if __name__ == "__main__":
     tables = []
     for region in COUNTRIES.split():
         data = bm.read(sys.argv[1], region=region, sex="female,male", ages=(0, 99))
-        tables += [calm(data.regroup(age_groups="abridged"), origin) for origin in ORIGINS]
+        tables += [calm(data, origin) for origin in ORIGINS]
         if region in WHO:
             whole = (
                 bm.excess(data.select(years=(1990, 2021)), 2019, **SETTINGS | {"draws": 2000})

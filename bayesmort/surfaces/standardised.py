@@ -26,10 +26,13 @@ def standard_from(source: StandardSource) -> Standard:
     if not Path(source).is_file():
         raise DataError(f"The standard {str(source)!r} is neither a file nor one of {', '.join(STANDARDS)}.")
     # It is read as a scenario is, with a year that nothing uses.
-    rows = cast(pd.DataFrame, read_table(source, "scenario", recipe={"year": "2000"}).rows)
+    reading = read_table(source, "scenario", recipe={"year": "2000"})
+    rows = cast(pd.DataFrame, reading.rows)
     sizes = rows.drop(columns=["year", "age", "width"], errors="ignore")
     if "age" not in rows or sizes.shape[1] != 1:
         raise DataError(f"{source} needs two columns: the ages, and the standard population at each.")
+    if len(rows) < sum(len(draft.rows.body) for draft in reading.drafts if draft.rows):
+        raise DataError(f"{source} lacks the size at some age, or gives an age twice.")
     if ((rows.age + rows.width).to_numpy()[:-1] > rows.age.to_numpy()[1:]).any():
         raise DataError(f"{source} has age groups that overlap: leave out any total.")
     return Standard(Path(source).name, tuple(rows.age.astype(int)), tuple(sizes.iloc[:, 0]))

@@ -124,3 +124,13 @@ def test_millions_of_deaths_a_cell_do_not_throw_the_search_off(shared_data):
     fit = bm.fit("joint", data, method="laplace", draws=200, seed=1, progress=False)
     assert fit.quality.good
     assert 0.5 < float(fit.residuals().std()) < 1.1
+
+
+def test_a_fits_equation_has_only_the_terms_in_use():
+    data = bm.read("sample", ages=(70, 79), years=(2005, 2012))
+    fit = bm.fit("joint", data, method="laplace", draws=50, seed=1, progress=False)
+    equation = fit.describe_model()
+    assert "sex_trend" in equation
+    assert not [word for word in ("region", "group", "census", "difference_scale") if word in equation]
+    legend = bm.plots.parameter_curve(fit, "level").get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["female", "male"]

@@ -164,3 +164,11 @@ def test_one_year_of_rates_alone_is_refused():
     rates = bm.MortalityData.from_rates(RATES[:, None], ages=AGES, years=[2019], open_age=True)
     with pytest.raises(DataError, match="only deaths and exposures can tell noise"):
         bm.estimate(rates)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"), [("0,10\n5,\n10,30\n", "lacks the size"), ("0,10\n5,-1\n10,30\n", "not negative")]
+)
+def test_a_faulty_standard_is_refused(write, rows, cause):
+    with pytest.raises(DataError, match=cause):
+        ArraySurface(areas()).standardised_rate(write(f"age,population\n{rows}"))
