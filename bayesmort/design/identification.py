@@ -89,6 +89,9 @@ def rank(design: Design) -> int:
         if slot.basis is not None:
             count += len(slot.rows) * slot.basis.shape[1]
             continue
+        if set(slot.coords) - set(positions):  # any element of other axes may act on any cell
+            count += int(np.prod(slot.shape))
+            continue
         meets = fixed[name][age] != 0 if name in fixed else slice(None)
         axes = [slot.rows.of[population], *(positions[dim] - positions[dim].min() for dim in slot.coords)]
         count += len(np.unique(np.ravel_multi_index(axes, [axis.max() + 1 for axis in axes])[meets]))

@@ -26,7 +26,7 @@ def test_the_refit_knows_nothing_of_the_last_years():
     assert struck.table["median"].values == pytest.approx(calm.table["median"].values, abs=0.05)
     summary = struck.summary().loc["e65", "cbd"]
     assert summary.held == 0 and summary.mean_error == summary.mean_absolute_error > 2
-    assert "held only 0%" in record_worries(struck)[0]
+    assert "covered only 0%" in record_worries(struck)[0]
     assert calm.summary().mean_absolute_error.max() < 0.05
 
 

@@ -58,7 +58,7 @@ def test_many_populations_with_awkward_names(tmp_path):
 def test_ages_that_support_no_life_table_still_get_a_report(tmp_path):
     fit = bm.fit("lc", gompertz_regions(["A"], np.arange(30, 40)), method="point")
     bm.report.write_forecast(fit.forecast(2013, paths=20), tmp_path)
-    assert pd.read_csv(tmp_path / "indicators.csv").empty
+    assert set(pd.read_csv(tmp_path / "indicators.csv").indicator) == {"asdr"}
     report = prose(tmp_path / "report.html")
     assert (
         "Left out" in report
