@@ -90,7 +90,8 @@ def test_the_overview_reads_each_rate_once_and_agrees_with_the_single_calls(many
         overview = many.overview(80, ages=[60])
     assert len(read) > 10 and sum(block.size for block in read) == many.central_rates().size
     pd.testing.assert_frame_equal(
-        overview.indicators.query("indicator not in ('e60', 'asdr')").reset_index(drop=True), many.indicators(80)
+        overview.indicators.query("indicator not in ('e60', 'asdr')").reset_index(drop=True),
+        many.indicators(80),
     )
     standardised = overview.indicators.query("indicator == 'asdr'")["mean"]
     np.testing.assert_allclose(standardised, many.standardised_rate().mean("draw").values.ravel())
