@@ -51,9 +51,9 @@ def command(
         progress=True,
     )
     say(f"Wrote {out / 'report.html'}, and the tables and the fit beside it")
-    whole = found.totals().iloc[0]
+    whole = found.whole()
     print(
-        f"{whole.excess:z,.0f} excess deaths ({level:g}% interval: {whole.lower:z,.0f} to "
-        f"{whole.upper:z,.0f}), of {whole.observed:,.0f} in "
+        f"{whole['excess']:z,.0f} excess deaths ({level:g}% interval: {whole['lower']:z,.0f} to "
+        f"{whole['upper']:z,.0f}), of {whole['observed']:,.0f} in "
         f"{found.later.time.first}-{found.later.time.last_year}"
     )

@@ -87,9 +87,7 @@ def write_estimates(
         for section in sections:
             section.add_to(page)
         about_fit.add_data(page, fit)
-        page.heading("Model")
-        about_fit.add_verdict(page, fit)
-        page.code(fit.describe_model())
+        about_fit.add_equation(page, fit)
         page.reproduce(command, fit.versions)
     tables = {name: table for section in sections for name, table in section.tables.items()}
     with stage("Writing the tables and the fit", progress):

@@ -75,9 +75,7 @@ def write_excess(
             )
             page.table(_readable(baselines, ["baseline"]), f"All deaths in {span}", numbers=baselines)
         about_fit.add_data(page, fit)
-        page.heading("Model")
-        about_fit.add_verdict(page, fit)
-        page.code(fit.describe_model())
+        about_fit.add_equation(page, fit)
         page.reproduce(command, fit.versions)
     tables = {
         "excess.csv": found.by_year(),

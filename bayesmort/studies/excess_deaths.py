@@ -16,7 +16,7 @@ from bayesmort.errors import BayesmortError, DataError, ModelError, Notice, noti
 from bayesmort.models import Model, named
 from bayesmort.results import Fit, fit
 from bayesmort.results.fitting import default_model
-from bayesmort.studies.small_areas import band_labels, usual_method, without_sums
+from bayesmort.studies.small_areas import band_labels, band_starts, usual_method, without_sums
 from bayesmort.surfaces import ArraySurface
 from bayesmort.surfaces.summaries import require_level, statistics
 from bayesmort.surfaces.totals import ALL_REGIONS, Grouping
@@ -92,7 +92,7 @@ class ExcessDeaths:
         ages and the year "all" are the sums over them.
         """
         data, tables = self.later, []
-        starts = np.unique(np.searchsorted(AGE_BANDS, data.ages, side="right"), return_index=True)[1]
+        starts = band_starts(data.ages, AGE_BANDS)
         bands = band_labels(data.ages[starts], data.ages[-1] + data.age_widths[-1])
         for region, sex, rows, by_age in self._groups():
             counts = self._counts[:, rows].sum(axis=1)
@@ -173,7 +173,7 @@ class ExcessDeaths:
         The other fits are of each sex over all regions: by Laplace, and for Lee-Carter the point fit.
         """
         first, last = self.fit.data.time.first, self.history.time.last_year
-        rows = [self._whole(f"{self.fit.model.name}, {first}-{last}")]
+        rows = [{"baseline": f"{self.fit.model.name}, {first}-{last}", **self.whole()}]
         past, later = (Grouping.of(ArraySurface(own), "sex").data for own in (self.history, self.later))
         starts = {max(last - years + 1, past.time.first) for years in OTHER_WINDOWS} - {first}
         for name, start in [*((default_model(past), start) for start in sorted(starts)), ("lc", first)]:
@@ -184,16 +184,17 @@ class ExcessDeaths:
                 notify(f"The baseline {name}, {start}-{last} is left out. {error}")
                 continue
             if np.isclose(other._counts[0].sum(), self._counts[0].sum(), rtol=1e-3):
-                rows.append(other._whole(f"{name}, {start}-{last}"))
+                rows.append({"baseline": f"{name}, {start}-{last}", **other.whole()})
         for name, expected in self.usual_baselines().items():
             observed, total = self._counts[0].sum(), expected.sum()
             figures = {"excess": observed - total, "percent": 100 * (observed / total - 1)}
             rows.append({"baseline": name, "observed": observed, "expected": total, **figures})
         return pd.DataFrame(rows)
 
-    def _whole(self, baseline: str) -> dict[str, object]:
+    def whole(self) -> dict[str, float]:
+        """The figures of `by_year` for all populations, ages and years together."""
         figures = self._figures(self._counts.sum(axis=(1, 2, 3)))
-        return {"baseline": baseline} | {name: float(value) for name, value in figures.items()}
+        return {name: float(value) for name, value in figures.items()}
 
 
 def _refitted(name: str, past: MortalityData, later: MortalityData, main: ExcessDeaths) -> ExcessDeaths:

@@ -129,12 +129,17 @@ class SmoothedEstimates:
         surface = self.fit if first[0] in self.fit.data.populations else self.fit.total("sex")
         parts = surface.decompose(first, second, closure=self.closure)
         ages = parts.age.values
-        starts = np.unique(np.searchsorted(AGE_BANDS, ages, side="right"), return_index=True)[1]
+        starts = band_starts(ages, AGE_BANDS)
         bands = np.add.reduceat(parts.values, starts, axis=1)
         keys = dict(zip(("first", "first_year", "second", "second_year"), (*first, *second), strict=True))
         table = pd.DataFrame(keys | {"indicator": parts.name, "ages": [*band_labels(ages[starts]), "all"]})
         table[STATISTICS] = statistics(np.column_stack([bands, bands.sum(axis=1)]), self.level).T
         return table
+
+
+def band_starts(ages: np.ndarray, edges: Sequence[int]) -> np.ndarray:
+    """The position of the first of the ages in each band that has any. The bands start at `edges`."""
+    return np.unique(np.searchsorted(edges, ages, side="right"), return_index=True)[1]
 
 
 def band_labels(starts: Sequence[int] | np.ndarray, end: float = np.inf) -> list[str]:

@@ -89,14 +89,19 @@ def add_data(page: Page, fit: Fit) -> None:
     page.recipes({"The recipe by which the data were read": data.recipe})
 
 
+def add_equation(page: Page, fit: Fit, member: bool = False) -> None:
+    """The heading, the verdict and the equation. A `member` of an ensemble is headed by its name."""
+    page.heading(f"Model {fit.model.name}" if member else "Model")
+    add_verdict(page, fit)
+    page.code(fit.describe_model())
+
+
 def add_model(page: Page, fit: Fit, level: float, shown: Sequence[str], member: bool = False) -> None:
     """The model, its parameters and its residuals, with maps for the `shown` populations.
 
     A `member` of an ensemble has all this in one section, under its name.
     """
-    page.heading(f"Model {fit.model.name}" if member else "Model")
-    add_verdict(page, fit)
-    page.code(fit.describe_model())
+    add_equation(page, fit, member)
     criteria = {"Log-likelihood": fit.log_likelihood, "AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
     page.table(
         pd.DataFrame([{"Parameters": fit.n_parameters, **criteria}]),
