@@ -19,7 +19,17 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".svg", ".pdf")
 Kind = Annotated[
-    Literal["mortality", "base-table", "scale", "members", "records", "groups", "scenario", "yield-curve"]
+    Literal[
+        "mortality",
+        "base-table",
+        "scale",
+        "members",
+        "records",
+        "groups",
+        "scenario",
+        "yield-curve",
+        "standard",
+    ]
     | None,
     Option(help="What the table is. [default: the recipe's, or mortality]"),
 ]

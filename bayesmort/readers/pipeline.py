@@ -105,9 +105,8 @@ def interpret(opened: Opened, options: ReadOptions, reading: Reading) -> Reading
     elif reading.kind == "scenario":
         reading.rows = scenario_rows(keyed, reading.source)
     else:
-        reading.rows = _list_rows(
-            [table for table in tables if isinstance(table, ListRows)], reading.kind, options
-        )
+        listed, years = [table for table in tables if isinstance(table, ListRows)], options.selection.years
+        reading.rows = lists.list_rows(listed, reading.kind, years[0] if years else None)
     return reading
 
 
@@ -123,16 +122,6 @@ def _read_mortality(
         raise
     notices, recipe = list(map(str, reading.notices)), str(reading.recipe)
     reading.data = MortalityData(cells, reading.source, exposure_type, notices, reading.columns, recipe)
-
-
-def _list_rows(tables: Sequence[ListRows], kind: str, options: ReadOptions) -> pd.DataFrame:
-    table = lists.only_table(tables, kind)
-    if kind == "members":
-        years = options.selection.years
-        return lists.member_rows(table, years[0] if years else None)
-    if kind == "records":
-        return lists.record_rows(table)
-    return lists.group_rows(table) if kind == "groups" else lists.curve_rows(table)
 
 
 def _open_questions(tables: Sequence[KeyedRows], options: ReadOptions, reading: Reading) -> list[Question]:

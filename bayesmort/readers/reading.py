@@ -35,8 +35,8 @@ def examine(
     source : path, DataFrame or a list of them
         As in `read`.
     kind : str, optional
-        mortality, base-table, scale, members, records, groups, scenario or yield-curve. By default it is the
-        recipe's, or else mortality.
+        mortality, base-table, scale, members, records, groups, scenario, yield-curve or standard. By default
+        it is the recipe's, or else mortality.
     **arguments
         Those of `read`, and `date_order`.
 

@@ -11,31 +11,23 @@ from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import DataError
 from bayesmort.lifetable.standards import PER, STANDARDS, Standard
 from bayesmort.readers import read_table
+from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 StandardSource = Standard | str | os.PathLike[str]
 """A `Standard`, "european", "who", or a table with a column of ages and one of sizes."""
 LARGEST_UNKNOWN_SHARE = 0.001  # of the standard, at ages whose rates rest on no data
 
 
-def standard_from(source: StandardSource) -> Standard:
-    """The standard population that a name or a file stands for."""
+def standard_from(source: StandardSource, recipe: RecipeSource | None = None) -> Standard:
+    """The standard population that a name or a file stands for. A `recipe` says how to read the file."""
     if isinstance(source, Standard):
         return source
     if str(source).lower() in STANDARDS:
         return STANDARDS[str(source).lower()]
     if not Path(source).is_file():
         raise DataError(f"The standard {str(source)!r} is neither a file nor one of {', '.join(STANDARDS)}.")
-    # It is read as a scenario is, with a year that nothing uses.
-    reading = read_table(source, "scenario", recipe={"year": "2000"})
-    rows = cast(pd.DataFrame, reading.rows)
-    sizes = rows.drop(columns=["year", "age", "width"], errors="ignore")
-    if "age" not in rows or sizes.shape[1] != 1:
-        raise DataError(f"{source} needs two columns: the ages, and the standard population at each.")
-    if len(rows) < sum(len(draft.rows.body) for draft in reading.drafts if draft.rows):
-        raise DataError(f"{source} lacks the size at some age, or gives an age twice.")
-    if ((rows.age + rows.width).to_numpy()[:-1] > rows.age.to_numpy()[1:]).any():
-        raise DataError(f"{source} has age groups that overlap: leave out any total.")
-    return Standard(Path(source).name, tuple(rows.age.astype(int)), tuple(sizes.iloc[:, 0]))
+    rows = cast(pd.DataFrame, read_table(source, "standard", recipe=recipe).rows)
+    return Standard(Path(source).name, tuple(rows["age"]), tuple(rows["size"]))
 
 
 def standardised(m: Floats, weights: Floats, informed: Flags) -> Floats:

@@ -232,10 +232,20 @@ def curve(chance):
     return dressed([chance.choice(["maturity", "Term"]), heading], body, chance)
 
 
+SIZES = [1200.5, 4800.0, 25500.25, 27000.0, 24500.0, 14999.25, 2000.0]
+
+
+def standard(chance):
+    ages = chance.choice([*LABELS["age"], AGES])
+    header = [chance.choice(HEADINGS["age"]), chance.choice(["weight", "Standard population", "ESP"])]
+    total = chance.choice([[], [["Total", sum(SIZES)]], [["All ages", sum(SIZES)]]])
+    return dressed(header, [*zip(ages, SIZES, strict=True), *total], chance)
+
+
 def years_of(later):
     """The birthdays, as years with their fractions."""
     days = pd.DatetimeIndex([day.replace(year=day.year + later) for day in BORN])
-    return days.year + (days.dayofyear - 1) / (365 + days.is_leap_year)
+    return days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
 
 
 def tidy(name, values):
@@ -268,6 +278,7 @@ LAYOUTS = {
         {"sex": ["female", "female", "male"], "year": [2020, 2021, 2021], "gdp": [1259.19, 1300.5, 1530.25]},
     ),
     "yield-curve": (curve, {"maturity": [1, 2, 10], "rate": [0.0025, 0.0125, 0.03]}),
+    "standard": (standard, {"age": AGES, "size": SIZES}),
 }
 
 

@@ -217,6 +217,12 @@ PENSIONS = "".join(f"{n},male,70,{amount}\n" for n, amount in enumerate([100, 23
         ("members", "sex,age,pension\nH,70,1\nM,70,1\n", {"labels": {"M": "male"}}, "would both be male"),
         ("records", "sex,entry_age,exit_age,died\nm,70,69,0\n", {}, "exit is before its entry"),
         ("yield-curve", "term,rate\n1,0.25\n2,0.4\n", {}, "not percent"),
+        ("standard", "age,n\n0-4,5\n10-14,5\n", {}, "a gap.* before age 10"),
+        ("standard", "age,n\n0-64,8\n65+,2\n85+,1\n", {}, "overlap, before age 85"),
+        ("standard", "name,age,n\na,0,8\na,65,2\nb,0,7\nb,65,3\n", {}, "age 0 twice"),
+        ("standard", "age,n\n1,8\n2,7\n3,2\n", {}, "numbers or the ends of age groups"),
+        ("standard", "age,n\n4,8\n9,7\n14,2\n", {}, "numbers or the ends of age groups"),
+        ("standard", by_age(Q, "size"), {}, "as rates and running totals do"),
     ],
 )
 def test_what_is_not_humanly_possible_is_refused_whatever_is_said(kind, text, options, message, write):
@@ -311,6 +317,7 @@ SAMPLES = {
     "groups": "region,group\nA,north\n",
     "scenario": "year,gdp\n2020,1\n",
     "yield-curve": "term,rate\n1,0.02\n",
+    "standard": "age,weight\n0-64,0.8\n65+,0.2\n",
 }
 
 

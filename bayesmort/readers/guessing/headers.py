@@ -6,6 +6,8 @@ from itertools import groupby, pairwise
 from statistics import multimode
 from typing import NamedTuple
 
+import numpy as np
+
 from bayesmort.data.words import compact, sex_of
 from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid, Sheet
 from bayesmort.readers.containers.text import split_rows
@@ -78,14 +80,19 @@ def find_header(
 
 def _find(rows: Lines, kind: str, named: Container[str]) -> Header:
     if kind not in LIST_ROLES:
-        return _keyed_header(rows, named) or _plain_header(rows)
+        return _keyed_header(rows, named) or _plain_header(rows, range(len(rows)))
     roles = [{cell if cell.casefold() in named else list_role(kind, cell) for cell in row} for row in rows]
     scores = [len(own - {None}) for own in roles]
-    return Header([scores.index(max(scores))], max(scores), {}) if max(scores) > 1 else _plain_header(rows)
+    if max(scores) > 1:
+        return Header([scores.index(max(scores))], max(scores), {})
+    return _plain_header(rows, np.flatnonzero(scores).tolist())
 
 
-def _plain_header(rows: Lines) -> Header:
-    """With no known heading: the line above the first numbers or, in a table of words, the first full one."""
+def _plain_header(rows: Lines, likely: Container[int]) -> Header:
+    """With no known heading: the line above the first numbers or, in a table of words, the first full one.
+
+    The `likely` lines go first, and only in them may a number such as 2000 be a heading.
+    """
     filled = {}
     for at, row in enumerate(rows):
         if any(row) and not row[0].startswith("#"):
@@ -93,8 +100,10 @@ def _plain_header(rows: Lines) -> Header:
     usual = max(multimode(len(cells) for cells in filled.values() if len(cells) > 1), default=1)
     full = [at for at, cells in filled.items() if len(cells) >= usual]
     for first in full[:3]:
-        if any(is_number(cell) and not parse_heading(cell).year for cell in filled[first]):
-            above = [at for at in full if at < first]
+        if any(
+            is_number(cell) and not (first in likely and parse_heading(cell).year) for cell in filled[first]
+        ):
+            above = sorted((at for at in full if at < first), key=lambda at: at in likely)
             nearly_full = [at for at in filled if at < first and len(filled[at]) > max(1, usual - 2)]
             return Header((above or nearly_full)[-1:], 0, {})
     return Header(full[:1], 0, {})

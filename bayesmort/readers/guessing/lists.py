@@ -1,4 +1,4 @@
-"""Guess the recipe of a list of members, spells, regions or maturities."""
+"""Guess the recipe of a list of members, spells, regions, maturities or ages."""
 
 import re
 from dataclasses import replace
@@ -11,9 +11,9 @@ from bayesmort.readers.checks.actuarial import OLDEST
 from bayesmort.readers.containers.grid import SPACES, CellGrid, Sheet
 from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.headers import find_header
-from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_sex_codes
+from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_pattern, guess_sex_codes
 from bayesmort.readers.questions import NoTableError, Question
-from bayesmort.readers.recipes.recipe import IGNORE, Column, TableRecipe
+from bayesmort.readers.recipes.recipe import IGNORE, SKIP, Column, TableRecipe
 from bayesmort.readers.spelling.headings import list_role
 from bayesmort.readers.spelling.numbers import (
     is_number,
@@ -22,7 +22,7 @@ from bayesmort.readers.spelling.numbers import (
     rows_with_numbers,
     stacked,
 )
-from bayesmort.readers.spelling.vocabulary import STATUSES, mentions
+from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS, is_total, mentions
 
 # The largest value that each fraction can have.
 FRACTIONS = {"indexation": 0.2, "spouse_share": 1.0, "multiple": 10.0, "rate": 0.0, "forward": 0.0}
@@ -37,6 +37,7 @@ _NUMBERS = (
     "discount",
     "age_rating",
     "duration",
+    "size",
     *FRACTIONS,
 )
 _PER_YEAR = {
@@ -80,7 +81,7 @@ def guess_list(
     ]
     dates = stacked(sheet.body[dated]).unique().to_pylist()
     guesses = {
-        "decimal": recipe.decimal or guess_decimal(sheet, having(*_NUMBERS), having("pension")),
+        "decimal": recipe.decimal or guess_decimal(sheet, having(*_NUMBERS), having("pension", "size")),
         "dates": recipe.dates or guess_dates(dates, grid.place),
     }
     questions += [guess for guess in guesses.values() if isinstance(guess, Question)]
@@ -97,6 +98,11 @@ def guess_list(
         recipe = TableRecipe(
             labels={columns[at].role: codes for at in having("sex", "spouse_sex") if codes}
         ).updated(recipe)
+    for at in having("age") if kind == "standard" else []:
+        labels = sheet.body[at].unique().tolist()
+        totals = dict.fromkeys(filter(is_total, labels), f"{SKIP}: totals")
+        recipe = TableRecipe(labels={"age": totals} if totals else {}).updated(recipe)
+        columns[at] = Column("age", pattern=guess_pattern("age", labels)).updated(columns[at])
     for at in having("maturity"):
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
     title = TableContext(grid, header, Selection(), remarks).title
@@ -121,14 +127,8 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
             roles[at] = None
     if kind == "groups":
         roles = _regions_and_groups(sheet, [at for at in filled if roles[at] != "group"], roles, taken)
-    elif kind == "yield-curve" and not {"rate", "forward", "discount"} & {*taken, *roles.values()}:
-        numeric = [at for at in filled if not roles[at] and rows_with_numbers(sheet.body[at]).any()]
-        roles |= (
-            {numeric.pop(0): "maturity"}
-            if numeric[1:] and "maturity" not in {*taken, *roles.values()}
-            else {}
-        )
-        roles |= dict.fromkeys(numeric, "rate")
+    elif kind in ("yield-curve", "standard"):
+        roles = _axis_and_values(sheet, [at for at in filled if not roles[at]], roles, taken, kind)
     for role in dict.fromkeys(filter(None, roles.values())):
         if len(rivals := [at for at in roles if roles[at] == role]) > 1 and role != "factor":
             names = " and ".join(repr(sheet.heading(at)) for at in rivals[:6])
@@ -139,6 +139,20 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
             questions.append(Question(cause, advice, [("columns", sheet.name(at)) for at in rivals[:2]]))
             roles |= dict.fromkeys(rivals[1:])
     return {at: Column(roles.get(at) or IGNORE) for at in filled} | said
+
+
+def _axis_and_values(
+    sheet: Sheet, free: list[int], roles: dict[int, str | None], taken: set[str], kind: str
+) -> dict[int, str | None]:
+    """Without a heading for the values, any column of numbers may hold them, after a first for their axis."""
+    (axis,), values = WORDS["needed"][kind]
+    present = {*taken, *roles.values()}
+    if present & set(values):
+        return roles
+    if axis not in present and free[1:]:
+        roles = roles | {free.pop(0): axis}
+    free = [at for at in free if not mentions("upper_bound", sheet.header[at])]
+    return roles | {at: values[0] for at in free if rows_with_numbers(sheet.body[at]).any()}
 
 
 def _per_year(heading: str) -> float | None:

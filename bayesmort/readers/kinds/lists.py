@@ -1,4 +1,4 @@
-"""Members, records of experience, groups of regions and yield curves."""
+"""Members, records of experience, groups of regions, yield curves and standard populations."""
 
 import re
 from collections.abc import Sequence
@@ -11,25 +11,16 @@ from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, sex_of
 from bayesmort.errors import DataError
 from bayesmort.readers.checks.actuarial import check_interest, check_members, check_records
+from bayesmort.readers.checks.standard import check_standard
 from bayesmort.readers.containers.grid import TEXT
 from bayesmort.readers.kinds.spells import spell_columns
 from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.spelling.vocabulary import STATUSES
+from bayesmort.readers.spelling.labels import parse_age
+from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS
 
 OTHER_SEX = {"female": "male", "male": "female", "total": "total"}
-# Of each tuple of roles, a list needs one.
-_NEEDED: dict[str, list[tuple[str, ...]]] = {
-    "members": [("sex",), ("age", "date_of_birth"), ("pension",)],
-    "records": [
-        ("entry_date", "entry_age"),
-        ("exit_date", "exit_age", "follow_up", "death_date"),
-        ("status", "death_date"),
-    ],
-    "groups": [("region",), ("group",)],
-    "yield-curve": [("maturity",), ("rate", "forward", "discount")],
-}
 LONGEST_MATURITY = 150
 _MATURITY = re.compile(
     r"(?i)(?P<number>[0-9]{1,5}(?:[.,][0-9]+)?)[ -]?"
@@ -42,7 +33,7 @@ _NO_SEX = "is no sex that is known. Write female or male."
 def lacking_roles(table: ListRows, kind: str) -> list[Question]:
     """A question if the list lacks a role that it needs, or has no rows."""
     place, present = table.grid.place, {*table.labels, *table.recipe.stated()}
-    if missing := [roles[0] for roles in _NEEDED[kind] if not present & set(roles)]:
+    if missing := [roles[0] for roles in WORDS["needed"][kind] if not present & set(roles)]:
         names = " or ".join(missing).replace("pension", "yearly pension")
         cause = f"{place} has no column for the {names}: it has {listing(filter(None, table.sheet.header))}."
         settings = [
@@ -55,8 +46,8 @@ def lacking_roles(table: ListRows, kind: str) -> list[Question]:
     )
 
 
-def only_table(tables: Sequence[ListRows], kind: str) -> ListRows:
-    """The one table that a list is."""
+def list_rows(tables: Sequence[ListRows], kind: str, year: int | None) -> pd.DataFrame:
+    """The checked rows of the one table that a list is. `year` is that in which members are valued."""
     if len(tables) > 1:
         cause = f"There are {kind} in {listing(table.grid.place for table in tables)}."
         raise Question(cause, "Choose with --sheet, or join them.", [("sheets",)])
@@ -65,7 +56,10 @@ def only_table(tables: Sequence[ListRows], kind: str) -> ListRows:
         table.remarks.append(
             f"{table.grid.place}: these columns are not used: {unused}. --column ROLE=HEADING maps one."
         )
-    return table
+    if kind == "members":
+        return member_rows(table, year)
+    readers = {"records": record_rows, "groups": group_rows, "yield-curve": curve_rows}
+    return readers.get(kind, standard_rows)(table)
 
 
 def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
@@ -201,3 +195,17 @@ def _maturities(table: ListRows) -> Floats:
             [("columns", table.sheet.name(column), "scale")],
         )
     return found
+
+
+def standard_rows(table: ListRows) -> pd.DataFrame:
+    """The first age of each band of a standard population, and its size."""
+    bands = table.meanings("age", parse_age, "is no age, such as 65, 1-4 or 100+.")
+    sizes = table.numbers("size")
+    table.faults.add(bands.isna(), "it has no age.")
+    table.faults.add(np.isnan(sizes), "it lacks the size.")
+    table.faults.add((sizes < 0) | np.isinf(sizes), "a size is finite and not negative, unlike {}.", sizes)
+    table.faults.refuse()
+    rows = pd.DataFrame(bands.tolist()).assign(size=sizes).rename(columns={"lower": "age"})
+    rows = rows.sort_values("age", ignore_index=True)
+    check_standard(rows, table)
+    return rows[["age", "size"]]

@@ -1,4 +1,4 @@
-"""Tables with a row for each member, spell, region or maturity. No row is lost, and each bad one is named."""
+"""Tables with a row for each member, spell, region, maturity or age. Each bad row is named."""
 
 from collections.abc import Callable
 
@@ -85,14 +85,14 @@ class ListRows(TableRows):
         constant = {"sex": self.recipe.sex, "region": self.recipe.region}.get(role)
         return pd.Series(constant or "", self.body.index, TEXT)
 
-    def meanings(self, role: str, parse: Callable[[str], str | None], fault: str) -> pd.Series:
+    def meanings(self, role: str, parse: Callable[[str], object], fault: str) -> pd.Series:
         """What a role's labels mean; None where a cell is blank or unknown."""
         cells = self.text(role)
         known = {label: parse(label[:40]) for label in cells.unique() if not is_blank(label)}
         unknown = [label for label, meaning in known.items() if meaning is None]
         self.faults.add(cells.isin(unknown), f"{self.heading(role)} {{}} {fault}", cells)
         self.faults.settings += [("labels", role, label) for label in unknown[:MOST_NAMED]]
-        return cells.astype(object).map(known).astype(object)
+        return cells.astype(object).map(known.get).astype(object)
 
     def numbers(self, role: str) -> Floats:
         """A role's numbers, at its column's scale. A missing or bad cell gives NaN."""

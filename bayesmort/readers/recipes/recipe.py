@@ -14,7 +14,7 @@ from bayesmort.readers.questions import Setting
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, KEYS, LIST_ROLES
 
-KINDS = ("mortality", "base-table", "scale", "members", "records", "groups", "scenario", "yield-curve")
+KINDS = ("mortality", "base-table", "scale", "scenario", *LIST_ROLES)
 Decimal = Literal[".", ","]
 SectionKey = Literal["region", "sex", "year", "measure"]
 PARTS = ("sex", "region", "year", "age", "duration")

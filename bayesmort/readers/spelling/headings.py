@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bayesmort.data.words import SEXES, compact, plain, sex_of
 from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, years_in
-from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, split_scale
+from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, mentions, split_scale
 
 _PARTS = ("quantity", "sex", "year", "age", "duration")
 _FILLERS = {"number", "of", "no", "nombre", "numero", "anzahl", "n", "de", "di", "der"}
@@ -145,9 +145,11 @@ def parse_measure(label: str) -> Heading:
 
 @lru_cache(maxsize=4096)
 def list_role(kind: str, label: str) -> str | None:
-    """The role that a heading stands for in a list of members, spells, regions or maturities."""
+    """The role that a heading stands for in a list of members, spells, regions, maturities or ages."""
     words = plain(re.sub(r"\(.*\)|\[.*\]|%|\b(?:EUR|GBP|USD|CHF)\b", " ", label[:120]))
     words = re.sub(r"\b(spouse|partner|survivor|dependant|dependent|widow)( ?s)?\b", "spouse", words)
     key = parse_heading(label).key if words != "x" else None
-    shared = {"members": ("age", "sex"), "records": ("sex",), "groups": ("region",)}.get(kind, ())
+    if kind == "standard" and not mentions("upper_bound", label):  # it has no other age to mistake for it
+        key = parse_heading(label).key or guess_heading(label).key
+    shared = {"age", "sex", "region" if kind == "groups" else None} & set(LIST_ROLES[kind].values())
     return LIST_ROLES[kind].get(words.replace(" ", "")) or (key if key in shared else None)
