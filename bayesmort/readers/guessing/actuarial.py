@@ -112,13 +112,16 @@ def _take_what_fits(layout: Layout, wanted: str, scale: float | None) -> None:
     for at, heading in unnamed.items():
         if at not in fitting and (is_headed or heading.sex in served or (served and not heading.sex)):
             values.pop(at, None)
+    for at in (at for at in values if fitting and layout.label(at) == "M" and at not in layout.said):
+        if wanted == "q":  # beside other names of tables, M is one too
+            values[at] = values[at]._replace(quantity=wanted)
     values.update(fitting)
 
 
 def _with_sex(layout: Layout, at: int) -> Heading:
     """A column's heading, with any sex that its words or its symbol give."""
     heading = layout.values.get(at) or parse_heading(layout.label(at))._replace(age=None)
-    sex = heading.sex or sex_in(layout.sheet.header[at])
+    sex = heading.sex or sex_in(layout.sheet.header[at]) or sex_in(layout.spelled[at])
     if not sex and any(_age_letter(layout.label(other)) == "y" for other in layout.own):
         sex = {"x": "male", "y": "female"}.get(_age_letter(layout.label(at)))
     return heading._replace(sex=sex, group=None)

@@ -13,7 +13,7 @@ from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, plain
 from bayesmort.readers.containers.grid import Sheet
-from bayesmort.readers.guessing.headings import read_headings
+from bayesmort.readers.guessing.headings import read_headings, with_sexes_spelled
 from bayesmort.readers.guessing.labels import PARSERS, guess_pattern
 from bayesmort.readers.questions import FROM_AGE_ZERO, Question, column_cure
 from bayesmort.readers.recipes.keyed import read_part
@@ -87,6 +87,11 @@ class Layout:
         return numbers[known], lowers[known].astype(int)
 
     @cached_property
+    def spelled(self) -> list[str]:
+        """The labels in the header's lowest row, with words in place of letters for the sexes."""
+        return with_sexes_spelled(self.sheet.tiers[0])
+
+    @cached_property
     def meanings(self) -> dict[str, str]:
         """What the hints say of labels that are more than a number."""
         found = {}
@@ -140,6 +145,9 @@ def _find_keys(layout: Layout, kind: str) -> None:
         key = str(layout.headings[at].key)
         if at in layout.said or key not in unwanted:
             layout.keys.setdefault(key, at)
+        follows_the_years = key == "year" and layout.keys[key] == at - 1 and at not in layout.said
+        if follows_the_years and mentions("upper_bound", layout.sheet.header[at]):
+            layout.said[at] = Column("year")  # the two columns give a period's first and last year
 
 
 def _rank(layout: Layout, at: int) -> tuple[bool, bool, int]:

@@ -5,13 +5,15 @@ A heading outranks a title, and a title outranks a file's name.
 
 import re
 from collections import Counter
+from itertools import takewhile
 from pathlib import PurePath
 
 from bayesmort.data.selection import Selection
 from bayesmort.data.words import SEXES, plain, sex_of
-from bayesmort.readers.containers.grid import SPACES, CellGrid
+from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid, Sheet
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import YearSpan, parse_period, years_in
+from bayesmort.readers.spelling.numbers import is_number
 from bayesmort.readers.spelling.vocabulary import (
     day_in,
     is_rate_scale,
@@ -26,11 +28,12 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\b\d\d? [A-Za-z]{3,
 # A letter for the sex, as in mxM and populationH, or standing alone at a name's end.
 _GLUED_SEX = re.compile(r"(?:[mq]x|pop|population|deaths|deces|mortalite)([MFH])(?![A-Za-z])")
 _LAST_LETTER = re.compile(r"[_ -]([MF])(?:\.\w+)+$")
+_MOST_NOTES = 30
 _DATA_SETS = ("dataflow", "structure_id", "statistik_label")  # columns that name their table on every row
 
 
 class TableContext:
-    """The title, the sheet's name and the file's name of one table."""
+    """The title, the notes, the sheet's name and the file's name of one table."""
 
     def __init__(self, grid: CellGrid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
         self._grid, self._asked, self._remarks = grid, asked, remarks
@@ -51,6 +54,17 @@ class TableContext:
                 self.rows.append([cell])
         self.lines = [" ".join(row)[:500] for row in self.rows if any(row)]
         self.title = "\n".join(self.lines)
+        self.notes = _closing_notes(grid)
+
+    def note_constants(self, sheet: Sheet, unused: list[int]) -> None:
+        """An unused column with the same words on every row, such as a unit, is a note on the table."""
+        for labels in (sheet.body[at].iloc[:HEAD_ROWS] for at in unused[:_MOST_NOTES]):
+            if (
+                len(labels := labels[labels != ""]) > 1
+                and labels.nunique() == 1
+                and len(plain(labels.iloc[0])) > 1
+            ):
+                self.notes.append(labels.iloc[0][:500])
 
     @property
     def is_by_birth_year(self) -> bool:
@@ -71,7 +85,8 @@ class TableContext:
         """When a population was counted: january, december or middle."""
         # A date with its year is the day on which the table was made, or the borders drawn.
         undated = (re.sub(r"\b\d\d?\.? \w+ \d{4}", "", _DATE.sub("", line)) for line in self.lines)
-        return next(filter(None, map(day_in, [age_heading, *undated, self._file_name])), None)
+        notes = [note for note in self.notes if quantity_in(note) == "population" and not years_in(note)]
+        return next(filter(None, map(day_in, [age_heading, *undated, *notes, self._file_name])), None)
 
     def sex(self, by_line: bool) -> str | None:
         """The sex of the whole table. `by_line`, the first line that names one sex outranks the others."""
@@ -131,7 +146,16 @@ class TableContext:
                 return period
         return None
 
-    def scale(self, of_rates: bool) -> float | None:
-        """The scale that the title gives: rates are per so many, and counts in units of so many."""
-        lines = [words for words in map(plain, self.lines) if is_rate_scale(words) == of_rates]
-        return next(filter(None, (split_scale(words)[1] for words in lines)), None)
+    def scale(self, of_rates: bool, in_notes: bool = False) -> float | None:
+        """The scale in the title, or in the notes: rates are per so many, and counts in units of so many."""
+        lines = map(plain, self.notes if in_notes else self.lines)
+        return next(
+            filter(None, (split_scale(own)[1] for own in lines if is_rate_scale(own) == of_rates)), None
+        )
+
+
+def _closing_notes(grid: CellGrid) -> list[str]:
+    """The lines of words below the last numbers."""
+    rows = [list(filter(None, row)) for row in grid.rows(grid.cells.index[-_MOST_NOTES:]).values()]
+    notes = takewhile(lambda cells: len(cells) <= 2 and not any(map(is_number, cells)), reversed(rows))
+    return [" ".join(cells)[:500] for cells in notes if cells]

@@ -1,16 +1,21 @@
 """What each column's heading says, read with its neighbours and with the rows of the header above it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 
-from bayesmort.data.words import compact, sex_of
+from bayesmort.data.words import compact
 from bayesmort.readers.containers.grid import Sheet
 from bayesmort.readers.spelling.headings import Heading, guess_heading, heading_with_age, parse_heading
-from bayesmort.readers.spelling.labels import parse_period
 from bayesmort.readers.spelling.vocabulary import EXPOSURES, sex_in, sexes_in
 
 _PARTS = ("quantity", "sex", "year", "age")
 _NOTHING = Heading()
+_SEX_PAIRS = ("mf", "hf", "mw", "mv", "mk", "hm")  # the letters for men and for women
+_LETTERED = re.compile(
+    r"(?:(?P<before>\d{4})[ _.-]*|(?P<stem>.{2,60}?)[ _.(-]+)?"
+    r"(?P<letter>[A-Za-z])[).]?[ _.-]*(?P<after>\d{4})?"
+)
 
 
 def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[str, str]) -> list[Heading]:
@@ -40,17 +45,29 @@ def _parts_given(tier: list[Heading]) -> set[str]:
     return {part for part in _PARTS if any(heading.part(part) not in (None, "value") for heading in tier)}
 
 
+def with_sexes_spelled(labels: list[str], upper: bool = False) -> list[str]:
+    """The labels, with words for the letters by which a pair such as "qx M" and "qx W" names the sexes."""
+    matches = [_LETTERED.fullmatch(label) for label in labels]
+    letters: dict[str, list[str]] = defaultdict(list)
+    for match in filter(None, matches):
+        letters[match["stem"] or ""].append(match["letter"].lower())
+    spelled = list(labels)
+    for at, match in ((at, match) for at, match in enumerate(matches) if match):
+        stem, letter = match["stem"] or "", match["letter"].lower()
+        pair = next((pair for pair in _SEX_PAIRS if set(pair) <= set(letters[stem])), "")
+        sexes = dict(zip(pair, ("male", "female"), strict=False))
+        # T alone may be the time, unless the years are elsewhere.
+        if pair and (stem or upper or letters[stem].count("t") > 1 or "year" in map(compact, labels)):
+            sexes["t"] = "total"
+        if letter in sexes:
+            spelled[at] = " ".join(filter(None, [stem, sexes[letter], match["before"], match["after"]]))
+    return spelled
+
+
 def _read_tier(labels: list[str], meanings: Mapping[str, str], upper: bool) -> list[Heading]:
     labels = [meanings.get(label, label) if parse_heading(label) == _NOTHING else label for label in labels]
+    labels = with_sexes_spelled(labels, upper)
     headings = [parse_heading(label) for label in labels]
-    # Beside F or W, M is a sex and not a rate, alone or with a year.
-    names = [re.sub(r"\d{4}", "", compact(label)) for label in labels]
-    if {"m", "h"} & set(names) and {"f", "w"} & set(names):
-        is_total = upper or "year" in names or names.count("t") > 1
-        for column, name in enumerate(names):
-            if name in ("m", "h", "f", "w") or (name == "t" and is_total):
-                year = parse_period(re.sub(r"\D", "", labels[column]))
-                headings[column] = Heading(sex=sex_of(name), year=year)
     if not any(heading.key == "age" for heading in headings):
         with_ages = [
             heading if heading != _NOTHING else heading_with_age(label)

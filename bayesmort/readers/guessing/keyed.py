@@ -10,6 +10,7 @@ from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.actuarial import find_rates
 from bayesmort.readers.guessing.columns import Layout, classify
 from bayesmort.readers.guessing.context import TableContext
+from bayesmort.readers.guessing.doubts import doubts
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.quantities import with_quantities
 from bayesmort.readers.guessing.shifts import find_shifts
@@ -56,6 +57,7 @@ def guess_keyed(
         elif kind == "scenario":
             _find_covariates(layout)
         find_shifts(layout, kind)
+        context.note_constants(layout.sheet, layout.others())
         recipe = _with_context(write_recipe(layout, context, kind), layout, context, kind, options)
         try:
             table = KeyedRows(grid, recipe, kind, [])
@@ -149,6 +151,8 @@ def _with_context(
         if context.is_by_birth_year or mentions("year_of_birth", corner):
             found = replace(found, year_of_birth=True)
     layout.questions += _doubts(recipe, layout, context, kind)
+    named = Sheet.under(layout.sheet.grid, recipe.header or (), layout.sheet.body)
+    layout.questions += doubts(named, recipe.columns, layout.said, context.lines, kind)
     return found.updated(recipe)
 
 

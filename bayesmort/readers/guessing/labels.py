@@ -69,13 +69,15 @@ def _are_mid_points(labels: Sequence[str]) -> bool:
     return len(inner) >= 3 and bool((inner % 1 == 0.5).all() or (inner % 5 == 2).all())
 
 
-def guess_sex_codes(labels: Iterable[str], heading: str, file: str, remarks: list[str]) -> dict[str, str]:
-    """What letters and numbers stand for, where that depends on their heading or on the others."""
+def guess_sex_codes(labels: Iterable[str], texts: list[str], file: str, remarks: list[str]) -> dict[str, str]:
+    """What letters and numbers stand for. `texts` are their heading, and then the lines around the table."""
+    heading = texts[0]
+    legend = next((own for own in map(_legend, texts) if {"female", "male"} <= set(own.values())), None)
     spellings = {label: label.lower().removesuffix(".0") for label in labels}
     codes, special = set(spellings.values()), {}
     is_iberian = "sexo" in plain(heading).split() and "f" not in codes
-    if len(re.findall(r"\b\d\b", heading)) >= 2:
-        special = _legend(heading)
+    if legend and codes & set(legend) or len(re.findall(r"\b\d\b", heading)) >= 2:
+        special = legend or _legend(heading)
     elif ("h" in codes and "f" not in codes) or (is_iberian and "v" in codes):
         special = {"m": "female", "v": "male"}  # mujeres or mulheres, beside hombres, homens or varones
     elif is_iberian and "m" in codes:

@@ -1,6 +1,7 @@
 """Guess the recipe of a list of members, spells, regions, maturities or ages."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayesmort.data.words import compact, plain
 from bayesmort.readers.checks.actuarial import OLDEST
 from bayesmort.readers.containers.grid import SPACES, CellGrid, Sheet
 from bayesmort.readers.guessing.context import TableContext
+from bayesmort.readers.guessing.doubts import doubts
 from bayesmort.readers.guessing.headers import find_header
 from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_pattern, guess_sex_codes
 from bayesmort.readers.questions import NoTableError, Question
@@ -25,30 +27,9 @@ from bayesmort.readers.spelling.numbers import (
 from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS, is_total, mentions
 
 # The largest value that each fraction can have.
-FRACTIONS = {"indexation": 0.2, "spouse_share": 1.0, "multiple": 10.0, "rate": 0.0, "forward": 0.0}
-_NUMBERS = (
-    "pension",
-    "age",
-    "start_age",
-    "spouse_age",
-    "entry_age",
-    "exit_age",
-    "follow_up",
-    "discount",
-    "age_rating",
-    "duration",
-    "size",
-    *FRACTIONS,
-)
-_PER_YEAR = {
-    "year": 1.0,
-    "yrs": 1.0,
-    "month": 12.0,
-    "monat": 12.0,
-    "mois": 12.0,
-    "quarter": 4.0,
-    "day": 365.25,
-}
+FRACTIONS = {"indexation": 0.2, "spouse_share": 1, "multiple": 10, "rate": 0, "forward": 0, "continuous": 0}
+_AGES = ("age", "start_age", "spouse_age", "entry_age", "exit_age", "age_rating", "duration")
+_NUMBERS = ("pension", "times", "size", "follow_up", "discount", *_AGES, *FRACTIONS)
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
 
 
@@ -62,7 +43,8 @@ def guess_list(
     recipe, questions = replace(hints, header=header, rows=f"{first}-"), list[Question]()
     recipe = TableRecipe(left_out=_closing_rows(sheet, kind)).updated(recipe)
     sheet.body = sheet.body.drop([int(row) for row in recipe.left_out if row.isdecimal()], errors="ignore")
-    columns = _roles(sheet, hints.columns_in(sheet, kind), kind, questions)
+    said, context = hints.columns_in(sheet, kind), TableContext(grid, header, Selection(), remarks)
+    columns = _roles(sheet, said, kind, questions)
     if not any(column.role != IGNORE for column in columns.values()) and not is_known:
         start = next((" | ".join(row) for row in grid.head.values() if any(row)), None)
         cause = f"has no header row (it starts {start[:80]!r})" if start else "is empty"
@@ -94,7 +76,8 @@ def guess_list(
         questions.append(Question(cause, "Write all four digits of the year.", [("century_from",)]))
     sexes = [label for at in having("sex", "spouse_sex") for label in sheet.body[at].unique()]
     if sexes and not recipe.labels_of("sex"):
-        codes = guess_sex_codes(sexes, sheet.header[having("sex", "spouse_sex")[0]], grid.place, remarks)
+        texts = [sheet.header[having("sex", "spouse_sex")[0]], *context.lines, *context.notes]
+        codes = guess_sex_codes(sexes, texts, grid.place, remarks)
         recipe = TableRecipe(
             labels={columns[at].role: codes for at in having("sex", "spouse_sex") if codes}
         ).updated(recipe)
@@ -105,12 +88,23 @@ def guess_list(
         columns[at] = Column("age", pattern=guess_pattern("age", labels)).updated(columns[at])
     for at in having("maturity"):
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
-    title = TableContext(grid, header, Selection(), remarks).title
-    for at in having("pension", *FRACTIONS):
-        columns[at] = _with_scale(sheet, at, columns[at], title, recipe.decimal or ".", questions, remarks)
-    return replace(
-        recipe, columns={sheet.name(at): column for at, column in sorted(columns.items())}
-    ), questions
+    # A title may speak of months for other reasons than the pensions, such as the date of the extract.
+    around = [*context.lines, *context.notes]
+    context.notes = [
+        own for own in around if kind != "members" or mentions("amounts", own) or re.search("[£€$]", own)
+    ]
+    context.note_constants(sheet, [at for at in having(IGNORE) if at not in said])
+    for at in having(*FRACTIONS):
+        columns[at] = _with_scale(sheet, at, columns[at], context.notes, recipe.decimal or ".", remarks)
+    lines = {sheet.name(at): column for at, column in sorted(columns.items())}
+    filters = [at for name in hints.where for at in sheet.find(name)]
+    questions += doubts(sheet, lines, [*said, *filters], around, kind)
+    for at in having("maturity", *_NUMBERS):
+        is_amount = columns[at].role == "pension" and not having("times")
+        if not columns[at].scale:
+            found = list(_doubt_pensions(sheet, at, context.notes)) if is_amount else []
+            questions += found or ([] if at in said else _doubt_brackets(sheet, at))
+    return replace(recipe, columns=lines), questions
 
 
 def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Question]) -> dict[int, Column]:
@@ -157,7 +151,7 @@ def _axis_and_values(
 
 def _per_year(heading: str) -> float | None:
     """How many of the unit of time that a heading names make a year."""
-    return next((count for word, count in _PER_YEAR.items() if word in plain(heading)), None)
+    return next((count for word, count in WORDS["per_year"].items() if word in plain(heading)), None)
 
 
 def _settle_ages(
@@ -217,33 +211,33 @@ def _closing_rows(sheet: Sheet, kind: str) -> dict[str, str]:
     return found
 
 
+def _doubt_brackets(sheet: Sheet, at: int) -> Iterator[Question]:
+    """A role is found without the words in its heading's brackets, and one that is not known may matter."""
+    words = plain(" ".join(re.findall(r"[(\[](.*?)[)\]]", sheet.header[at]))).split()
+    if unknown := [word for word in words if not mentions("plain_unit", word)]:
+        cause = f"{sheet.grid.place}: {' '.join(unknown)!r} in {sheet.heading(at)!r} may change its meaning."
+        yield Question(cause, "Give it a role, and any scale, in a recipe.", [("columns", sheet.name(at))])
+
+
+def _doubt_pensions(sheet: Sheet, at: int, notes: list[str]) -> Iterator[Question]:
+    """Pensions are yearly amounts, unless their heading says not, or it is silent and the notes do."""
+    heading = sheet.heading(at)
+    for text in [heading] if mentions("yearly", heading) else [heading, *notes]:
+        if mentions("not_yearly", text) or mentions("multiples", text):
+            cause = (
+                f"{sheet.grid.place} has no column for the yearly pension: {text[:80]!r} gives another unit."
+            )
+            advice = "Convert the amounts, or give the column a scale in a recipe: 12 for monthly ones."
+            yield Question(cause, advice, [("columns", sheet.name(at), "scale")])
+            return
+
+
 def _with_scale(
-    sheet: Sheet,
-    at: int,
-    column: Column,
-    title: str,
-    decimal: str,
-    questions: list[Question],
-    remarks: list[str],
+    sheet: Sheet, at: int, column: Column, notes: list[str], decimal: str, remarks: list[str]
 ) -> Column:
-    """Pensions are yearly amounts and the other numbers fractions, unless a heading or the title says not."""
-    heading, place = sheet.heading(at), sheet.grid.place
+    """Numbers are fractions, unless their heading says not or, for rates of interest, the notes do."""
+    heading, place, title = sheet.heading(at), sheet.grid.place, " ".join(notes)
     if column.scale:
-        return column
-    if column.role == "pension":
-        # A title may speak of months for other reasons, such as the date of the extract.
-        lines = [
-            line
-            for line in title.splitlines()
-            if re.search("pension|rente|amount|annuit|benefit|£|€|\\$", line, re.I)
-        ]
-        is_yearly = re.search(r"annual|year|annum|\bp ?a\b|jahr", plain(heading))
-        for text in [heading, *lines * (not is_yearly)]:
-            if mentions("not_yearly", text) or mentions("multiples", text):
-                cause = f"{place} has no column for the yearly pension: {text[:80]!r} gives another unit."
-                advice = "Convert the amounts, or give the column a scale in a recipe: 12 for monthly ones."
-                questions.append(Question(cause, advice, [("columns", sheet.name(at), "scale")]))
-                break
         return column
     cells = sheet.body[at]
     bare = np.abs(np.nan_to_num(parse_numbers(cells[~cells.str.contains("%")], decimal)[0]))

@@ -56,6 +56,7 @@ def with_quantities(
             cause += "but not for which columns."
             advice = "Give --count-scale for all counts, or move it to a heading: 'population (thousands)'."
             questions.append(Question(cause, advice, [("count_scale",)]))
+    questions += _doubted_scales(table, recipe, context, held)
     if held & set(RATES) and not recipe.rate_scale:
         recipe = _with_title_scale(table, recipe, context.scale(of_rates=True), remarks)
         recipe = _without_rescaled_twins(table, recipe)
@@ -63,6 +64,28 @@ def with_quantities(
     if kind == "mortality" and not counts:
         recipe = recipe.updated(rows.classes(table, remarks))
     return recipe
+
+
+def _doubted_scales(
+    table: KeyedRows, recipe: TableRecipe, context: TableContext, held: set[str]
+) -> Iterator[Question]:
+    """A scale in a note may be that of other figures, so it is asked about where the numbers allow it."""
+    measures = table.keys["measure"].meanings if "measure" in table.keys else []
+    if any(own.scale for own in (*table.values.values(), *measures)) or "power" in table.labels:
+        return
+    of_rates = not held & set(COUNTS)
+    setting, scale = "rate_scale" if of_rates else "count_scale", context.scale(of_rates, in_notes=True)
+    if not scale or setting in recipe.stated() or context.scale(of_rates):
+        return
+    rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value")]
+    if of_rates and "improvement" not in held:
+        if not held & set(RATES):
+            return
+        values, ages = _sample(table, rates)
+        if levels.judge(values / scale, None, ages):
+            return
+    cause = f"{table.grid.place}: a note or a column of units gives a scale of {scale:,.0f}."
+    yield Question(cause, f"Give --{setting.replace('_', '-')} {scale:.0f}, or 1.", [(setting,)])
 
 
 def _day_of_count(table: KeyedRows, context: TableContext, held: set[str]) -> str | None:

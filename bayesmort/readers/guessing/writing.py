@@ -29,7 +29,7 @@ def write_recipe(layout: Layout, context: TableContext, kind: str) -> TableRecip
     for role, at in layout.keys.items():
         columns[at] = Column(role, pattern=_pattern(layout, role, kind))
     if "sex" in layout.keys:
-        recipe = _with_sex_codes(recipe, layout, columns[layout.keys["sex"]].pattern)
+        recipe = _with_sex_codes(recipe, layout, context, columns[layout.keys["sex"]].pattern)
     columns |= _value_columns(layout, recipe)
     for at, said in layout.said.items():
         is_guessed = at in layout.values or at in layout.keys.values()
@@ -74,14 +74,17 @@ def _pattern(layout: Layout, role: str, kind: str) -> str | None:
     return pattern
 
 
-def _with_sex_codes(recipe: TableRecipe, layout: Layout, pattern: str | None) -> TableRecipe:
+def _with_sex_codes(
+    recipe: TableRecipe, layout: Layout, context: TableContext, pattern: str | None
+) -> TableRecipe:
     sheet, at = layout.sheet, layout.keys["sex"]
     labels = {translate(label, pattern, {}) for label in sheet.body[at].unique()}
     # Hints for the codes of a total or an unknown sex leave 1 and 2 to be guessed.
     explained = labels & set(recipe.labels_of("sex")) - {"3", "9"}
     if explained and labels & {"1", "2"}:
         return recipe
-    codes = guess_sex_codes(sorted(labels), sheet.header[at], sheet.grid.file, layout.remarks)
+    texts = [sheet.header[at], *context.lines, *context.notes]
+    codes = guess_sex_codes(sorted(labels), texts, sheet.grid.file, layout.remarks)
     return TableRecipe(labels={"sex": codes}).updated(recipe) if codes else recipe
 
 

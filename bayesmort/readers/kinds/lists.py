@@ -66,6 +66,8 @@ def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
     """A row for each member. With a `year`, dates of birth become exact ages on its 1 January."""
     numbers = ("age", "pension", "start_age", "indexation", "spouse_share", "spouse_age")
     found = {role: table.numbers(role) for role in numbers}
+    if "times" in table.labels:
+        found["pension"] = found["pension"] * table.numbers("times")
     sex, spouse_sex = (table.meanings(role, sex_of, _NO_SEX) for role in ("sex", "spouse_sex"))
     rows = pd.DataFrame(
         {"id": _ids(table), "region": table.text("region"), "sex": sex, **found}, table.body.index
@@ -162,16 +164,21 @@ def group_rows(table: ListRows) -> pd.DataFrame:
 def curve_rows(table: ListRows) -> pd.DataFrame:
     """The yearly spot rate at each maturity, in years."""
     maturities = _maturities(table)
-    role = next(role for role in ("rate", "discount", "forward") if role in table.labels)
+    role = next(role for role in ("rate", "continuous", "discount", "forward") if role in table.labels)
     values, order = table.numbers(role), np.argsort(maturities)
     table.faults.add(np.isnan(maturities + values), "it lacks its maturity or its rate.")
     table.faults.add(pd.Series(maturities).duplicated(), "the maturity {} is given twice.", maturities)
+    table.faults.add(
+        (values > 2) & (role == "discount"), "{} is no discount factor. Is its scale 100?", values
+    )
     table.faults.refuse()
     maturities, values = maturities[order][maturities[order] > 0], values[order][maturities[order] > 0]
     with np.errstate(all="ignore"):
         if role == "forward":
             values = np.cumprod((1 + values) ** -np.diff(maturities, prepend=0), dtype=float)
-        rates = values if role == "rate" else values ** (-1 / maturities) - 1
+        elif role == "continuous":
+            values = np.expm1(values)
+        rates = values ** (-1 / maturities) - 1 if role in ("discount", "forward") else values
     check_interest(rates, table.grid.place, [("columns", table.sheet.name(table.having(role)[0]), "scale")])
     return pd.DataFrame({"maturity": maturities, "rate": rates})
 

@@ -47,6 +47,8 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
     for role in (role for role in ("region", "sex", "year") if role in table.keys):
         key = table.keys[role]
         rows[role] = np.array([own.first if role == "year" else own for own in key.meanings])[key.codes]
+    if "region" in rows:  # as in mortality data, the case of a name does not make another region
+        rows["region"] = rows.groupby(rows["region"].str.casefold())["region"].transform("first")
     if "year" not in rows and (period := parse_period(table.recipe.year or "")):
         rows["year"] = period.first
     if "age" in table.keys:

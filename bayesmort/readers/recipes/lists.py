@@ -108,6 +108,9 @@ class ListRows(TableRows):
         self.faults.add(bad, f"{self.heading(role)} {{}} is not a number.", self.text(role))
         scale = self.columns[at].scale or 1
         if role == "pension":
+            signs = self.text(role)[has_more].str.extract("([$£€¥])")[0]
+            is_foreign = signs.notna() & (signs != signs.dropna().min()) & ("times" not in self.labels)
+            self.faults.add(cells.index.isin(signs.index[is_foreign]), "its pension is in another currency.")
             self.faults.add(self._cut_at_a_comma(cells, at), "its pension {} seems cut at a comma.", cells)
             return values * scale
         return values / np.where(cells.str.endswith("%").to_numpy(bool), 1, scale)

@@ -98,7 +98,9 @@ def parse_period(label: str) -> YearSpan | None:
     period = None
     if match := re.fullmatch(r"['XxYy]?([12])[ ,.']?(\d{3})(?:[.,]0+|[-+]|\*+| ?\(\w{1,12}\)| [a-z])?", text):
         period = YearSpan(int(match[1] + match[2]), int(match[1] + match[2]))
-    elif match := re.fullmatch(r"[Xx]?(\d{4}) ?(?:[-–/_]|to|bis|à) ?(\d{4}|\d\d)|[Xx](\d{4})\.(\d{4})", text):
+    elif match := re.fullmatch(
+        r"[Xx]?(\d{4}) ?(?:[-–/_]|to|bis|à) ?(\d{4}|\d\d)|(?:[Xx]|(?=.{4} ))(\d{4})[. ](\d{4})", text
+    ):
         first, last = (int(part) for part in match.groups() if part)
         period = YearSpan(first, last if last > 99 else first + (last - first) % 100)
     elif len(text) < 32 and re.search(r"\d{4}", text) and (date := _date(text)):

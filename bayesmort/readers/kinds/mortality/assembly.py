@@ -105,6 +105,8 @@ def assemble(
     }
     if step > 1 and "population" in arrays and quantities[-1].step == step:
         _count_every_year(arrays, axes, step, remarks)
+    elif combination == ("deaths", "population"):
+        _doubt_pooled_years(*quantities)
     end_is_unsaid = options.open_age is None and axes.ages[-1] == quantities[0].last_age
     if end_is_unsaid and np.isfinite(axes.widths[-1]) and _closes_with_certainty(arrays):
         axes.widths[-1] = np.inf
@@ -194,6 +196,18 @@ def _count_every_year(arrays: Arrays, axes: Axes, step: int, remarks: list[str])
         arrays["population"] = arrays["population"] * step
         taken = f"the mean of each period, and multiplied by {step}"
     remarks.append(f"The population was taken as {taken}. If it is in person-years, name it the exposure.")
+
+
+def _doubt_pooled_years(deaths: ReadCells, people: ReadCells) -> None:
+    """Deaths of several years that are dated at their middle one need the person-years of all."""
+    span = max(own.last - own.first + 1 for table in deaths.tables for own in table.periods)
+    if deaths.step == 1 and span > 2:
+        cause = f"The {deaths.description} are for {span} years, and the population may be one year's."
+        advice = f"In a recipe, give it the role exposure, with scale = {span} if it is one year's."
+        table = people.tables[0]
+        lines = [name for name, own in table.recipe.columns.items() if own.role == "population"]
+        settings = [("columns", name) for name in lines] or [("quantity",)]
+        raise Question(cause, advice, settings, place=table.grid.place)
 
 
 def _closes_with_certainty(arrays: Arrays) -> bool:

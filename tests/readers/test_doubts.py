@@ -1,0 +1,172 @@
+"""Words in headings, titles, notes and unused columns that change what the numbers mean."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bayesmort.readers import examine, read_table
+from bayesmort.surfaces.standardised import standard_from
+
+AGES = np.arange(101)
+Q = np.round(3e-4 + 3.5e-5 * np.exp(0.092 * AGES), 6)
+FEMALE_Q = np.round(0.6 * Q, 6)
+PEOPLE = np.full(101, 10_000)
+DEATHS = np.round(PEOPLE * Q)
+
+
+def table(header, *columns):
+    return "\n".join([header, *(";".join(map(str, row)) for row in np.broadcast(*columns))]) + "\n"
+
+
+def members(header, *columns):
+    return table(f"sex;age;{header}", ["M", "F"], [70, 66], *columns)
+
+
+def curve(header, *more):
+    return table(header, [12, 24], [0.01, 0.02], *more)
+
+
+def rows_of(reading):
+    assert reading.error is None, reading.error
+    return reading.data.to_frame() if reading.data else reading.rows
+
+
+PENSIONS = [1200, 800]
+TIMES = '"times"\n[labels.times]\nyearly = "1"\nmonthly = "12"'
+MONTHS = '{ role = "maturity", scale = 12 }'
+# The kind, the file, the words that the refusal quotes, what replaces "?", and the last value of a column.
+ANSWERED = [
+    (
+        "members",
+        members("Pension (pence)", PENSIONS),
+        "pence",
+        '{ role = "pension", scale = 0.01 }',
+        "pension",
+        8,
+    ),
+    ("members", members("pension;Per", PENSIONS, "month"), "month", "12", "pension", 9600),
+    ("members", members("pension", PENSIONS) + "Note: pensions are monthly", "Note", "12", "pension", 9600),
+    ("members", members("pension;How", PENSIONS, ["yearly", "monthly"]), "monthly", TIMES, "pension", 9600),
+    ("members", members("pension;lives", PENSIONS, [1, 3]), "lives", '"times"', "pension", 2400),
+    ("yield-curve", curve("tenor (m);rate"), "tenor", MONTHS, "maturity", 2),
+    ("yield-curve", curve("Terms in months\nterm;rate"), "in months", MONTHS, "maturity", 2),
+    ("yield-curve", curve("term;fwd"), "fwd", '"forward"', "rate", (1.01 * 1.02) ** 0.5 - 1),
+    (
+        "yield-curve",
+        curve("Continuous rates\nterm;spot"),
+        "Continuous",
+        '"continuous"',
+        "rate",
+        np.expm1(0.02),
+    ),
+    ("base-table", table("age;qx", AGES[:50], 100 * Q[:50]) + "Rates are per 100", "100", "100", "q", Q[49]),
+    (
+        "base-table",
+        table("Force of mortality\nage;A1", AGES, Q),
+        "Force",
+        '"m"',
+        "q",
+        Q[-1] / (1 + Q[-1] / 2),
+    ),
+    ("scale", table("age;improvement;unit", AGES, 0.1, "percent"), "100", "100", "improvement", 0.001),
+    (
+        "mortality",
+        table("year;age;deaths;population", "2017-2019", AGES, 3 * DEATHS, PEOPLE),
+        "for 3 years",
+        '{ role = "exposure", scale = 3 }',
+        "exposure",
+        30_000,
+    ),
+]
+
+
+@pytest.mark.parametrize(("kind", "text", "words", "answer", "column", "right"), ANSWERED)
+def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words, answer, column, right):
+    path = write(text)
+    refused = examine(path, kind)
+    assert words in str(refused.error)
+    recipe = write(str(refused.recipe).replace('= "?"', f"= {answer}"), "recipe.toml")
+    assert rows_of(examine(path, recipe=recipe))[column].iloc[-1] == pytest.approx(right)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "words"),
+    [
+        ("members", members("Pension (spouse);Own", PENSIONS, PENSIONS), "'spouse' in"),
+        ("members", members("pension", ["£1200", "€800"]), "another currency"),
+        ("members", members("pension;currency", PENSIONS, ["GBP", "JPY"]), "'currency'"),
+        ("members", members("pension;status", PENSIONS, ["Alive", "Deceased"]), "have died"),
+        ("members", "sex;issue age;pension\nM;60;100\n", "age at the valuation"),
+        ("yield-curve", curve("term;Par yield"), "spot rate"),
+        ("yield-curve", "term;price\n20;61\n30;48\n", "no discount factor"),
+        ("base-table", table("Critical illness incidence\nage;male", AGES, Q), "other than dying"),
+        ("base-table", table("age;5qx", AGES[:80], 5 * Q[:80]), "several years"),
+        ("base-table", table("age;M;NS", AGES, Q, FEMALE_Q), "several tables"),
+        ("base-table", table("age;Basis M;Basis F;qx;qy", AGES, Q, FEMALE_Q, Q, FEMALE_Q), "several tables"),
+        (
+            "mortality",
+            table("Cumulative deaths\nyear;age;deaths;exposure", 2019, AGES, DEATHS, PEOPLE),
+            "running",
+        ),
+    ],
+)
+def test_numbers_that_are_something_else_are_refused(write, kind, text, words):
+    assert words in str(examine(write(text), kind).error)
+
+
+def test_ages_next_birthday_are_asked_about_and_can_be_shifted(write):
+    path = write(table("Age next birthday;qx", AGES + 1, Q))
+    assert "end of each age group" in str(examine(path, "base-table").error)
+    columns = {"Age next birthday": "age", "qx": {"role": "q", "shift": -1}}
+    assert read_table(path, "base-table", recipe={"columns": columns}).rows.set_index("age").q[65] == Q[65]
+
+
+def test_a_filter_keeps_the_living(write):
+    path = write(members("pension;date of death", PENSIONS, ["2020-01-03", ""]))
+    assert rows_of(examine(path, "members", where={"date of death": ""}))["pension"].tolist() == [800]
+
+
+def test_a_yearly_pension_may_be_paid_monthly(write):
+    path = write(members("Annual pension (GBP);Paid", PENSIONS, "monthly"))
+    assert rows_of(examine(path, "members"))["pension"].tolist() == PENSIONS
+
+
+@pytest.mark.parametrize("header", ["qx_h;qx_m", "qx m;qx w", "M;V", "M;K", "Basis (M);Basis (F)"])
+def test_a_pair_of_letters_names_the_sexes(write, header):
+    rows = rows_of(examine(write(table(f"age;{header}", AGES, Q, FEMALE_Q)), "base-table"))
+    assert rows[rows["age"] == 65].set_index("sex")["q"].to_dict() == {"male": Q[65], "female": FEMALE_Q[65]}
+
+
+@pytest.mark.parametrize("layout", ["{legend}\n{table}", "{table}\n{legend}"])
+def test_a_title_or_a_note_may_explain_the_codes_of_the_sexes(write, layout):
+    body = table("sex;age;qx", np.repeat([1, 2], 101), np.tile(AGES, 2), np.append(FEMALE_Q, Q))
+    rows = rows_of(examine(write(layout.format(legend="Sex: 1 = women, 2 = men", table=body)), "base-table"))
+    assert_allclose(rows.loc[rows["sex"] == "male", "q"], Q)
+
+
+def test_a_note_may_give_the_day_of_a_count(write):
+    years, people = np.repeat([2019, 2020], 101), np.append(PEOPLE, 2 * PEOPLE)
+    text = table("year;age;deaths;population", years, np.tile(AGES, 2), np.tile(DEATHS, 2), people)
+    assert rows_of(examine(write(text + "Note: population on 1 January")))["exposure"].iloc[0] == 15_000
+
+
+def test_two_columns_may_give_a_periods_first_and_last_year(write):
+    text = table("year from;year to;age;deaths;exposure", 2015, 2019, AGES, DEATHS, PEOPLE)
+    time = examine(write(text)).data.time
+    assert (time.first, time.step) == (2015, 5)
+
+
+def test_the_case_of_a_name_makes_no_other_region(write):
+    text = "region,year,e0\nDenmark,2030,84\nDENMARK,2040,85\n"
+    assert rows_of(examine(write(text), "scenario"))["region"].tolist() == ["Denmark"] * 2
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(write):
+    assert "row 2: it lacks the size" in str(examine(write("age,ESP\n0,n/a\n5,9\n65,2\n"), "standard").error)
+
+
+def test_a_recipe_chooses_among_standards(write):
+    path = write("age,Segi,WHO\n0-64,93,91.8\n65+,7,8.2\nTotal,100,100\n")
+    assert "could be the size" in str(examine(path, "standard").error)
+    standard = standard_from(path, recipe={"columns": {"WHO": "size"}})
+    assert (standard.ages, standard.sizes) == ((0, 65), (91.8, 8.2))
