@@ -17,7 +17,7 @@ from bayesmort.readers.containers.formats import open_grids
 from bayesmort.readers.containers.frames import frame_grid
 from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.guessing.headers import guess_delimiter
-from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.options import ReadOptions, Request
 from bayesmort.readers.questions import NoTableError
 from bayesmort.readers.recipes.publishers import best_files, hints_for
 from bayesmort.readers.recipes.recipe import TableRecipe
@@ -51,14 +51,10 @@ def name_of(sources: Sequence[Source]) -> str:
         raise DataError(
             "Give files, folders, DataFrames or 'sample'. For arrays, use MortalityData.from_arrays."
         )
-    names = []
-    for source in sources[:3]:
-        names.append(
-            "DataFrame" if isinstance(source, pd.DataFrame) else PurePath(source).name or str(source)
-        )
-    if len(sources) > 3:
-        names.append("...")
-    return " + ".join(names)
+    names = [
+        "DataFrame" if isinstance(own, pd.DataFrame) else PurePath(own).name or str(own) for own in sources
+    ]
+    return " + ".join(names if len(names) <= 3 else [*names[:3], "..."])
 
 
 def open_sources(sources: Sequence[Source], kind: str, options: ReadOptions, recipe: Recipe) -> Opened:
@@ -76,7 +72,7 @@ def open_sources(sources: Sequence[Source], kind: str, options: ReadOptions, rec
         file = files.pop(0)  # so that its bytes are freed
         is_named = isinstance(file, pd.DataFrame) or file.named_by_user
         try:
-            grids = _grids(file, label, given[0], kind, options, opened.remarks)
+            grids = _grids(file, given[0], kind, Request(label, options, opened.remarks))
         except NoTableError as error:
             if is_named:
                 raise
@@ -142,14 +138,8 @@ def _recipes_of(labels: list[str], recipe: Recipe) -> list[list[TableRecipe]]:
     ]
 
 
-def _grids(
-    file: File | pd.DataFrame,
-    label: str,
-    given: TableRecipe,
-    kind: str,
-    options: ReadOptions,
-    remarks: list[str],
-) -> list[CellGrid]:
+def _grids(file: File | pd.DataFrame, given: TableRecipe, kind: str, request: Request) -> list[CellGrid]:
+    label, options, remarks = request
     if isinstance(file, pd.DataFrame):
         if not file.shape[1]:
             raise NoTableError(f"{label} is empty.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 from bayesmort.data.regrouping import AgeGroups
 from bayesmort.data.selection import Names, Selection, Span, as_names, listing
@@ -157,6 +157,14 @@ class ReadOptions:
             return Column(f"{IGNORE}: a flag names another column")
         given_scale = self.rate_scale if standard.role in RATES else self.count_scale
         return replace(column, scale=None) if given_scale else column
+
+
+class Request(NamedTuple):
+    """What every step of a reading needs: its name in messages, the options, and the remarks so far."""
+
+    source: str
+    options: ReadOptions
+    remarks: list[str]
 
 
 _TAKEN_AS_GIVEN = {

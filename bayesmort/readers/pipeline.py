@@ -19,7 +19,7 @@ from bayesmort.readers.kinds.mortality.assembly import mortality_grid
 from bayesmort.readers.kinds.rate_tables import base_table_rows, scale_rows
 from bayesmort.readers.kinds.scenarios import scenario_rows
 from bayesmort.readers.opening import Opened, OpenFile
-from bayesmort.readers.options import QUANTITIES, ReadOptions
+from bayesmort.readers.options import QUANTITIES, ReadOptions, Request
 from bayesmort.readers.questions import Cure, NoTableError, Question, ask
 from bayesmort.readers.recipes.accounts import column_uses, remark_on_strays
 from bayesmort.readers.recipes.blocks import ValueBlock, blocks_of, lacking_keys, named_quantities
@@ -27,25 +27,9 @@ from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import TableRecipe
 from bayesmort.readers.recipes.recipe_file import Recipe
-from bayesmort.readers.recipes.rows import TableRows
+from bayesmort.readers.recipes.rows import Draft
 from bayesmort.readers.spelling.labels import parse_period
 from bayesmort.readers.spelling.vocabulary import LIST_ROLES
-
-
-@dataclass
-class Draft:
-    """One table: its recipe, its rows if the recipe could be applied, and what is unsettled."""
-
-    grid: CellGrid
-    recipe: TableRecipe
-    questions: list[Question]
-    rows: TableRows | None = None
-    is_guessed: bool = True
-
-    @property
-    def is_no_table(self) -> bool:
-        """Whether nothing in the grid looks like the table that is wanted."""
-        return any(isinstance(question, NoTableError) for question in self.questions)
 
 
 @dataclass
@@ -97,11 +81,12 @@ def interpret(opened: Opened, options: ReadOptions, reading: Reading) -> Reading
     for grid in dict.fromkeys(table.grid for table in tables):
         remark_on_strays([table for table in tables if table.grid is grid], reading.notices)
     reading.blocks = [block for table in keyed for block in blocks_of(table)]
+    request = Request(reading.source, options, reading.notices)
     if reading.kind == "mortality":
-        _read_mortality(keyed, opened.other_regions, options, reading)
+        _read_mortality(keyed, opened.other_regions, request, reading)
     elif reading.kind in ("base-table", "scale"):
         tidy = base_table_rows if reading.kind == "base-table" else scale_rows
-        reading.rows, reading.blocks = tidy(reading.blocks, reading.source, options, reading.notices)
+        reading.rows, reading.blocks = tidy(reading.blocks, request)
     elif reading.kind == "scenario":
         reading.rows = scenario_rows(keyed, reading.source)
     else:
@@ -111,12 +96,10 @@ def interpret(opened: Opened, options: ReadOptions, reading: Reading) -> Reading
 
 
 def _read_mortality(
-    tables: Sequence[KeyedRows], other_regions: Sequence[str], options: ReadOptions, reading: Reading
+    tables: Sequence[KeyedRows], others: Sequence[str], request: Request, reading: Reading
 ) -> None:
     try:
-        cells, exposure_type, reading.blocks = mortality_grid(
-            tables, reading.blocks, other_regions, reading.source, options, reading.notices
-        )
+        cells, exposure_type, reading.blocks = mortality_grid(tables, reading.blocks, others, request)
     except IncompleteDataError as error:
         error.columns = reading.columns
         raise
@@ -154,7 +137,7 @@ def _draft_file(file: OpenFile, options: ReadOptions, told: Iterator[str], readi
     refused: list[Draft] = []
     for grid, given in _chosen_grids(file, options.sheets):
         remarks: list[str] = []
-        drafts = _drafts(grid, given, reading.kind, options, told, remarks)
+        drafts = _drafts(grid, given, reading.kind, told, Request(reading.source, options, remarks))
         kept = [draft for draft in drafts if not (draft.is_guessed and draft.is_no_table)]
         # A sheet that was asked for must be read, and so must one named for a year, or that year is lost.
         if not kept and (options.sheets or parse_period(grid.name)):
@@ -189,14 +172,10 @@ def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[CellGrid,
 
 
 def _drafts(
-    grid: CellGrid,
-    given: TableRecipe,
-    kind: str,
-    options: ReadOptions,
-    told: Iterator[str],
-    remarks: list[str],
+    grid: CellGrid, given: TableRecipe, kind: str, told: Iterator[str], request: Request
 ) -> list[Draft]:
     """Guess what the given recipe and the flags do not say, and apply the whole."""
+    _, options, remarks = request
     if given.quantity and not given.known_quantity and not options.quantities:
         cause = f"{grid.described} holds {given.quantity}, and no quantity that can be read."
         return [Draft(grid, given, [NoTableError(cause, settings=[("quantity",)])])]
@@ -209,10 +188,8 @@ def _drafts(
         return [draft]
     hints = options.edit(given, kind)
     if kind in LIST_ROLES:
-        recipe, questions = guess_list(grid, hints, kind, remarks)
-        return [_applied(Draft(grid, recipe, questions), kind, remarks)]
-    guesses = guess_keyed(grid, hints, kind, options, told, remarks)
-    return [_applied(Draft(grid, *guess), kind, remarks) for guess in guesses]
+        return [_applied(guess_list(grid, hints, kind, remarks), kind, remarks)]
+    return [_applied(draft, kind, remarks) for draft in guess_keyed(grid, hints, kind, told, request)]
 
 
 def _applied(draft: Draft, kind: str, remarks: list[str]) -> Draft:

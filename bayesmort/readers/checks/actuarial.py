@@ -34,11 +34,8 @@ def check_base_table(rows: pd.DataFrame, name: str, sex: str) -> None:
             "Is it an improvement scale?" if q.min() < 0 else "For a table per 1,000, give --rate-scale 1000."
         )
         raise Question(cause, advice, settings)
-    if (
-        (gaps := ages[:-1] + widths[:-1] < ages[1:]).any()
-        and np.median(np.diff(ages)) == np.median(widths)
-        or (gaps.any() and len(ages) == 2)
-    ):
+    gaps = ages[:-1] + widths[:-1] < ages[1:]
+    if gaps.any() and (len(ages) == 2 or np.median(np.diff(ages)) == np.median(widths)):
         raise Question(f"{name} has no q at age {(ages + widths)[:-1][gaps][0]:.0f} for {sex or 'total'}.")
     closed = np.isfinite(widths) & (np.arange(len(q)) < len(q) - (q[-1] in (0, 1)))
     if fault := levels.fault_of_table(1 - (1 - q[closed]) ** (1 / widths[closed]), ages[closed]):
@@ -62,12 +59,9 @@ def check_scale(rows: pd.DataFrame, name: str) -> None:
 
 def check_interest(rates: Floats, name: str, settings: Sequence[Setting] = ()) -> None:
     """Refuse rates of interest that are percentages taken for fractions."""
-    if not rates.size or (bad := ~(np.abs(rates) <= LARGEST_INTEREST)).any():
-        found = (
-            f"the rate {rates[bad][0]:g} would be {rates[bad][0]:.0%} a year"
-            if rates.size
-            else "there is no rate"
-        )
+    bad = rates[~(np.abs(rates) <= LARGEST_INTEREST)]
+    if bad.size or not rates.size:
+        found = f"the rate {bad[0]:g} would be {bad[0]:.0%} a year" if bad.size else "there is no rate"
         raise Question(f"{name}: {found}.", "Rates are fractions, not percent: write 2% as 0.02.", settings)
 
 
@@ -79,11 +73,7 @@ def check_members(rows: pd.DataFrame, table: ListRows) -> None:
     faults.add(np.isnan(pensions), "it has no pension.")
     faults.add((pensions < 0) | np.isinf(pensions), "the pension is {}.", pensions)
     spouse_age = rows["spouse_age"].where(rows["spouse_share"] > 0)
-    for name, ages in {
-        "age": rows["age"],
-        "start age": rows["start_age"],
-        "spouse's age": spouse_age,
-    }.items():
+    for name, ages in (("age", rows["age"]), ("start age", rows["start_age"]), ("spouse's age", spouse_age)):
         faults.add((ages < 0) | (ages > OLDEST), f"the {name} is {{}}, outside 0-{OLDEST}.", ages)
     fault = f"the indexation {{}} is beyond {LARGEST_INDEXATION:.0%} a year. Write 2% as 0.02 or as 2%."
     faults.add(rows["indexation"].abs() > LARGEST_INDEXATION, fault, table.text("indexation"))
@@ -123,11 +113,9 @@ def check_records(rows: pd.DataFrame, table: ListRows) -> None:
 
 def _check_sexes(rows: pd.DataFrame, table: ListRows) -> None:
     """Two codes in a column of sexes, such as H and M, do not mean one sex."""
-    codes = {
-        label.lower() for at in table.having("sex") for label in table.body[at].unique() if len(label) == 1
-    }
+    labels = [label for at in table.having("sex") for label in table.body[at].unique()]
+    codes = {label.lower() for label in labels if len(label) == 1}
     if len(codes) == 2 and codes != {"f", "w"} and rows["sex"].nunique() == 1 and rows["sex"].notna().all():
         both = " and ".join(sorted(codes))
         cause = f"{table.grid.place}: the codes {both} would both be {rows['sex'].iloc[0]}."
-        settings = [("labels", "sex", label) for label in table.body[table.having("sex")[0]].unique()]
-        raise Question(cause, "Write female and male.", settings)
+        raise Question(cause, "Write female and male.", [("labels", "sex", label) for label in labels])

@@ -1,10 +1,10 @@
 """Hold what was read against what mortality looks like, and against the file's other columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
-from itertools import compress
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesmort.data import observed
@@ -13,27 +13,31 @@ from bayesmort.data.selection import listing
 from bayesmort.data.within_group import time_lived
 from bayesmort.readers.checks import levels
 from bayesmort.readers.derivation import Arrays, Axes, exposure_in, probabilities_of, ratio
-from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.options import Request
 from bayesmort.readers.questions import Cure, Doubt, Question, column_cure
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
 _RATE_SCALES = [
     Cure(f"--rate-scale {scale}", {"rate_scale": scale}) for scale in (1, 100, 1000, 10**4, 10**5, 10**6)
 ]
-_SCALE_SETTING = [("rate_scale",)]
 _MOST_CELLS = 200_000  # more say no more about the level
 _AGREEMENT = 1.25  # the factor by which two columns of one table may typically differ
 _WRONG_SCALE = 7.0
 _FEWEST_CELLS = 5
 
 
-def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, remarks: list[str]) -> None:
+def _wrong_scale(cause: str, otherwise: str, wanted: str = "plausible rates") -> Question:
+    return Question(cause, otherwise, [("rate_scale",)], _RATE_SCALES, f"For {wanted}, give")
+
+
+def check_level(arrays: Arrays, axes: Axes, request: Request) -> None:
     """Refuse rates that people cannot have, whatever the flags say, and doubt unusual ones."""
-    lead, otherwise = "For plausible rates, give", "Check which column holds what, with `--column`."
+    source, options, remarks = request
+    otherwise = "Check which column holds what, with `--column`."
     for name in {"q", "p"} & set(arrays):
         if (arrays[name] > 1).any():
             cause = f"{source}: {DESCRIPTIONS[name]} reach {np.nanmax(arrays[name]):g}, above 1."
-            raise Question(cause, otherwise, _SCALE_SETTING, _RATE_SCALES, lead)
+            raise _wrong_scale(cause, otherwise)
     exposure = exposure_in(arrays)
     if exposure is not None and "deaths" in arrays:
         verdict = _judge(arrays["deaths"], exposure, axes)
@@ -43,11 +47,9 @@ def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, r
                 "swapped, or the exposures in thousands? A heading can say so: 'exposure (thousands)'."
             )
         if verdict:
+            found = f"deaths over exposures are unusually {verdict.level} for people: {verdict.figure}"
             remarks.append(
-                Doubt(
-                    f"{source}: deaths over exposures are unusually {verdict.level} for people: "
-                    f"{verdict.figure}. Check that both count the same people, in the same units."
-                )
+                Doubt(f"{source}: {found}. Check that both count the same people, in the same units.")
             )
         return
     rates = _rough_rates(arrays, axes)
@@ -59,7 +61,7 @@ def check_level(arrays: Arrays, axes: Axes, source: str, options: ReadOptions, r
         if level == "high":
             otherwise = "If they are right, give --rate-scale 1."
         cause = f"{source}: the rates are too {'low' if level == 'low' else 'high'} for people: {figure}."
-        raise Question(cause, otherwise, _SCALE_SETTING, _RATE_SCALES, lead)
+        raise _wrong_scale(cause, otherwise)
     remarks.append(Doubt(f"{source}: the rates are unusually {level} for people: {figure}."))
 
 
@@ -120,22 +122,16 @@ def _judge(events: Floats, exposure: Floats | None, axes: Axes) -> levels.Verdic
     for rows in [slice(row, row + 1) for row in range(len(events))] if len(events) <= 6 else [slice(None)]:
         some = (rows, slice(None), slice(None, None, -stride))
         ages = np.broadcast_to(axes.ages[:, None], events[some].shape).ravel()
-        verdicts.append(
-            levels.judge(events[some].ravel(), None if exposure is None else exposure[some].ravel(), ages)
-        )
+        exposed = None if exposure is None else exposure[some].ravel()
+        verdicts.append(levels.judge(events[some].ravel(), exposed, ages))
     return min(filter(None, verdicts), key=lambda verdict: verdict.level != "impossible", default=None)
 
 
 def check_columns(
-    used: Arrays,
-    others: Arrays,
-    headings: Mapping[str, str],
-    axes: Axes,
-    source: str,
-    options: ReadOptions,
-    remarks: list[str],
+    used: Arrays, others: Arrays, headings: Mapping[str, str], axes: Axes, request: Request
 ) -> None:
     """The m, q, l and e of one table must tell one story. Arrays are those of one population."""
+    source, options, remarks = request
     if "dx" in used:
         _check_table_deaths(used, headings, axes, source)
     arrays = others | used
@@ -144,9 +140,8 @@ def check_columns(
         rates["q"] = axes.rates(arrays["q"])
     if "lx" in arrays:
         # Where few are left, rounding hides the rate.
-        survivors = np.where(
-            arrays["lx"] > np.fmax.reduce(arrays["lx"], axis=None) / 100, arrays["lx"], np.nan
-        )
+        radix = np.fmax.reduce(arrays["lx"], axis=None)
+        survivors = np.where(arrays["lx"] > radix / 100, arrays["lx"], np.nan)
         rates["lx"] = axes.rates(probabilities_of(survivors).clip(0))
     exposure = exposure_in(used)
     if exposure is not None and "deaths" in used:
@@ -173,18 +168,9 @@ def check_columns(
             if other not in used and 1 / _WRONG_SCALE < factor < _WRONG_SCALE:
                 remarks.append(f"{cause} The {DESCRIPTIONS[name]} were used.")
                 continue
-            cures = [
-                column_cure(own, headings[own])
-                for own in (name, other)
-                if own != "lx" and own not in options.columns
-            ]
-            raise Question(
-                cause,
-                "Correct one of them.",
-                [("prefer",)],
-                [*cures, *_RATE_SCALES],
-                "For rates that agree, give",
-            )
+            choices = [own for own in (name, other) if own != "lx" and own not in options.columns]
+            cures = [*(column_cure(own, headings[own]) for own in choices), *_RATE_SCALES]
+            raise Question(cause, "Correct one of them.", [("prefer",)], cures, "For rates that agree, give")
         if "ex" in arrays:
             _check_expectancy(rates[name], arrays["ex"], axes, f"{source}: its {DESCRIPTIONS[name]}", remarks)
 
@@ -235,13 +221,7 @@ def _check_expectancy(rates: Floats, stated: Floats, axes: Axes, subject: str, r
         f"{subject} give a life expectancy of {ours:.1f} at age {axes.ages[0]}, where it states {theirs:.1f}."
     )
     if abs(ours - theirs) > max(3, theirs / 5):
-        raise Question(
-            cause,
-            "Check which column holds what.",
-            _SCALE_SETTING,
-            _RATE_SCALES,
-            "For rates that agree, give",
-        )
+        raise _wrong_scale(cause, "Check which column holds what.", "rates that agree")
     if abs(ours - theirs) > 1:
         remarks.append(Doubt(cause))
 
@@ -262,20 +242,11 @@ def check_patterns(grid: xr.Dataset, exposure_type: str, by_birth_year: bool, re
                 "The exposure at age 0 is about half of that at age 1, as when ages go by year of birth. "
                 "Rates are sound only if the deaths' ages do too, and are then for half a year younger."
             )
-    rows = {
-        label: row for row, label in enumerate(zip(grid["region"].values, grid["sex"].values, strict=True))
-    }
-    pairs = {
-        region: [row, rows[region, "male"]]
-        for (region, sex), row in rows.items()
-        if sex == "female" and (region, "male") in rows
-    }
     if "deaths" in grid and (wholes := _wholes(grid)):
         remarks.append(
             f"{listing(wholes)} is the sum of the other regions. To count nobody twice, give --region."
         )
-    if pairs:
-        _compare_sexes(grid.isel(year=slice(-10, None)), exposure_type, pairs, remarks)
+    _compare_sexes(grid.isel(year=slice(-10, None)), exposure_type, remarks)
 
 
 def _wholes(grid: xr.Dataset) -> list[str]:
@@ -290,17 +261,18 @@ def _wholes(grid: xr.Dataset) -> list[str]:
     return found
 
 
-def _compare_sexes(
-    grid: xr.Dataset, exposure_type: str, pairs: Mapping[str, Sequence[int]], remarks: list[str]
-) -> None:
-    female, male = observed.central_rates(grid, exposure_type)[np.array(list(pairs.values())).T]
+def _compare_sexes(grid: xr.Dataset, exposure_type: str, remarks: list[str]) -> None:
+    rows = pd.DataFrame({key: grid[key].values for key in ("region", "sex")}).reset_index()
+    pairs = (
+        rows.pivot(index="region", columns="sex", values="index").reindex(columns=["female", "male"]).dropna()
+    )
+    if pairs.empty:
+        return
+    female, male = observed.central_rates(grid, exposure_type)[pairs.to_numpy(int).T]
     both = (female > 0) & (male > 0)
     are_alike = (both.sum(axis=(1, 2)) >= 20) & ~(both & (female != male)).any(axis=(1, 2))
-    alike = list(compress(pairs, are_alike))
-    if alike:
-        remarks.append(
-            f"Females and males have the same rates in {listing(alike, 4)}: is one a copy of the other?"
-        )
+    if alike := listing(pairs.index[are_alike], 4):
+        remarks.append(f"Females and males have the same rates in {alike}: is one a copy of the other?")
     adults = both & ((grid["age"].values >= 45) & (grid["age"].values < 80))[:, None]
     if adults.sum() >= 20 and (female > male)[adults].mean() > 0.85:
         remarks.append(

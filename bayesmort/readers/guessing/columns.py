@@ -19,7 +19,7 @@ from bayesmort.readers.questions import FROM_AGE_ZERO, Question, column_cure
 from bayesmort.readers.recipes.keyed import read_part
 from bayesmort.readers.recipes.recipe import Column, TableRecipe
 from bayesmort.readers.recipes.rows import is_skip, translate
-from bayesmort.readers.spelling.headings import Heading, parse_heading, parse_measure
+from bayesmort.readers.spelling.headings import Heading, parse_heading
 from bayesmort.readers.spelling.labels import parse_age, parse_period, parse_sex
 from bayesmort.readers.spelling.numbers import is_missing_mark, is_number, parse_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, KEYS, is_total, is_total_or_unknown, mentions
@@ -40,11 +40,13 @@ class Layout:
     remarks: list[str]
     keys: dict[str, int] = field(default_factory=dict)
     values: dict[int, Heading] = field(default_factory=dict)
-    shifts: dict[int, int] = field(
-        default_factory=dict
-    )  # the years by which a column's ages exceed its rows'
+    shifts: dict[int, int] = field(default_factory=dict)  # by how much a column's ages exceed its rows'
     reasons: dict[int, str] = field(default_factory=dict)  # why a column is ignored
     questions: list[Question] = field(default_factory=list)
+
+    def remark(self, text: str) -> None:
+        """Tell the user something about the table's file."""
+        self.remarks.append(f"{self.sheet.grid.file}: {text}")
 
     def has(self, part: str) -> bool:
         """Whether a key column or the headings give the region, sex, age or year."""
@@ -276,10 +278,7 @@ def _take_for_regions(layout: Layout, at: int) -> None:
         return
     if len(labels) < len(layout.sheet.body) / 2 and not all(map(is_total, labels)):
         layout.keys["region"] = at
-        layout.remarks.append(
-            f"{layout.sheet.grid.file}: column {at + 1} ({listing(labels, 3)}) has no heading, and was "
-            "taken for regions."
-        )
+        layout.remark(f"column {at + 1} ({listing(labels, 3)}) has no heading, and was taken for regions.")
 
 
 def _account_for_columns(layout: Layout) -> None:
@@ -307,9 +306,8 @@ def _account_for_columns(layout: Layout) -> None:
             layout.said[at] = Column(values[first].quantity or "value", age="header")
         elif at > first or (axis == "age" and sheet.body[at].nunique() > len(sheet.body) / 2):
             layout.ignore(at, f"its heading is no {axis}")
-            layout.remarks.append(
-                f"{sheet.grid.file}: left out the column {sheet.heading(at)}, whose heading is no {axis} "
-                "(see --label)."
+            layout.remark(
+                f"left out the column {sheet.heading(at)}, whose heading is no {axis} (see --label)."
             )
 
 
@@ -328,11 +326,8 @@ def _key_of(labels: list[str], headed: bool, across: set[str]) -> str | None:
     if _mostly(labels, parse_period):
         return None if headed else "year"
     is_flag = len(labels) == 1 and len(labels[0]) == 1
-    return (
-        "measure"
-        if _mostly(labels, lambda label: parse_measure(label).quantity, 0.3) and not is_flag
-        else None
-    )
+    are_measures = _mostly(labels, PARSERS["measure"], 0.3)
+    return "measure" if are_measures and not is_flag else None
 
 
 def _mostly(labels: list[str], parse: Callable[[str], object], share: float = 0.8) -> bool:

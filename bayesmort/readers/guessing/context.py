@@ -36,7 +36,7 @@ class TableContext:
     """The title, the notes, the sheet's name and the file's name of one table."""
 
     def __init__(self, grid: CellGrid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
-        self._grid, self._asked, self._remarks = grid, asked, remarks
+        self._grid, self._asked, self.remarks = grid, asked, remarks
         self._file_name = PurePath(grid.file).name
         self.rows = [[line] for line in grid.title]  # the filled cells of each line of the title
         self.pairs: dict[str, str] = {}  # from lines such as "Sex, Male"
@@ -100,7 +100,7 @@ class TableContext:
         mentioned = Counter(SEXES.get(word) for word in plain(texts[0]).split())
         sex = {(2, 1): "female", (1, 2): "male"}.get((mentioned["female"], mentioned["male"]))
         reading = f"{sex}, which it names twice" if sex else "their total"
-        self._remarks.append(f"{self._grid.place} mentions both sexes, and was read as {reading}.")
+        self.remarks.append(f"{self._grid.place} mentions both sexes, and was read as {reading}.")
         return sex or "total"
 
     def _sex_in_title(self, by_line: bool) -> str | None:
@@ -121,7 +121,7 @@ class TableContext:
                 letter = _LAST_LETTER.search(name)
             sex = sex_in(name.replace("bothsexes", "both")) or (sex_of(letter[1]) if letter else None)
             if sex:
-                self._remarks.append(f"{self._grid.place}: the sex is {sex}, from its name.")
+                self.remarks.append(f"{self._grid.place}: the sex is {sex}, from its name.")
                 return sex
         return None
 
@@ -142,7 +142,7 @@ class TableContext:
             label = runs[0] if runs else str(years[0])
             period = parse_period(label)
             if period and period.last - period.first <= 5 and set(years) <= {period.first, period.last}:
-                self._remarks.append(f"{self._grid.place}: the year is {label}, from its {where}.")
+                self.remarks.append(f"{self._grid.place}: the year is {label}, from its {where}.")
                 return period
         return None
 

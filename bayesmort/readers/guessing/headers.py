@@ -1,7 +1,7 @@
 """Find a table's header among its first rows. It may have several rows, whose labels span columns."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import groupby, pairwise
 from statistics import multimode
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from bayesmort.data.words import compact, sex_of
 from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid, Sheet
 from bayesmort.readers.containers.text import split_rows
+from bayesmort.readers.questions import NoTableError
 from bayesmort.readers.spelling.headings import (
     Heading,
     guess_heading,
@@ -78,6 +79,16 @@ def find_header(
     return given, Sheet(grid, _spread(grid.header(given), keys_above), body, plain), is_known
 
 
+def no_header(grid: CellGrid, columns: Iterable[str], wanted: str = "", advice: str = "") -> NoTableError:
+    """The refusal of a grid without a known heading, which leaves the role of every column open."""
+    settings = [("columns", name) for name in columns]
+    if not (start := next((" | ".join(row) for row in grid.head.values() if any(row)), "")):
+        return NoTableError(f"{grid.place} is empty.", settings=settings)
+    return NoTableError(
+        f"{grid.place} has no header row{wanted} (it starts {start[:80]!r}).", advice, settings
+    )
+
+
 def _find(rows: Lines, kind: str, named: Container[str]) -> Header:
     if kind not in LIST_ROLES:
         return _keyed_header(rows, named) or _plain_header(rows, range(len(rows)))
@@ -93,10 +104,8 @@ def _plain_header(rows: Lines, likely: Container[int]) -> Header:
 
     The `likely` lines go first, and only in them may a number such as 2000 be a heading.
     """
-    filled = {}
-    for at, row in enumerate(rows):
-        if any(row) and not row[0].startswith("#"):
-            filled[at] = [cell for cell in row if cell]
+    lines = [at for at, row in enumerate(rows) if any(row) and not row[0].startswith("#")]
+    filled = {at: list(filter(None, rows[at])) for at in lines}
     usual = max(multimode(len(cells) for cells in filled.values() if len(cells) > 1), default=1)
     full = [at for at, cells in filled.items() if len(cells) >= usual]
     for first in full[:3]:

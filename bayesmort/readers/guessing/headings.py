@@ -70,8 +70,7 @@ def _read_tier(labels: list[str], meanings: Mapping[str, str], upper: bool) -> l
     headings = [parse_heading(label) for label in labels]
     if not any(heading.key == "age" for heading in headings):
         with_ages = [
-            heading if heading != _NOTHING else heading_with_age(label)
-            for label, heading in zip(labels, headings, strict=True)
+            own if own != _NOTHING else heading_with_age(labels[at]) for at, own in enumerate(headings)
         ]
         if len({heading.age for heading in with_ages} - {None}) >= 5:
             headings = with_ages
@@ -114,9 +113,7 @@ def _in_context(sheet: Sheet, headings: list[Heading], keep: set[int]) -> list[H
     symbols = [re.sub(r"[\s()_]", "", label) for label in sheet.tiers[0]]
     quantities = [heading.quantity for heading in headings]
     if "lx" not in quantities and "q" in quantities and "px" not in symbols:  # French tables call l(x) S(x)
-        quantities = [
-            "lx" if label == "S(x)" else own for label, own in zip(sheet.tiers[0], quantities, strict=True)
-        ]
+        quantities = ["lx" if sheet.tiers[0][at] == "S(x)" else own for at, own in enumerate(quantities)]
     if "Lx" not in quantities and len(sheet.tiers) == 1 and quantities.count("lx") == 2:  # their case is lost
         first, second = (column for column, own in enumerate(quantities) if own == "lx")
         if headings[first] == headings[second] and quantities.count("q") < 2:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from bayesmort.readers.containers.grid import CellGrid, Sheet
 from bayesmort.readers.guessing import rows
@@ -11,38 +10,29 @@ from bayesmort.readers.guessing.actuarial import find_rates
 from bayesmort.readers.guessing.columns import Layout, classify
 from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.doubts import doubts
-from bayesmort.readers.guessing.headers import find_header
+from bayesmort.readers.guessing.headers import find_header, no_header
 from bayesmort.readers.guessing.quantities import with_quantities
 from bayesmort.readers.guessing.shifts import find_shifts
 from bayesmort.readers.guessing.writing import write_recipe
-from bayesmort.readers.options import ReadOptions
-from bayesmort.readers.questions import NoTableError, Question
+from bayesmort.readers.options import ReadOptions, Request
+from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import lacking_keys
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import Column, TableRecipe
+from bayesmort.readers.recipes.rows import Draft
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import parse_age, parse_period
 from bayesmort.readers.spelling.numbers import rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import mentions
 
-
-class Guess(NamedTuple):
-    """One table's recipe, what it leaves unsettled, and its rows if it could be tried."""
-
-    recipe: TableRecipe
-    questions: list[Question]
-    trial: KeyedRows | None
+_NAME_THEM = "Name the columns age, year, deaths and exposure, or map yours with --column age=HEADER."
 
 
 def guess_keyed(
-    grid: CellGrid,
-    hints: TableRecipe,
-    kind: str,
-    options: ReadOptions,
-    told: Iterator[str],
-    remarks: list[str],
-) -> Iterator[Guess]:
+    grid: CellGrid, hints: TableRecipe, kind: str, told: Iterator[str], request: Request
+) -> Iterator[Draft]:
     """A guess for each table of a grid. `told` has the quantity of each table that is silent on its own."""
+    _, options, remarks = request
     named = {name.casefold() for name in (*hints.columns, *hints.where)}
     header, sheet, is_known = find_header(grid, hints.header, kind, named)
     context = TableContext(grid, header, options.selection, remarks)
@@ -62,7 +52,7 @@ def guess_keyed(
         try:
             table = KeyedRows(grid, recipe, kind, [])
         except Question:  # which applying the recipe will ask again
-            yield Guess(recipe, layout.questions, None)
+            yield Draft(grid, recipe, layout.questions)
             continue
         if len(table.unread):
             table = KeyedRows(grid, recipe.updated(rows.without_totals(table)), kind, [])
@@ -70,12 +60,12 @@ def guess_keyed(
         # An actuary's header may have no known heading but that of the ages.
         has_ages = kind != "mortality" and any(heading.key == "age" for heading in layout.headings)
         if not (is_known or has_ages or table.values):
-            layout.questions = [_no_header(grid, recipe)]
+            layout.questions = [no_header(grid, recipe.columns, " that names ages and years", _NAME_THEM)]
         elif layout.values and len(table.body) and not lacking_keys(table, ("age",)):
-            recipe = with_quantities(table, context, kind, told, layout.questions, remarks)
+            recipe = with_quantities(table, context, kind, told, layout.questions)
         elif layout.values:  # so that the refusal says what the table holds
             recipe = replace(recipe, quantity=recipe.quantity or context.quantity()[0])
-        yield Guess(recipe, layout.questions, table)
+        yield Draft(grid, recipe, layout.questions, table)
 
 
 def _only(sheet: Sheet, columns: list[int]) -> Sheet:
@@ -84,16 +74,6 @@ def _only(sheet: Sheet, columns: list[int]) -> Sheet:
         return sheet
     tiers = [[label if at in columns else "" for at, label in enumerate(tier)] for tier in sheet.tiers]
     return Sheet(sheet.grid, tiers, sheet.body)
-
-
-def _no_header(grid: CellGrid, recipe: TableRecipe) -> NoTableError:
-    settings = [("columns", name) for name in recipe.columns]
-    lines = [" | ".join(row) for row in grid.head.values() if any(row)]
-    if not lines:
-        return NoTableError(f"{grid.place} is empty.", settings=settings)
-    cause = f"{grid.place} has no header row that names ages and years (it starts {lines[0][:80]!r})."
-    advice = "Name the columns age, year, deaths and exposure, or map yours with --column age=HEADER."
-    return NoTableError(cause, advice, settings)
 
 
 def _side_by_side(sheet: Sheet, kind: str) -> list[list[int]]:

@@ -42,9 +42,8 @@ def guess_pattern(role: str, labels: Sequence[str]) -> str | None:
     def understood(pattern: str | None) -> int:
         return sum(bool(PARSERS[role](translate(label, pattern, {}))) for label in labels)
 
-    return max(
-        [None, "{code}:{label}", "{label}:{name}", "{code} - {label}", *_shared_words(labels)], key=understood
-    )
+    patterns = [None, "{code}:{label}", "{label}:{name}", "{code} - {label}", *_shared_words(labels)]
+    return max(patterns, key=understood)
 
 
 def _shared_words(labels: Sequence[str]) -> list[str]:
@@ -172,15 +171,13 @@ def guess_dates(cells: Iterable[str], place: str) -> str | Question | None:
     day_first = next((match[0] for match in found if int(match[1]) > 12 >= int(match[2])), None)
     month_first = next((match[0] for match in found if int(match[2]) > 12 >= int(match[1])), None)
     # Nobody who writes dates with points puts the month first.
-    unclear = next(
-        (match[0] for match in found if int(match[1]) != int(match[2]) and "." not in match[0]), None
-    )
+    found_unclear = (match[0] for match in found if int(match[1]) != int(match[2]) and "." not in match[0])
+    unclear = next(found_unclear, None)
     if day_first and month_first:
         cause = f"{day_first!r} has its day first, and {month_first!r} its month"
     elif unclear and not (day_first or month_first):
         cause = f"{unclear!r} may have its day or its month first"
     else:
         return "mdy" if month_first else "dmy" if found else None
-    return Question(
-        f"{place}: {cause}.", "Give --date-order dmy or mdy, or write dates as 1960-03-25.", [("dates",)]
-    )
+    advice = "Give --date-order dmy or mdy, or write dates as 1960-03-25."
+    return Question(f"{place}: {cause}.", advice, [("dates",)])

@@ -12,19 +12,14 @@ from bayesmort.readers.checks.actuarial import OLDEST
 from bayesmort.readers.containers.grid import SPACES, CellGrid, Sheet
 from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.guessing.doubts import doubts
-from bayesmort.readers.guessing.headers import find_header
+from bayesmort.readers.guessing.headers import find_header, no_header
 from bayesmort.readers.guessing.labels import guess_dates, guess_decimal, guess_pattern, guess_sex_codes
-from bayesmort.readers.questions import NoTableError, Question
+from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP, Column, TableRecipe
+from bayesmort.readers.recipes.rows import Draft
 from bayesmort.readers.spelling.headings import list_role
-from bayesmort.readers.spelling.numbers import (
-    is_number,
-    parse_number,
-    parse_numbers,
-    rows_with_numbers,
-    stacked,
-)
-from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS, is_total, mentions
+from bayesmort.readers.spelling.numbers import is_number, parse_numbers, rows_with_numbers, stacked
+from bayesmort.readers.spelling.vocabulary import LIST_ROLES, STATUSES, WORDS, is_total, mentions
 
 # The largest value that each fraction can have.
 FRACTIONS = {"indexation": 0.2, "spouse_share": 1, "multiple": 10, "rate": 0, "forward": 0, "continuous": 0}
@@ -33,9 +28,7 @@ _NUMBERS = ("pension", "times", "size", "follow_up", "discount", *_AGES, *FRACTI
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
 
 
-def guess_list(
-    grid: CellGrid, hints: TableRecipe, kind: str, remarks: list[str]
-) -> tuple[TableRecipe, list[Question]]:
+def guess_list(grid: CellGrid, hints: TableRecipe, kind: str, remarks: list[str]) -> Draft:
     """The recipe of a grid's one table, with its questions."""
     header, _, is_known = find_header(grid, hints.header, kind, {name.casefold() for name in hints.columns})
     first = max(header, default=0) + 1
@@ -46,11 +39,7 @@ def guess_list(
     said, context = hints.columns_in(sheet, kind), TableContext(grid, header, Selection(), remarks)
     columns = _roles(sheet, said, kind, questions)
     if not any(column.role != IGNORE for column in columns.values()) and not is_known:
-        start = next((" | ".join(row) for row in grid.head.values() if any(row)), None)
-        cause = f"has no header row (it starts {start[:80]!r})" if start else "is empty"
-        questions.append(
-            NoTableError(f"{grid.place} {cause}.", settings=[("columns", sheet.name(at)) for at in columns])
-        )
+        questions.append(no_header(grid, map(sheet.name, columns)))
 
     if kind == "records":
         _settle_ages(sheet, columns, questions, remarks)
@@ -58,9 +47,7 @@ def guess_list(
     def having(*roles: str) -> list[int]:
         return [at for at, column in columns.items() if column.role in roles]
 
-    dated = [
-        at for at, column in columns.items() if "date" in column.role and not column.role.startswith(IGNORE)
-    ]
+    dated = having(*(role for role in LIST_ROLES[kind].values() if "date" in role))
     dates = stacked(sheet.body[dated]).unique().to_pylist()
     guesses = {
         "decimal": recipe.decimal or guess_decimal(sheet, having(*_NUMBERS), having("pension", "size")),
@@ -78,13 +65,11 @@ def guess_list(
     if sexes and not recipe.labels_of("sex"):
         texts = [sheet.header[having("sex", "spouse_sex")[0]], *context.lines, *context.notes]
         codes = guess_sex_codes(sexes, texts, grid.place, remarks)
-        recipe = TableRecipe(
-            labels={columns[at].role: codes for at in having("sex", "spouse_sex") if codes}
-        ).updated(recipe)
+        for at in having("sex", "spouse_sex"):
+            recipe = recipe.with_labels(columns[at].role, codes)
     for at in having("age") if kind == "standard" else []:
         labels = sheet.body[at].unique().tolist()
-        totals = dict.fromkeys(filter(is_total, labels), f"{SKIP}: totals")
-        recipe = TableRecipe(labels={"age": totals} if totals else {}).updated(recipe)
+        recipe = recipe.with_labels("age", dict.fromkeys(filter(is_total, labels), f"{SKIP}: totals"))
         columns[at] = Column("age", pattern=guess_pattern("age", labels)).updated(columns[at])
     for at in having("maturity"):
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
@@ -104,7 +89,7 @@ def guess_list(
         if not columns[at].scale:
             found = list(_doubt_pensions(sheet, at, context.notes)) if is_amount else []
             questions += found or ([] if at in said else _doubt_brackets(sheet, at))
-    return replace(recipe, columns=lines), questions
+    return Draft(grid, replace(recipe, columns=lines), questions)
 
 
 def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Question]) -> dict[int, Column]:
@@ -115,9 +100,8 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
     filled = [at for at in roles if sheet.header[at] or (sheet.body[at] != "").any()]
     for at in (at for at in filled if roles[at] == "status" and kind == "members"):
         # Under this heading may stand another status, such as a marital one.
-        if not any(
-            compact(label) in STATUSES and len(label) > 1 or label == "P" for label in sheet.body[at].unique()
-        ):
+        labels = [label for label in sheet.body[at].unique() if len(label) > 1 or label == "P"]
+        if not any(compact(label) in STATUSES for label in labels):
             roles[at] = None
     if kind == "groups":
         roles = _regions_and_groups(sheet, [at for at in filled if roles[at] != "group"], roles, taken)
@@ -126,10 +110,8 @@ def _roles(sheet: Sheet, said: dict[int, Column], kind: str, questions: list[Que
     for role in dict.fromkeys(filter(None, roles.values())):
         if len(rivals := [at for at in roles if roles[at] == role]) > 1 and role != "factor":
             names = " and ".join(repr(sheet.heading(at)) for at in rivals[:6])
-            cause, advice = (
-                f"{sheet.grid.place}: {names} could be the {role}.",
-                f"Choose with --column {role}=HEADING.",
-            )
+            cause = f"{sheet.grid.place}: {names} could be the {role}."
+            advice = f"Choose with --column {role}=HEADING."
             questions.append(Question(cause, advice, [("columns", sheet.name(at)) for at in rivals[:2]]))
             roles |= dict.fromkeys(rivals[1:])
     return {at: Column(roles.get(at) or IGNORE) for at in filled} | said
@@ -160,11 +142,10 @@ def _settle_ages(
     """An entry and an exit may be ages, and a time of follow-up may be in any unit."""
     place, where = sheet.grid.place, {column.role: at for at, column in columns.items()}
     ends = [where[role] for role in ("entry_date", "exit_date") if role in where]
-    cells = stacked(sheet.body[ends].iloc[:10_000]).unique().to_pylist() if ends else []
-    numbers = [parse_number(cell.replace(",", "."), ".") for cell in cells]
-    known = [number for number in numbers if number is not None and not np.isnan(number)]
+    numbers, is_text = parse_numbers(sheet.body[ends].iloc[:10_000].replace(",", ".", regex=True), ".")
+    known = numbers[~np.isnan(numbers)]
     # No calendar year is so low, and no spreadsheet's serial number after 1904.
-    if known and None not in numbers and max(known) <= 12 * OLDEST:
+    if known.size and not is_text.any() and max(known) <= 12 * OLDEST:
         scale = None if max(known) <= OLDEST + 5 else 12.0
         for at in ends:
             columns[at] = Column(columns[at].role.replace("date", "age"), scale=columns[at].scale or scale)
@@ -198,14 +179,11 @@ def _closing_rows(sheet: Sheet, kind: str) -> dict[str, str]:
     for number, *row in sheet.body.iloc[:-200:-1].itertuples():
         if not (filled := [cell for cell in row if cell]):
             continue
-        has_numbers = any(map(is_number, filled[1:]))
-        is_total = _TOTAL.match(plain(filled[0][:40])) and (
-            sheet.grid.delimiter == SPACES or all(map(is_number, filled[1:]))
-        )
-        is_long = filled[0].count(" ") >= 3 and (kind != "groups" or len(filled) == 1)
-        if not is_total and (
-            has_numbers or not (is_long or re.match(r"#\s|\*|(?i:source|notes?|quelle|fonte)\b", filled[0]))
-        ):
+        first, numbers = filled[0], [is_number(cell) for cell in filled[1:]]
+        is_total = _TOTAL.match(plain(first[:40])) and (sheet.grid.delimiter == SPACES or all(numbers))
+        is_long = first.count(" ") >= 3 and (kind != "groups" or len(filled) == 1)
+        is_note = is_long or re.match(r"#\s|\*|(?i:source|notes?|quelle|fonte)\b", first)
+        if not is_total and (any(numbers) or not is_note):
             break
         found[str(number)] = f"a total or a note ({' '.join(filled)[:60]})"
     return found

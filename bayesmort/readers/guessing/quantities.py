@@ -25,15 +25,10 @@ _MOST_TWINS = 6
 
 
 def with_quantities(
-    table: KeyedRows,
-    context: TableContext,
-    kind: str,
-    told: Iterator[str],
-    questions: list[Question],
-    remarks: list[str],
+    table: KeyedRows, context: TableContext, kind: str, told: Iterator[str], questions: list[Question]
 ) -> TableRecipe:
     """The table's recipe with its quantity, the day of its population, its scales and its classes."""
-    recipe, given = table.recipe, None
+    recipe, given, remarks = table.recipe, None, context.remarks
     held = named_quantities(table)
     if held:
         # A publisher's word for the whole table may still say which population its column holds.
@@ -42,7 +37,9 @@ def with_quantities(
         recipe = replace(recipe, quantity=None)
     else:
         given = None if "quantity" in table.grid.facts else next(told, None)
-        quantity = given or recipe.quantity or _unnamed_quantity(table, context, kind, remarks)
+        quantity = given or recipe.quantity
+        if not quantity:
+            quantity = _titled(table, context) if kind == "mortality" else _actuarial(table, context, kind)
         recipe = replace(recipe, quantity=ROLE_NAMES.get(quantity or "", quantity))
         held = {recipe.known_quantity or "value"}
     if "population" in held and not given and not recipe.counted_in:
@@ -77,12 +74,10 @@ def _doubted_scales(
     setting, scale = "rate_scale" if of_rates else "count_scale", context.scale(of_rates, in_notes=True)
     if not scale or setting in recipe.stated() or context.scale(of_rates):
         return
-    rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value")]
     if of_rates and "improvement" not in held:
-        if not held & set(RATES):
-            return
-        values, ages = _sample(table, rates)
-        if levels.judge(values / scale, None, ages):
+        rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value")]
+        values, ages = _sample(table, rates or list(table.values))
+        if not held & set(RATES) or levels.judge(values / scale, None, ages):
             return
     cause = f"{table.grid.place}: a note or a column of units gives a scale of {scale:,.0f}."
     yield Question(cause, f"Give --{setting.replace('_', '-')} {scale:.0f}, or 1.", [(setting,)])
@@ -114,15 +109,9 @@ def _sample(table: KeyedRows, columns: list[int], count: int | None = None) -> t
     return table.parse(table.body[columns].iloc[:count])[0], np.concatenate([own[:count] for own in lowers])
 
 
-def _unnamed_quantity(table: KeyedRows, context: TableContext, kind: str, remarks: list[str]) -> str | None:
-    return (
-        _titled(table, context, remarks) if kind == "mortality" else _actuarial(table, context, kind, remarks)
-    )
-
-
-def _titled(table: KeyedRows, context: TableContext, remarks: list[str]) -> str | None:
+def _titled(table: KeyedRows, context: TableContext) -> str | None:
     """What the title or the file's name calls the numbers, unless they cannot be that."""
-    said, is_titled = context.quantity()
+    (said, is_titled), remarks = context.quantity(), context.remarks
     if said in COUNTS and not (table.recipe.count_scale or context.scale(of_rates=False)):
         values, ages = _sample(table, list(table.values), 1000)
         if levels.look_like_rates(values, ages):
@@ -138,7 +127,7 @@ def _titled(table: KeyedRows, context: TableContext, remarks: list[str]) -> str 
     return said
 
 
-def _actuarial(table: KeyedRows, context: TableContext, kind: str, remarks: list[str]) -> str:
+def _actuarial(table: KeyedRows, context: TableContext, kind: str) -> str:
     """Survivors are known by their numbers. Any other unnamed rates are what was asked for, or are named."""
     said = context.quantity()[0]
     values, ages = _sample(table, list(table.values)[-1:])
@@ -148,7 +137,7 @@ def _actuarial(table: KeyedRows, context: TableContext, kind: str, remarks: list
         values, ages = values[fullest], ages[fullest]
     # Life expectancies and annuities fall with age too, from more than 1 and less than 100.
     if levels.look_like_survivors(values, ages) and (said == "lx" or not 1 < np.nanmax(values) < 100):
-        remarks.append(f"{table.grid.place} holds survivors, which were turned into probabilities.")
+        context.remarks.append(f"{table.grid.place} holds survivors, which were turned into probabilities.")
         return "lx"
     if kind == "scale":
         return "improvement" if said == "improvement" or not levels.rises(values, ages) else "q"

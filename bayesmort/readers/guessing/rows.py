@@ -86,7 +86,7 @@ def sections(layout: Layout, title: list[list[str]]) -> dict[SectionKey, dict[in
         # Regions are sections only if the ages or the years start again.
         if key != "region" or body.loc[is_data, list(layout.keys.values())].duplicated().any():
             found[key] = starts
-            layout.remarks.append(f"{layout.sheet.grid.file}: each part's {key} is from the line above it.")
+            layout.remark(f"each part's {key} is from the line above it.")
     return found
 
 
@@ -160,14 +160,12 @@ def classes(table: KeyedRows, remarks: list[str]) -> TableRecipe:
     if not {"age", "year"} & set(table.keys) or table.having("sum", "cohort", "class"):
         return TableRecipe()
     chosen = _telling_columns(table)
-    if chosen:
-        names = listing(map(table.sheet.heading, chosen))
+    if names := listing(map(table.sheet.heading, chosen)):
         remarks.append(
             f"{table.grid.file}: its rates differ by {names}, whose classes were kept apart as regions."
         )
-    return TableRecipe(
-        columns={table.sheet.name(at): Column("class", fill=table.columns[at].fill) for at in chosen}
-    )
+    columns = {table.sheet.name(at): Column("class", fill=table.columns[at].fill) for at in chosen}
+    return TableRecipe(columns=columns)
 
 
 def _telling_columns(table: KeyedRows) -> list[int]:

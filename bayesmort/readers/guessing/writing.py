@@ -70,7 +70,7 @@ def _pattern(layout: Layout, role: str, kind: str) -> str | None:
             return None
     if pattern == MID_POINTS:
         ages = listing(layout.labels(at), 3)
-        layout.remarks.append(f"{layout.sheet.grid.file}: ages {ages} were read as mid-points.")
+        layout.remark(f"ages {ages} were read as mid-points.")
     return pattern
 
 
@@ -85,7 +85,7 @@ def _with_sex_codes(
         return recipe
     texts = [sheet.header[at], *context.lines, *context.notes]
     codes = guess_sex_codes(sorted(labels), texts, sheet.grid.file, layout.remarks)
-    return TableRecipe(labels={"sex": codes}).updated(recipe) if codes else recipe
+    return recipe.with_labels("sex", codes)
 
 
 def _with_decimal(recipe: TableRecipe, layout: Layout, columns: dict[int, Column]) -> TableRecipe:
@@ -99,24 +99,15 @@ def _with_decimal(recipe: TableRecipe, layout: Layout, columns: dict[int, Column
 
 
 def _value_columns(layout: Layout, recipe: TableRecipe) -> dict[int, Column]:
-    sexes, regions, years, ages = (
-        _labels_of(layout, recipe, part) for part in ("sex", "region", "year", "age")
-    )
+    parts = {part: _labels_of(layout, recipe, part) for part in ("sex", "region", "year", "age")}
     columns = {}
     for at, heading in layout.values.items():
-        quantity = heading.quantity or "value"
-        columns[at] = Column(
-            ROLE_NAMES.get(quantity, quantity),
-            sex=sexes.get(at),
-            region=regions.get(at),
-            year=years.get(at),
-            age=ages.get(at),
-            shift=layout.shifts.get(at),
-            scale=heading.scale,
-        )
+        role = ROLE_NAMES.get(heading.quantity or "", heading.quantity or "value")
+        own = {part: labels.get(at) for part, labels in parts.items()}
+        columns[at] = Column(role, shift=layout.shifts.get(at), scale=heading.scale, **own)  # type: ignore[arg-type]
     groups = listing((heading.group for heading in layout.values.values() if heading.group), 4)
     if groups:
-        layout.remarks.append(f"{layout.sheet.grid.file}: {groups} in its header were taken for regions.")
+        layout.remark(f"{groups} in its header were taken for regions.")
     return columns
 
 
@@ -144,9 +135,7 @@ def _lines(sheet: Sheet, columns: dict[int, Column]) -> dict[str, Column]:
     lines = {}
     for at, column in sorted(columns.items()):
         positions = alike[column]
-        is_matrix = len(positions) > 1 and any(
-            str(own).startswith("row ") for own in (column.year, column.age)
-        )
+        is_matrix = len(positions) > 1 and any(str(own)[:4] == "row " for own in (column.year, column.age))
         are_few = len(positions) <= (_MOST_NAMED_IGNORED if column.role == IGNORE else _MOST_NAMED)
         if not is_matrix and (are_few or column.role == "covariate"):
             lines[sheet.name(at)] = column

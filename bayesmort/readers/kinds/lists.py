@@ -10,7 +10,7 @@ from bayesmort.data.grid import Floats
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, sex_of
 from bayesmort.errors import DataError
-from bayesmort.readers.checks.actuarial import check_interest, check_members, check_records
+from bayesmort.readers.checks.actuarial import ADJUSTMENTS, check_interest, check_members, check_records
 from bayesmort.readers.checks.standard import check_standard
 from bayesmort.readers.containers.grid import TEXT
 from bayesmort.readers.kinds.spells import spell_columns
@@ -36,14 +36,12 @@ def lacking_roles(table: ListRows, kind: str) -> list[Question]:
     if missing := [roles[0] for roles in WORDS["needed"][kind] if not present & set(roles)]:
         names = " or ".join(missing).replace("pension", "yearly pension")
         cause = f"{place} has no column for the {names}: it has {listing(filter(None, table.sheet.header))}."
-        settings = [
-            ("columns", name) for name, column in table.recipe.columns.items() if column.role == IGNORE
+        settings = table.recipe.lines_of(IGNORE) or ([("sex",)] if "sex" in missing else [])
+        return [
+            NoTableError(cause, f"Name one so, or map yours with --column {missing[0]}=HEADING.", settings)
         ]
-        advice = f"Name one so, or map yours with --column {missing[0]}=HEADING."
-        return [NoTableError(cause, advice, settings or [("sex",)] * ("sex" in missing), place=place)]
-    return (
-        [NoTableError(f"{place} has no {kind.replace('yield-curve', 'rates')}.")] if table.body.empty else []
-    )
+    things = {"yield-curve": "rates", "standard": "ages"}.get(kind, kind)
+    return [NoTableError(f"{place} has no {things}.")] if table.body.empty else []
 
 
 def list_rows(tables: Sequence[ListRows], kind: str, year: int | None) -> pd.DataFrame:
@@ -53,9 +51,7 @@ def list_rows(tables: Sequence[ListRows], kind: str, year: int | None) -> pd.Dat
         raise Question(cause, "Choose with --sheet, or join them.", [("sheets",)])
     table = tables[0]
     if kind in ("members", "records") and (unused := listing(map(table.sheet.heading, table.having(IGNORE)))):
-        table.remarks.append(
-            f"{table.grid.place}: these columns are not used: {unused}. --column ROLE=HEADING maps one."
-        )
+        table.remark(f"these columns are not used: {unused}. --column ROLE=HEADING maps one.")
     if kind == "members":
         return member_rows(table, year)
     readers = {"records": record_rows, "groups": group_rows, "yield-curve": curve_rows}
@@ -64,82 +60,64 @@ def list_rows(tables: Sequence[ListRows], kind: str, year: int | None) -> pd.Dat
 
 def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
     """A row for each member. With a `year`, dates of birth become exact ages on its 1 January."""
-    numbers = ("age", "pension", "start_age", "indexation", "spouse_share", "spouse_age")
-    found = {role: table.numbers(role) for role in numbers}
+    rows = _lives(table)
+    rows.insert(1, "region", table.text("region"))
+    for role in ("age", "pension", "start_age", "indexation", "spouse_share"):
+        rows[role] = table.numbers(role)
     if "times" in table.labels:
-        found["pension"] = found["pension"] * table.numbers("times")
-    sex, spouse_sex = (table.meanings(role, sex_of, _NO_SEX) for role in ("sex", "spouse_sex"))
-    rows = pd.DataFrame(
-        {"id": _ids(table), "region": table.text("region"), "sex": sex, **found}, table.body.index
-    )
+        rows["pension"] *= table.numbers("times")
     rows = rows.fillna({"indexation": 0.0, "spouse_share": 0.0})
-    rows.insert(
-        len(rows.columns) - 1,
-        "spouse_sex",
-        spouse_sex.fillna(sex.map(OTHER_SEX)).where(rows.spouse_share > 0),
+    spouse_sex = table.meanings("spouse_sex", sex_of, _NO_SEX).fillna(rows["sex"].map(OTHER_SEX))
+    rows = rows.assign(
+        spouse_sex=spouse_sex.where(rows.spouse_share > 0), spouse_age=table.numbers("spouse_age")
     )
     for age, birth in (("age", "date_of_birth"), ("spouse_age", "spouse_date_of_birth")):
         if year is not None:
-            rows[age] = _ages(table, found[age], birth, year)
+            rows[age] = _ages(table, rows[age].to_numpy(), birth, year)
         elif birth in table.labels:
             rows[birth] = table.times(birth)
-    rows = rows.assign(
-        **{
-            role: table.numbers(role)
-            for role in ("multiple", "age_rating", "duration")
-            if role in table.labels
-        }
-    )
+    for role in (role for role in ADJUSTMENTS if role in table.labels):
+        rows[role] = table.numbers(role)
     if "status" in table.labels:
         rows["status"] = table.meanings("status", lambda label: STATUSES.get(compact(label)), _NO_STATUS)
         rows["start_age"] = rows["start_age"].mask(rows["status"] == "pensioner")
-        table.faults.add(
-            (rows["status"] == "deferred") & rows["start_age"].isna(), "it is deferred, with no start age."
-        )
+        is_deferred = rows["status"] == "deferred"
+        table.faults.add(is_deferred & rows["start_age"].isna(), "it is deferred, with no start age.")
     check_members(rows, table)
     _remark_on_members(rows, table)
     return rows
 
 
-def _ids(table: ListRows) -> pd.Series:
-    return (
-        table.text("id")
-        if "id" in table.labels
-        else table.body.index.astype(TEXT).to_series(table.body.index)
-    )
+def _lives(table: ListRows) -> pd.DataFrame:
+    """Each row's id, which is its number if it has none, and its sex."""
+    ids = table.text("id") if "id" in table.labels else table.body.index.astype(TEXT)
+    return pd.DataFrame({"id": ids, "sex": table.meanings("sex", sex_of, _NO_SEX)}, table.body.index)
 
 
 def _ages(table: ListRows, stated: Floats, role: str, year: int) -> Floats:
     """The ages that dates of birth give, and the stated ones where there is no date."""
     exact = year - table.times(role)
     if len(rows := table.body.index[np.abs(exact - stated) > 1]):
-        table.remarks.append(
-            f"{table.grid.place}: the age is not that of {table.heading(role)} on 1 January {year} in rows "
+        table.remark(
+            f"the age is not that of {table.heading(role)} on 1 January {year} in rows "
             f"{listing(rows, 6)}. The date is used."
         )
     return np.where(np.isnan(exact), stated, exact)
 
 
 def _remark_on_members(rows: pd.DataFrame, table: ListRows) -> None:
-    place, has_spouse = (
-        table.grid.place,
-        rows.filter(["spouse_age", "spouse_date_of_birth"]).notna().any(axis=1),
-    )
+    has_spouse = rows.filter(["spouse_age", "spouse_date_of_birth"]).notna().any(axis=1)
     if twice := listing(rows.id[rows.id.duplicated() & (rows.id != "")].unique(), 6):
-        table.remarks.append(
-            f"{place}: each row is valued as a life of its own, but these ids repeat: {twice}."
-        )
+        table.remark(f"each row is valued as a life of its own, but these ids repeat: {twice}.")
     if ageless := listing(rows.index[(rows.spouse_share > 0) & ~has_spouse], 6):
-        table.remarks.append(f"{place}: the spouse has no age, and is given the member's, in rows {ageless}.")
+        table.remark(f"the spouse has no age, and is given the member's, in rows {ageless}.")
     if has_spouse.any() and "spouse_share" not in table.labels:
-        table.remarks.append(
-            f"{place} has spouses' ages but no spouse_share, so no spouse's pension is valued."
-        )
+        table.remark("with spouses' ages but no spouse_share, no spouse's pension is valued.")
 
 
 def record_rows(table: ListRows) -> pd.DataFrame:
     """A row for each spell of observation, with its dates as years and whether it ended in death."""
-    rows = pd.DataFrame({"id": _ids(table), "sex": table.meanings("sex", sex_of, _NO_SEX)}, table.body.index)
+    rows = _lives(table)
     rows = rows.join(spell_columns(table, rows["id"]))
     if "pension" in table.labels:
         rows["pension"] = table.numbers("pension")
@@ -152,7 +130,7 @@ def group_rows(table: ListRows) -> pd.DataFrame:
     rows = pd.DataFrame({"region": table.text("region"), "group": table.text("group")}).drop_duplicates()
     table.faults.refuse()
     if halves := listing(rows.index[(rows == "").any(axis=1)], 6):
-        table.remarks.append(f"{table.grid.place}: left out rows {halves}, which lack a region or a group.")
+        table.remark(f"left out rows {halves}, which lack a region or a group.")
     rows = rows[(rows != "").all(axis=1)]
     if rows.empty:
         raise DataError(f"{table.grid.place} has no row with both a region and a group.")

@@ -13,7 +13,7 @@ from bayesmort.data.selection import Selection, listing
 from bayesmort.errors import DataError
 from bayesmort.readers.checks.actuarial import check_base_table, check_scale
 from bayesmort.readers.kinds.mortality.assembly import assemble
-from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.options import Request
 from bayesmort.readers.questions import Question, Setting
 from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.recipe import IGNORE
@@ -27,25 +27,25 @@ _LOWEST_FOR_A_GROUP, _HIGHEST_FOR_A_YEAR = 0.1, 0.3  # of q at ages 70-85
 _LAST_FAMILIAR_YEAR = 2050  # later rates are projected, and may be lower than any that people have had
 
 
-def base_table_rows(
-    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[ValueBlock]]:
+def base_table_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """sex, year or year_of_birth, duration, age, age_width and q, and the blocks that they come from."""
     held = {block.quantity for block in blocks}
     if "deaths" in held and len(held) > 1 and not held & {"q", "lx"}:
         quantity = "m"
-        rows, used = _rates_from_counts(blocks, source, options, remarks)
+        rows, used = _rates_from_counts(blocks, request)
     else:
         preferred = [name for block in blocks for name in block.table.recipe.prefer or ()]
         usable = [name for name in (*preferred, *_SOURCES_OF_Q) if name in held and name in _SOURCES_OF_Q]
         if not usable:
-            raise _something_else(blocks, source, "probabilities of dying")
+            raise _something_else(blocks, request.source, "probabilities of dying")
         quantity = usable[0]
         chosen = [block for block in blocks if block.quantity == quantity]
-        rows, used = _one_table(chosen, source, options, remarks)
+        rows, used = _one_table(chosen, request)
     if rows["duration"].notna().all():
         table = used[0].table
-        cause = f"{source} has only select rates, and no table by attained age, which a base table is."
+        cause = (
+            f"{request.source} has only select rates, and no table by attained age, which a base table is."
+        )
         settings = [("columns", table.sheet.name(at)) for at in table.having("duration")]
         raise Question(cause, settings=settings)
     tables = rows.sort_values("age", kind="stable").groupby(["sex", "year", "duration"], dropna=False)
@@ -54,17 +54,17 @@ def base_table_rows(
     return _tidy(rows, "q", used[0]), used
 
 
-def scale_rows(
-    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[ValueBlock]]:
+def scale_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """sex, year, age, age_width and improvement, and the blocks that they come from."""
     chosen = [block for block in blocks if block.quantity == "improvement"]
     if not chosen:
-        raise _something_else(blocks, source, "rates of improvement")
-    rows, used = _one_table(chosen, source, options, remarks)
+        raise _something_else(blocks, request.source, "rates of improvement")
+    rows, used = _one_table(chosen, request)
     rows = rows.assign(value=_as_falls(rows, used[0]), width=rows["width"].fillna(1)).dropna(subset="value")
     if rows.empty:
-        raise DataError(f"{source} needs two successive years, to give yearly falls from cumulative ones.")
+        raise DataError(
+            f"{request.source} needs two successive years, to give yearly falls from cumulative ones."
+        )
     check_scale(rows, used[0].table.grid.described)
     return _tidy(rows, "improvement", used[0]), used
 
@@ -109,10 +109,11 @@ def _something_else(blocks: Sequence[ValueBlock], source: str, wanted: str) -> Q
 
 
 def _rates_from_counts(
-    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
+    blocks: Sequence[ValueBlock], request: Request
 ) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """The central rates of one region's deaths and exposures."""
-    grid, exposure_type, used = assemble(blocks, [], source, replace(options, selection=Selection()), remarks)
+    source, whole = request.source, replace(request.options, selection=Selection())
+    grid, exposure_type, used = assemble(blocks, [], request._replace(options=whole))
     if len(set(grid["region"].values)) > 1:
         cause = f"{source} holds several regions."
         raise Question(cause, "Keep one, with a recipe's where.", [("where", "region")])
@@ -120,7 +121,7 @@ def _rates_from_counts(
     rows = rates.to_dataframe("value").reset_index().dropna(subset="value")
     widths = grid["age_width"].sel(age=rows["age"].values).values
     rows = rows.assign(width=widths, duration=np.nan, span=1)
-    return _in_years(rows, used, source, options, remarks), used
+    return _in_years(rows, used, request), used
 
 
 def _check_each_table(rows: pd.DataFrame, name: str) -> None:
@@ -132,10 +133,9 @@ def _check_each_table(rows: pd.DataFrame, name: str) -> None:
                 check_base_table(table, name, str(sex))
 
 
-def _one_table(
-    blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
-) -> tuple[pd.DataFrame, list[ValueBlock]]:
+def _one_table(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataFrame, list[ValueBlock]]:
     """The cells, if the blocks hold one table for each sex. Of several, it asks which."""
+    source, options, remarks = request
     sexes, wanted = {block.heading.sex for block in blocks}, options.selection.sexes
     if wanted and len(sexes) > 1:
         blocks = [block for block in blocks if block.heading.sex in wanted]
@@ -144,14 +144,14 @@ def _one_table(
                 f"{source} has no table for {listing(wanted)}: it has {listing(sorted(map(str, sexes)))}."
             )
     periods = settle_periods({period for block in blocks for period in block.table.periods}, source, remarks)
-    frames = []
-    for number, block in enumerate(blocks):
-        frame = pd.DataFrame(block.cells(periods))
-        frames.append(
-            frame.assign(sex=block.heading.sex or "", duration=block.heading.duration, block=number)
+    frames = [
+        pd.DataFrame(own.cells(periods)).assign(
+            sex=own.heading.sex or "", duration=own.heading.duration, block=at
         )
+        for at, own in enumerate(blocks)
+    ]
     cells = pd.concat(frames).rename_axis("position").reset_index().astype({"duration": float})
-    rows = _in_years(cells.dropna(subset="value"), blocks, source, options, remarks)
+    rows = _in_years(cells.dropna(subset="value"), blocks, request)
 
     for sex in sorted(set(cells["sex"]) - set(cells.dropna(subset="value")["sex"]) - {""}):
         remarks.append(f"{source} has no values for {sex}.")
@@ -187,10 +187,9 @@ def _are_several(rows: pd.DataFrame, blocks: Sequence[ValueBlock]) -> bool:
     return False
 
 
-def _in_years(
-    rows: pd.DataFrame, blocks: Sequence[ValueBlock], source: str, options: ReadOptions, remarks: list[str]
-) -> pd.DataFrame:
+def _in_years(rows: pd.DataFrame, blocks: Sequence[ValueBlock], request: Request) -> pd.DataFrame:
     """The rows of the calendar years asked for. The user's year outranks one that only a title gives."""
+    source, options, remarks = request
     if rows.empty:
         raise DataError(f"{source} has no values.")
     asked, years = options.selection.years, sorted(set(rows["year"]) - {_UNDATED})

@@ -31,10 +31,8 @@ def spell_columns(table: ListRows, lives: pd.Series) -> pd.DataFrame:
         leaving = column("exit_age").fillna(entry + column("follow_up"))
         return pd.DataFrame({"entry_age": entry, "exit_age": leaving, "status": _status(is_dead)})
     if not {"date_of_birth", "entry_age"} & set(table.labels):
-        raise Question(
-            f"{table.grid.place} has no column for the date_of_birth.",
-            "Map yours with --column date_of_birth=HEADING.",
-        )
+        cause = f"{table.grid.place} has no column for the date_of_birth."
+        raise Question(cause, "Map yours with --column date_of_birth=HEADING.")
     born, entry, entry_age = column("date_of_birth"), column("entry_date"), column("entry_age")
     born = born.fillna(entry - entry_age)
     entry = entry.fillna(born + entry_age)
@@ -46,9 +44,7 @@ def spell_columns(table: ListRows, lives: pd.Series) -> pd.DataFrame:
     has_later_spell = leaving < leaving.fillna(np.inf).groupby(lives).transform("max")
     table.faults.add(is_dead & died_later & ~has_later_spell, "it ends in death before its date of death.")
     if len(rows := table.body.index[died_later & ~has_later_spell]):
-        table.remarks.append(
-            f"{table.grid.place}: deaths after the exit are not counted, in rows {listing(rows, 6)}."
-        )
+        table.remark(f"deaths after the exit are not counted, in rows {listing(rows, 6)}.")
     is_dead = (is_dead | died.notna()) & ~died_later
     times = {"date_of_birth": born, "entry_date": entry, "exit_date": np.fmin(leaving, died)}
     return pd.DataFrame(times).assign(status=_status(is_dead))
@@ -66,11 +62,8 @@ def _said_to_be_dead(table: ListRows) -> pd.Series:
     dead = [label for label in labels if _means_dead(label, is_flag)]
     if {"D", "P"} <= set(labels):  # beside pensioners, these may be the deferred
         dead = [label for label in dead if label != "D"]
-    unknown = [
-        label
-        for label in labels
-        if label not in dead and compact(label.removesuffix(".0")) not in WORDS["alive"]
-    ]
+    others = [label for label in labels if label not in dead]
+    unknown = [label for label in others if compact(label.removesuffix(".0")) not in WORDS["alive"]]
     if unknown and not dead and "death_date" not in table.labels:
         raise Question(
             f"{place}: none of the statuses {listing(labels, MOST_STATUSES)} is known to mean dead.",
@@ -78,8 +71,8 @@ def _said_to_be_dead(table: ListRows) -> pd.Series:
             [("labels", "status", label) for label in labels[:MOST_STATUSES]],
         )
     if unknown and dead:
-        table.remarks.append(
-            f"{place}: the status {listing(dead, MOST_STATUSES)} is taken for a death, and "
+        table.remark(
+            f"the status {listing(dead, MOST_STATUSES)} is taken for a death, and "
             f"{listing(unknown, MOST_STATUSES)} is not. --dead STATUS adds one."
         )
     return statuses.isin(dead)

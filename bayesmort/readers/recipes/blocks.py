@@ -12,7 +12,7 @@ from bayesmort.errors import DataError
 from bayesmort.readers.questions import FROM_AGE_ZERO, NoTableError, Question, Setting, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP
-from bayesmort.readers.spelling.headings import Heading
+from bayesmort.readers.spelling.headings import Heading, parse_measure
 from bayesmort.readers.spelling.labels import YearSpan, parse_age, parse_period
 from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
 
@@ -45,9 +45,7 @@ class ValueBlock:
         if scale == 1 or self.quantity not in (*RATES, *COUNTS):
             return values
         unit = "per" if is_rate else "in units of"
-        table.remarks.append(
-            f"{table.grid.file}: {DESCRIPTIONS[self.quantity]} are {unit} {scale:,.0f}; rescaled."
-        )
+        table.remark(f"{DESCRIPTIONS[self.quantity]} are {unit} {scale:,.0f}; rescaled.")
         if not is_rate:
             return values * scale
         # A cell with its own percent sign is a fraction already.
@@ -144,14 +142,9 @@ def named_quantities(table: KeyedRows) -> set[str]:
 
 
 def _remark_on_unknown_measures(table: KeyedRows) -> None:
-    if "measure" not in table.keys:
-        return
-    measures = table.keys["measure"]
-    unknown = [
-        label for label, own in zip(measures.labels, measures.meanings, strict=True) if not own.quantity
-    ]
-    if unknown:
-        table.remarks.append(f"{table.grid.file}: did not recognise the measures {listing(unknown, 6)}.")
+    labels = table.keys["measure"].labels if "measure" in table.keys else []
+    if unknown := listing((label for label in labels if not parse_measure(label).quantity), 6):
+        table.remark(f"did not recognise the measures {unknown}.")
 
 
 def _classes(table: KeyedRows) -> pd.Series:
@@ -173,8 +166,7 @@ def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
     if not table.values:
         headings = listing(filter(None, table.sheet.header), 20)
         cause = f"{place} has no column of values, such as deaths or rates, among: {headings}."
-        settings = [("columns", name) for name, own in recipe.columns.items() if own.role == IGNORE]
-        return [NoTableError(cause, "Name them with --column, as in deaths=HEADER.", settings, place=place)]
+        return [NoTableError(cause, "Name them with --column, as in deaths=HEADER.", recipe.lines_of(IGNORE))]
     if table.body.empty and not table.questions:
         totals = [label for labels in recipe.labels.values() for label, own in labels.items() if SKIP in own]
         if totals:
@@ -191,10 +183,7 @@ def lacking_keys(table: KeyedRows, needed: tuple[str, ...]) -> list[Question]:
 def _lacking_key(table: KeyedRows, key: str) -> Question:
     """The question for a table without ages or without years, with the columns that could hold them."""
     place, recipe, sheet = table.grid.place, table.recipe, table.sheet
-    quantities = [
-        recipe.known_quantity,
-        *(own.quantity for own in table.values.values()),
-    ]
+    quantities = [recipe.known_quantity, *(own.quantity for own in table.values.values())]
     held = listing(DESCRIPTIONS[name] for name in quantities if name and name != "value") or "numbers"
     cause = f"{place} holds {held} but no {key}s (its columns: {listing(filter(None, sheet.header), 8)})."
     parse = parse_age if key == "age" else parse_period
@@ -207,7 +196,7 @@ def _lacking_key(table: KeyedRows, key: str) -> Question:
     lead = "If that is what it means, give"
     if key == "year":
         otherwise = "Add a column of years, or give its one year with --years."
-        return Question(cause, otherwise, lines or [("year",)], cures, lead, place)
+        return Question(cause, otherwise, lines or [("year",)], cures, lead)
     if any(heading.year for heading in table.values.values()):
         cures.append(FROM_AGE_ZERO)
-    return NoTableError(cause, "Each value needs its age.", lines or [("first_age",)], cures, lead, place)
+    return NoTableError(cause, "Each value needs its age.", lines or [("first_age",)], cures, lead)

@@ -40,6 +40,7 @@ _PARSERS: dict[str, Callable[[str], Age | YearSpan | Heading | str | None]] = {
     "sex": parse_sex,
     "measure": parse_measure,
 }
+_KEY_ROLES = ("region", "sex", "age", "year", "measure", "duration")
 _MOST_ASKED = 60
 NOT_UNDERSTOOD = "a label that is not understood"
 
@@ -120,12 +121,14 @@ class KeyedRows(TableRows):
         if unread.any():
             self._account_for(unread)
             self.keys = self._read_keys()
-        self._ask_rows(
-            self.overlong(), f"more fields than the header. Put quotes around values with {grid.delimiter!r}"
-        )
-        self._ask_rows(
-            self.short(), "fewer fields than the header. Is the file cut short? Write '.' for a missing value"
-        )
+        faults = {
+            f"more fields than the header. Put quotes around values with {grid.delimiter!r}": self.overlong(),
+            "fewer fields than the header. Is it cut short? Write '.' for a missing value": self.short(),
+        }
+        for fault, rows in faults.items():
+            self.questions += [
+                Question(f"{grid.place}, row {row} has {fault}.") for row in self.body.index[rows][:1]
+            ]
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, as written. They are parsed only now, so unused columns may hold anything."""
@@ -203,9 +206,7 @@ class KeyedRows(TableRows):
         return list(pd.Series(combined).groupby(combined, sort=False).indices.values())
 
     def _read_keys(self) -> dict[str, Key]:
-        roles = [
-            role for role in ("region", "sex", "age", "year", "measure", "duration") if role in self.labels
-        ]
+        roles = [role for role in _KEY_ROLES if role in self.labels]
         if self.recipe.first_age is not None:
             roles = [role for role in roles if role != "age"]
         return {role: Key(self.labels[role], partial(parse_key, role, recipe=self.recipe)) for role in roles}
@@ -221,9 +222,7 @@ class KeyedRows(TableRows):
             label, parts[part] = read_part(self.grid, recipe, at, part, said, column.pattern)
             if is_skip(label):
                 reason = reason_of(label) or "to skip"
-                self.remarks.append(
-                    f"{self.grid.file}: left out the column {self.sheet.heading(at)} ({reason})."
-                )
+                self.remark(f"left out the column {self.sheet.heading(at)} ({reason}).")
                 return None
             if parts[part] is None:
                 self._ask_label(f"{self.grid.place}, column {at + 1}", part, label)
@@ -233,9 +232,8 @@ class KeyedRows(TableRows):
         """A row without readable keys is a note or the header again, or else is asked about."""
         lost = unread.copy()
         lost[unread] = rows_with_numbers(self.body[unread][list(self.values)])
-        lost[lost] = [
-            not self._is_comment_or_header(row) for row in self.grid.rows(self.body.index[lost]).values()
-        ]
+        rows = self.grid.rows(self.body.index[lost]).values()
+        lost[lost] = [not self._is_comment_or_header(row) for row in rows]
         self.unread = self.labels[lost]
         for role, key in self.keys.items():
             column = min(self.having(role), default=0)
@@ -248,17 +246,11 @@ class KeyedRows(TableRows):
         headings = self.sheet.tiers[0]
         return row[0].startswith("#") or all(row[at : at + 1] == headings[at : at + 1] for at in self.values)
 
-    def _ask_rows(self, rows: Flags, fault: str) -> None:
-        if rows.any():
-            self.questions.append(Question(f"{self.grid.place}, row {self.body.index[rows][0]} has {fault}."))
-
     def _ask_label(self, place: str, role: str, label: str) -> None:
         flag = shlex.quote(f"{label[:40]}={role.upper()}")
-        cure = (
-            f"Correct it, or say what it means with --label {flag}"
-            if label
-            else "Fill it in, or remove the row."
-        )
+        cure = f"Correct it, or say what it means with --label {flag}"
+        if not label:
+            cure = "Fill it in, or remove the row."
         is_short_year = role == "year" and re.fullmatch(r"'?[0-9]{1,2}", label)
         setting = ("century_from",) if is_short_year else ("labels", role, label)
         cause = f"{place}: {label[:40]!r} is not {_EXPECTED[role]}."

@@ -66,13 +66,16 @@ class ListRows(TableRows):
         super().__init__(grid, recipe, kind, remarks)
         self.leave_out((self.body == "").all(axis=1).to_numpy(bool), "empty")
         if recipe.header:
-            headings = (
-                self.body.iloc[:, : len(self.sheet.header)] == self.sheet.tiers[0][: self.body.shape[1]]
-            )
+            width = min(len(self.sheet.header), self.body.shape[1])
+            headings = self.body.iloc[:, :width] == self.sheet.tiers[0][:width]
             self.leave_out(headings.all(axis=1).to_numpy(bool), "the header again")
         self.faults = Faults(grid.place, self.body.index, self.labels.get("id"))
         fault = "its cells do not match the header's. Is a separator missing, or inside a number or a name?"
         self.faults.add(self.overlong() | self.short() | self._longer_than_usual(), fault)
+
+    def remark(self, text: str) -> None:
+        """Tell the user something about the list."""
+        self.remarks.append(f"{self.grid.place}: {text}")
 
     def heading(self, role: str) -> str:
         """The heading of a role's column, or nothing."""

@@ -75,10 +75,8 @@ class Column(_Settings):
             choices = list(dict.fromkeys(LIST_ROLES[kind].values()))
         else:
             meaning = parse_heading(self.role)
-            role, sex = (
-                self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity,
-                meaning.sex,
-            )
+            role = self.role if self.role in _CELL_ROLES else meaning.key or meaning.quantity
+            sex = meaning.sex
             if role is None and sex:  # as in --column male=HEADER
                 role = "value"
             choices = [ROLE_NAMES.get(name, name) for name in _CELL_ROLES]
@@ -148,6 +146,14 @@ class TableRecipe(_Settings):
     def labels_of(self, role: str) -> dict[str, str]:
         """What the labels in a role's column mean."""
         return {**self.labels.get("any", {}), **self.labels.get(role, {})}
+
+    def with_labels(self, role: str, guessed: Mapping[str, str]) -> "TableRecipe":
+        """With these meanings of a role's labels, where it states none of its own."""
+        return TableRecipe(labels={role: guessed}).updated(self) if guessed else self
+
+    def lines_of(self, role: str) -> list[Setting]:
+        """The lines that give a column this role."""
+        return [("columns", name) for name, column in self.columns.items() if column.role == role]
 
     def columns_in(self, sheet: Sheet, kind: str) -> dict[int, Column]:
         """The columns that the sheet has, by position. Of two lines for one column, the later holds."""

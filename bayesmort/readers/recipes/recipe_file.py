@@ -46,7 +46,7 @@ class Recipe:
         version, kind = settings.pop("version", VERSION), settings.pop("kind", None)
         if version != VERSION:
             raise DataError(f"{name} has version {version!r}, not {VERSION}: upgrade bayesmort.")
-        if kind not in (None, *KINDS):
+        if kind is not None and not (isinstance(kind, str) and kind in KINDS):
             raise DataError(f"{name}: the kind {kind!r} is none of {listing(KINDS)}.")
         if unanswered := listing(_open_lines(settings, "")):
             raise DataError(f'{name} still has "{OPEN}" for {unanswered}. Fill in each, or delete its line.')

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from statistics import multimode
 
@@ -13,7 +14,7 @@ from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.grid import SPACES, TEXT, CellGrid, Sheet, parse_runs
-from bayesmort.readers.questions import Question
+from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP, TableRecipe
 from bayesmort.readers.spelling.numbers import parse_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
@@ -67,6 +68,10 @@ class TableRows:
     def body(self) -> pd.DataFrame:
         """The cells of the rows of data."""
         return self.sheet.body
+
+    def remark(self, text: str) -> None:
+        """Tell the user something about the table's file."""
+        self.remarks.append(f"{self.grid.file}: {text}")
 
     def having(self, *roles: str) -> list[int]:
         """The columns with any of these roles."""
@@ -149,10 +154,24 @@ class TableRows:
             if rows.any():
                 written = listing(self.body.loc[rows, self.having(role)].stack().unique(), 4)
                 reason = reason_of(skip) or "labels to skip"
-                self.remarks.append(
-                    f"{self.grid.file}: left out {rows.sum():,} rows of {reason} ({written})."
-                )
+                self.remark(f"left out {rows.sum():,} rows of {reason} ({written}).")
                 self.leave_out(rows, reason)
+
+
+@dataclass
+class Draft:
+    """One table: its recipe, its rows if the recipe could be applied, and what is unsettled."""
+
+    grid: CellGrid
+    recipe: TableRecipe
+    questions: list[Question]
+    rows: TableRows | None = None
+    is_guessed: bool = True
+
+    @property
+    def is_no_table(self) -> bool:
+        """Whether nothing in the grid looks like the table that is wanted."""
+        return any(isinstance(question, NoTableError) for question in self.questions)
 
 
 def filled_down(labels: pd.Series, runs: Integers) -> tuple[pd.Series, Integers]:

@@ -4,7 +4,9 @@ import calendar
 import re
 from datetime import date, timedelta
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+from bayesmort.data.words import plain
+from bayesmort.readers.spelling.vocabulary import WORDS
+
 _EXCEL_ORIGIN = date(1899, 12, 30)
 _YEAR_FIRST = re.compile(r"(\d{4})[-./ ]+(\d{1,2})[-./ ]+(\d{1,2})\.?|(\d{4})(\d\d)(\d\d)")
 YEAR_LAST = re.compile(r"(\d{1,2})[-./ ]+(\d{1,2})[-./ ]+(\d{4}|\d\d)\.?")
@@ -25,21 +27,27 @@ def full_year(digits: str, century_from: int | None) -> int:
 def parse_date(text: str, form: str | None, century_from: int | None) -> date | None:
     """A date. `form` is dmy, mdy or ymd, for dates that do not show their order, or excel."""
     text = without_time(text)
-    words, digits = re.findall(r"[a-z]{3,}", text.lower()), re.findall(r"[0-9]+", text)
+    digits = re.findall(r"[0-9]+", text)
     if form == "excel" and re.fullmatch(r"[0-9]{1,5}([.,]\d+)?", text):
         return _EXCEL_ORIGIN + timedelta(int(digits[0]))
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (part for part in match.groups() if part)
     elif match := YEAR_LAST.fullmatch(text):
         year, month, day = match.group(*{"ymd": (1, 2, 3), "mdy": (3, 1, 2)}.get(form or "", (3, 2, 1)))
-    elif words and words[-1][:3] in _MONTHS and len(digits) == 2:
-        (day, year), month = sorted(digits, key=len), str(_MONTHS.index(words[-1][:3]) + 1)
+    elif len(digits) == 2 and _month_in(text):
+        (day, year), month = sorted(digits, key=len), str(_month_in(text))
     else:
         return None
     try:
         return date(full_year(year, century_from), int(month), int(day))
     except (ValueError, OverflowError):
         return None
+
+
+def _month_in(text: str) -> int:
+    """The month that the last word names, or 0."""
+    word = "".join(re.findall(r"[a-z]{3,}", plain(text))[-1:])
+    return next((month for month, start in enumerate(WORDS["months"], 1) if re.match(start, word)), 0)
 
 
 def decimal_year(day: date) -> float:

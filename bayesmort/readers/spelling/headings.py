@@ -91,14 +91,13 @@ _PHRASES = {
 
 
 _LAST_SYMBOL = re.compile(r"(?<![A-Za-z])(n?[qQmlLdep] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$")
-_UNCERTAINTY = {"error", "margin", "lower", "upper", "confidence", "ci", "se", "sd", "variance"}
 
 
 @lru_cache(maxsize=4096)
 def guess_heading(label: str) -> Heading:
     """What a wordy heading, such as 'Age at death' or 'Probability of dying before x+1', probably says."""
     words = plain(label[:200]).split()
-    if len(words) < 2 or _UNCERTAINTY & set(words):
+    if len(words) < 2 or mentions("uncertainty", label[:200]):
         return Heading()
     sexes = {SEXES[word] for word in words if word in SEXES} - {"total"}
     quantity = next((own for phrase, own in _PHRASES.items() if "".join(words).startswith(phrase)), None)
@@ -119,8 +118,7 @@ def guess_heading(label: str) -> Heading:
         return Heading(key="age")
     if KEYS.get(words[0]) == "sex" and len(re.findall(r"\b\d\b", label)) >= 2:  # it explains its codes
         return Heading(key="sex")
-    born = {"birth", "born", "naissance", "nascita", "nacimiento", "entry", "issue", "diagnosis"} & set(words)
-    return Heading(key="year") if "year" in keys and not born else Heading()
+    return Heading(key="year") if "year" in keys and not mentions("of_an_event", label[:200]) else Heading()
 
 
 @lru_cache(maxsize=4096)

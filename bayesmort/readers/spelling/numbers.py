@@ -10,12 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmort.data.grid import Flags, Floats
+from bayesmort.readers.spelling.vocabulary import WORDS
 
-_MISSING = {
-    "", ".", "..", "...", "…", ":", "-", "–", "—", "?", "x", "na", "n/a", "n.a.", "#n/a", "nan", "<na>",
-    "null", "none", "\\n", "missing", "not applicable", "not available", "suppressed", "unreliable",
-    "....", ".....", "......", "*", "**", "/", "#div/0!",
-}  # fmt: skip
+_MISSING = set(WORDS["missing"])
 _FLAG = re.compile(r"(?<=[\d:]) +(?:[a-z]{1,3}|\([a-zA-Z]+\))$")
 _CURRENCIES = "eur|gbp|usd|chf|[dns][ko]k|sek"
 UNITS = re.compile(rf"(?i)^(?:{_CURRENCIES}|[acn][auz]d) ?| ?(?:{_CURRENCIES}|kr\.?|years|yrs)$|\s?[$£€¥]\s?")

@@ -104,32 +104,22 @@ def common_ages(quantities: Sequence[ReadCells], asked: Selection) -> list[Group
         others = age_groups(cells.frame)
         if odd := sorted(set(groups) ^ set(others)):
             sides = [
-                f"only the {side.description} have {listing(map(name_group, own), 4)}"
-                for side, own in (
-                    (first, [group for group in odd if group in groups]),
-                    (cells, [group for group in odd if group in others]),
-                )
-                if own
+                f"only the {side.description} have {listing(map(name_group, sorted(set(odd) & set(own))), 4)}"
+                for side, own in ((first, groups), (cells, others))
+                if set(odd) & set(own)
             ]
-            shared = [lower for lower, _ in sorted(set(groups) & set(others))]
-            cures = [_select(asked, "ages", shared[0], shared[-1])] if shared else []
-            raise Question(
-                f"The ages differ: {'; '.join(sides)}.",
-                "Use matching files.",
-                (),
-                cures,
-                "Use matching files, or select",
-            )
+            shared = [lower for lower, _ in set(groups) & set(others)]
+            span = (min(shared, default=1), max(shared, default=0))
+            raise _mismatch(f"The ages differ: {'; '.join(sides)}.", asked, "ages", span)
     gaps: list[Group] = []
     for below, above in pairwise(groups):
         end = sum(below)
         if end > above[0]:
-            raise Question(
-                f"The ages {name_group(below)} and {name_group(above)} overlap in the {first.description}.",
-                cures=[_select(asked, "ages", groups[0][0], below[0] - 1)] if below[0] > groups[0][0] else [],
-                lead="Select populations and years with the same age groups, or give",
-                otherwise="Select populations and years with the same age groups.",
+            cause = (
+                f"The ages {name_group(below)} and {name_group(above)} overlap in the {first.description}."
             )
+            advice = "Select populations and years with the same age groups"
+            raise _mismatch(cause, asked, "ages", (groups[0][0], below[0] - 1), advice)
         if end < above[0]:
             step = 1 if below[1] == 1 and above[1] in (1, np.inf) else above[0] - int(end)
             gaps += [(lower, step) for lower in range(int(end), above[0], step)]
@@ -162,20 +152,19 @@ def common_years(
             (a, b), (c, d) = (own.loc[row] + [0, first.step - 1] for own in (spans[first], span))
             low = max(own["min"].max() for own in spans.values())
             high = min(own["max"].min() for own in spans.values()) + first.step - 1
-            raise Question(
-                f"The years differ for {labels[row]}: the {first.description} cover {a}-{b}, and the "
-                f"{cells.description} {c}-{d}.",
-                cures=[_select(asked, "years", low, high)] if low <= high else [],
-                lead="Use matching files, or select",
-                otherwise="Use matching files.",
-            )
+            covered = f"the {first.description} cover {a}-{b}, and the {cells.description} {c}-{d}"
+            raise _mismatch(f"The years differ for {labels[row]}: {covered}.", asked, "years", (low, high))
     return np.arange(spans[first]["min"].min(), spans[first]["max"].max() + 1, first.step), first.step
 
 
-def _select(asked: Selection, axis: str, first: int, last: int) -> Cure:
-    span = (int(first), int(last))
+def _mismatch(
+    cause: str, asked: Selection, axis: str, span: tuple[int, int], advice: str = "Use matching files"
+) -> Question:
+    """A refusal that offers to select a span of ages or years, unless that is empty."""
+    first, last = span = (int(span[0]), int(span[1]))
     selection = replace(asked, ages=span) if axis == "ages" else replace(asked, years=span)
-    return Cure(f"--{axis} {first}-{last}", {"selection": selection})
+    cures = [Cure(f"--{axis} {first}-{last}", {"selection": selection})] if first <= last else []
+    return Question(cause, f"{advice}.", (), cures, f"{advice}, or select")
 
 
 def lay_out(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from bayesmort.readers.kinds.mortality.holdings import (
 )
 from bayesmort.readers.kinds.mortality.unrecorded import without_unrecorded_years
 from bayesmort.readers.kinds.scenarios import covariates_in, lay_out
-from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.options import ReadOptions, Request
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.keyed import KeyedRows
@@ -37,15 +38,11 @@ _WITNESSES = ("m", "q", "lx", "ex")
 
 
 def mortality_grid(
-    tables: Sequence[KeyedRows],
-    blocks: Sequence[ValueBlock],
-    other_regions: Sequence[str],
-    source: str,
-    options: ReadOptions,
-    remarks: list[str],
+    tables: Sequence[KeyedRows], blocks: Sequence[ValueBlock], other_regions: Sequence[str], request: Request
 ) -> tuple[xr.Dataset, str, list[ValueBlock]]:
     """As `assemble`, regrouped and with its covariates."""
-    grid, exposure_type, used = assemble(blocks, other_regions, source, options, remarks)
+    source, options, remarks = request
+    grid, exposure_type, used = assemble(blocks, other_regions, request)
     for name, rows in covariates_in(tables).items():
         values = lay_out(rows, grid, grid["year"].values, year_step(grid), f"{name} in {source}")
         grid = with_covariate(grid, name, values, source)
@@ -61,13 +58,10 @@ def mortality_grid(
 
 
 def assemble(
-    blocks: Sequence[ValueBlock],
-    other_regions: Sequence[str],
-    source: str,
-    options: ReadOptions,
-    remarks: list[str],
+    blocks: Sequence[ValueBlock], other_regions: Sequence[str], request: Request
 ) -> tuple[xr.Dataset, str, list[ValueBlock]]:
     """The grid, its type of exposure, and the blocks that went into it."""
+    source, options, remarks = request
     asked, whole = options.selection, TableRecipe()
     for table in dict.fromkeys(block.table for block in blocks):
         whole = whole.updated(table.recipe)
@@ -75,13 +69,14 @@ def assemble(
     options = replace(
         options, open_age=whole.open_age, exposure_type=whole.exposure_type, rate_scale=whole.rate_scale
     )
-    holdings = choose_populations(blocks, other_regions, asked, source, remarks)
-    combination, holdings = choose_combination(holdings, options, source, remarks)
+    request = request._replace(options=options)
+    holdings = choose_populations(blocks, other_regions, request)
+    combination, holdings = choose_combination(holdings, request)
     if not combination:
-        raise _incomplete(holdings, source, options, remarks)
+        raise _incomplete(holdings, request)
     labels = [" ".join(population) for population in holdings]
-    quantities = [_gather(holdings, quantity, options, remarks) for quantity in combination]
-    along_cohorts = _match_kinds_of_age(quantities, labels, source, options, remarks)
+    quantities = [_gather(holdings, quantity, request) for quantity in combination]
+    along_cohorts = _match_kinds_of_age(quantities, labels, request)
     for cells in quantities:
         alignment.cut(cells, None, asked.years, source)
         if cells.tables[0].recipe.merged_ages:
@@ -94,11 +89,8 @@ def assemble(
     years, step = alignment.common_years(quantities, labels, asked)
     limits.check_grid((len(labels), len(groups), len(years) * step), source)
 
-    axes = Axes(
-        [sex for _, sex in holdings],
-        np.array([lower for lower, _ in groups]),
-        np.array([width for _, width in groups], float),
-    )
+    lowers, widths = np.array(groups, float).T
+    axes = Axes([sex for _, sex in holdings], lowers.astype(int), widths.copy())
     arrays = {
         cells.quantity: alignment.lay_out(cells, len(labels), axes.ages, years, step, along_cohorts)
         for cells in quantities
@@ -111,9 +103,9 @@ def assemble(
     if end_is_unsaid and np.isfinite(axes.widths[-1]) and _closes_with_certainty(arrays):
         axes.widths[-1] = np.inf
         remarks.append(f"Everyone dies in the last age group, so it was taken as {axes.ages[-1]}+.")
-    checks.check_level(arrays, axes, source, options, remarks)
+    checks.check_level(arrays, axes, request)
     checks.check_shape(arrays, axes, max(cells.last_age for cells in quantities), source)
-    _check_columns(holdings, arrays, axes, years, step, source, options, remarks)
+    _check_columns(holdings, arrays, axes, years, step, request)
     exposure_type = options.exposure_type or ("initial" if "initial" in combination else "central")
     if "population" in arrays and whole.counted_in != "middle":
         remarks.append(
@@ -123,9 +115,9 @@ def assemble(
         )
     values = derive(arrays, axes, exposure_type == "initial", remarks)
     if not set(combination) & {"deaths", "m", "q", "p"}:
-        checks.check_level(values, axes, source, options, remarks)
+        checks.check_level(values, axes, request)
     span = _filled_years(values, years, step, remarks)
-    _remark_on_selection(options, groups, years[span], step, remarks)
+    _remark_on_selection(groups, years[span], step, request)
     grid = make_grid(
         {name: array[..., span] for name, array in values.items()},
         ages=axes.ages, age_widths=axes.widths, open_age=False, years=years[span], year_step=step,
@@ -137,9 +129,10 @@ def assemble(
     return grid, exposure_type, [block for cells in quantities for block in cells.blocks]
 
 
-def _gather(holdings: Holdings, quantity: str, options: ReadOptions, remarks: list[str]) -> ReadCells:
-    owned = [(block, row) for row, held in enumerate(holdings.values()) for block in held.get(quantity, [])]
-    return ReadCells([block for block, _ in owned], [row for _, row in owned], options.open_age, remarks)
+def _gather(holdings: Holdings, quantity: str, request: Request) -> ReadCells:
+    blocks = [held.get(quantity, []) for held in holdings.values()]
+    rows = [row for row, own in enumerate(blocks) for _ in own]
+    return ReadCells(list(chain(*blocks)), rows, request.options.open_age, request.remarks)
 
 
 def _ages_needed(options: ReadOptions) -> Span:
@@ -150,15 +143,9 @@ def _ages_needed(options: ReadOptions) -> Span:
     return ages
 
 
-def _match_kinds_of_age(
-    quantities: Sequence[ReadCells],
-    labels: Sequence[str],
-    source: str,
-    options: ReadOptions,
-    remarks: list[str],
-) -> bool:
+def _match_kinds_of_age(quantities: Sequence[ReadCells], labels: Sequence[str], request: Request) -> bool:
     """Give the exposures the deaths' kind of age. True if populations must be followed along cohorts."""
-    events, exposure = quantities[0], quantities[-1]
+    events, exposure, remarks = quantities[0], quantities[-1], request.remarks
     if not (events.by_birth_year or exposure.by_birth_year):
         return False
     single = all(width in (1, np.inf) for _, width in age_groups(exposure.frame))
@@ -177,7 +164,7 @@ def _match_kinds_of_age(
             raise DataError(
                 f"The {exposure.description} go by year of birth, and the deaths by age. Use matching files."
             )
-        alignment.cut(exposure, None, options.selection.years, source)
+        alignment.cut(exposure, None, request.options.selection.years, request.source)
         exposure.settle(labels)
         alignment.to_completed_ages(exposure)
         remarks.append(
@@ -205,8 +192,7 @@ def _doubt_pooled_years(deaths: ReadCells, people: ReadCells) -> None:
         cause = f"The {deaths.description} are for {span} years, and the population may be one year's."
         advice = f"In a recipe, give it the role exposure, with scale = {span} if it is one year's."
         table = people.tables[0]
-        lines = [name for name, own in table.recipe.columns.items() if own.role == "population"]
-        settings = [("columns", name) for name in lines] or [("quantity",)]
+        settings = table.recipe.lines_of("population") or [("quantity",)]
         raise Question(cause, advice, settings, place=table.grid.place)
 
 
@@ -216,14 +202,7 @@ def _closes_with_certainty(arrays: Arrays) -> bool:
 
 
 def _check_columns(
-    holdings: Holdings,
-    arrays: Arrays,
-    axes: Axes,
-    years: Integers,
-    step: int,
-    source: str,
-    options: ReadOptions,
-    remarks: list[str],
+    holdings: Holdings, arrays: Arrays, axes: Axes, years: Integers, step: int, request: Request
 ) -> None:
     """Compare the first and the last population's values with the columns that the data does not need."""
     populations = list(holdings)
@@ -233,9 +212,8 @@ def _check_columns(
         for quantity in set(_WITNESSES) & set(held) - set(arrays):
             # These columns may hold anything, and then prove nothing.
             with suppress(DataError):
-                cells = _gather(
-                    {populations[row]: {quantity: _few(held[quantity], years)}}, quantity, options, []
-                )
+                few = _few(held[quantity], years)
+                cells = ReadCells(few, [0] * len(few), request.options.open_age, [])
                 cells.settle([""])
                 if cells.step == step and set(axes.ages) <= set(cells.frame["age"]):
                     others[quantity] = alignment.lay_out(cells, 1, axes.ages, years, step, False)
@@ -243,7 +221,7 @@ def _check_columns(
         used = {name: array[row : row + 1] for name, array in arrays.items()}
         own_axes = axes._replace(sexes=axes.sexes[row : row + 1])
         with np.errstate(all="ignore"):
-            checks.check_columns(used, others, headings, own_axes, source, options, remarks)
+            checks.check_columns(used, others, headings, own_axes, request)
 
 
 def _few(blocks: list[ValueBlock], years: Integers) -> list[ValueBlock]:
@@ -264,9 +242,8 @@ def _filled_years(values: Arrays, years: Integers, step: int, remarks: list[str]
     return span
 
 
-def _remark_on_selection(
-    options: ReadOptions, groups: list[Group], years: Integers, step: int, remarks: list[str]
-) -> None:
+def _remark_on_selection(groups: list[Group], years: Integers, step: int, request: Request) -> None:
+    _, options, remarks = request
     for what, wanted, (low, high) in (
         ("ages", options.selection.ages, (groups[0][0], sum(groups[-1]) - 1)),
         ("years", options.selection.years, (years[0], years[-1] + step - 1)),
@@ -276,8 +253,9 @@ def _remark_on_selection(
             remarks.append(f"Asked for {what} {wanted[0]}-{wanted[1]}; the data runs from {low} to {last}.")
 
 
-def _incomplete(holdings: Holdings, source: str, options: ReadOptions, remarks: list[str]) -> DataError:
+def _incomplete(holdings: Holdings, request: Request) -> DataError:
     """The refusal of data that no model can use, with what it does hold."""
+    source, _, remarks = request
     held = list(dict.fromkeys(quantity for quantities in holdings.values() for quantity in quantities))
     exposed = set(held) & set(EXPOSURES)
     if "deaths" in held and exposed:
@@ -296,22 +274,18 @@ def _incomplete(holdings: Holdings, source: str, options: ReadOptions, remarks: 
     message = f"{source} holds {describe(holdings)}. {cure}"
     error = IncompleteDataError(message)
     try:
-        error.cells = pd.concat(
-            [_long_table(holdings, quantity, source, options, remarks) for quantity in held]
-        )
+        error.cells = pd.concat([_long_table(holdings, quantity, request) for quantity in held])
     except Question as further:
-        return Question(
-            f"{message} {further.cause}", "", further.settings, further.cures, further.lead, further.place
-        )
+        further.cause = f"{message} {further.cause}"
+        further.args = (further.cause,)
+        return further
     error.notices = tuple(dict.fromkeys(map(str, remarks)))
     return error
 
 
-def _long_table(
-    holdings: Holdings, quantity: str, source: str, options: ReadOptions, remarks: list[str]
-) -> pd.DataFrame:
-    cells, asked = _gather(holdings, quantity, options, remarks), options.selection
-    alignment.cut(cells, asked.ages, asked.years, source)
+def _long_table(holdings: Holdings, quantity: str, request: Request) -> pd.DataFrame:
+    cells, asked = _gather(holdings, quantity, request), request.options.selection
+    alignment.cut(cells, asked.ages, asked.years, request.source)
     cells.settle([" ".join(population) for population in holdings])
     frame = cells.frame[~cells.frame["before"]].sort_values(["population", "year", "age"])
     if asked.years:

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesmort.data import limits
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
-from bayesmort.readers.kinds.mortality.parts import cures_for_parts, part_numbers, summed_columns
+from bayesmort.readers.kinds.mortality.parts import SUMMED, cures_for_parts, part_numbers
 from bayesmort.readers.questions import FROM_AGE_ZERO, Cure, Question, column_cure
 from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.recipes.keyed import KeyedRows
@@ -66,9 +66,8 @@ class ReadCells:
         self.files = listing((table.grid.file for table in self.tables), 3)
         sizes = [len(block.rows) for block in blocks]
         self._starts = np.cumsum([0, *sizes])
-        periods = settle_periods(
-            {label for table in self.tables for label in table.periods}, self.files, remarks
-        )
+        labels = {label for table in self.tables for label in table.periods}
+        periods = settle_periods(labels, self.files, remarks)
         parts = {table: part_numbers(table) for table in self.tables}
         before = {table: _before_a_change(table) for table in self.tables}
         pieces = [
@@ -105,6 +104,10 @@ class ReadCells:
         """Whether its tables say that the ages are those reached in the year."""
         return all(table.recipe.age_reached for table in self.tables)
 
+    def remark(self, text: str) -> None:
+        """Tell the user something about its files."""
+        self._remarks.append(f"{self.files}: {text}")
+
     def locate(self, cell: int) -> str:
         """Name a cell's place in its file."""
         block, position = self._trace(cell)
@@ -126,32 +129,24 @@ class ReadCells:
                     f"{bad.sum():,} in all). Correct it, or leave it empty if it is missing."
                 )
         key = frame["population"] * (limits.MAX_AGE + 1) + frame["age"]
-        key = 2 * (key * (limits.LAST_YEAR + 1) + frame["year"]) + (
-            frame["before"] & (self.quantity == "january")
-        )
-        summed = any(map(summed_columns, self.tables))
-        if summed and self.quantity in COUNTS:
+        key = key * (limits.LAST_YEAR + 1) + frame["year"]
+        key = 2 * key + (frame["before"] & (self.quantity == "january"))
+        summed = self.quantity in COUNTS and any(table.having(*SUMMED) for table in self.tables)
+        if summed:
             key = key * (int(frame["part"].max()) + 1) + frame["part"]
         again = key.duplicated()
         if again.any() and self.quantity not in COUNTS:
             copies = pd.DataFrame({"key": key, "value": frame["value"]}).duplicated()
             if (copies == again).all():
-                self._remarks.append(
-                    f"{self.files}: left out {copies.sum():,} repeated values (first: "
-                    f"{name(copies.idxmax())})."
-                )
+                self.remark(f"left out {copies.sum():,} repeated values (first: {name(copies.idxmax())}).")
                 self.frame = frame[~copies]
             again &= ~copies
         if again.any():
             second = again.idxmax()
             first = (key == key[second]).idxmax()
-            raise self._duplicates(
-                f"Duplicate cell {name(second)}: {self.locate(first)} and {self.locate(second)} "
-                f"({again.sum():,} in all).",
-                first,
-                second,
-            )
-        if summed and self.quantity in COUNTS:
+            places = f"{self.locate(first)} and {self.locate(second)} ({again.sum():,} in all)"
+            raise self._duplicates(f"Duplicate cell {name(second)}: {places}.", first, second)
+        if summed:
             self._sum_parts()
         years = np.sort(frame["year"].unique())
         if (gaps := np.flatnonzero(np.diff(years) > limits.MAX_YEAR_GAP)).size:
@@ -177,7 +172,7 @@ class ReadCells:
         frame = self.frame
         if not (shared := frame.duplicated(_CELL, keep=False)).any():
             return
-        headings = [table.sheet.heading(column) for table in self.tables for column in summed_columns(table)]
+        headings = [table.sheet.heading(column) for table in self.tables for column in table.having(*SUMMED)]
         if self.quantity in EXPOSURES and any(mentions("causes", heading) for heading in headings):
             # Everyone is at risk of every cause, so each cause's rows repeat the same people.
             others = {table: part_numbers(table, by_cause=False) for table in self.tables}
@@ -189,23 +184,19 @@ class ReadCells:
                     "every cause. Give the same exposure on each cause's rows, or in a file of its own."
                 )
             self.frame = frame.sort_values("value").drop_duplicates([*_CELL, "part"]).sort_index()
-            self._remarks.append(
-                f"{self.files}: the {DESCRIPTIONS[self.quantity]} repeat for each cause; taken once."
-            )
+            self.remark(f"the {DESCRIPTIONS[self.quantity]} repeat for each cause; taken once.")
         elif (
             self.quantity in EXPOSURES
             and not all(mentions("people", heading) for heading in headings)
             and self._only_exposures_repeat(frame[shared])
         ):
             self.frame = frame.drop_duplicates(_CELL)
-            self._remarks.append(
-                f"{self.files}: the {DESCRIPTIONS[self.quantity]} are the same for each "
+            self.remark(
+                f"the {DESCRIPTIONS[self.quantity]} are the same for each "
                 f"{listing(headings)}, so they were taken once and not summed."
             )
         else:
-            self._remarks.append(
-                f"{self.files}: summed the {DESCRIPTIONS[self.quantity]} over {listing(headings)}."
-            )
+            self.remark(f"summed the {DESCRIPTIONS[self.quantity]} over {listing(headings)}.")
         self.add_up(_CELL)
 
     def _only_exposures_repeat(self, shared: pd.DataFrame) -> bool:
@@ -239,7 +230,7 @@ class ReadCells:
             cures, setting = cures_for_parts(table, column, are_counts)
             cause += f" They differ in {table.sheet.heading(column)!r}."
             return Question(cause, "Keep one row for each cell.", [setting], cures, place=grid.place)
-        if summed_columns(table) and self.quantity not in COUNTS:
+        if table.having(*SUMMED) and self.quantity not in COUNTS:
             return DataError(f"{cause} Rates cannot be summed: give deaths and exposures.")
         # A few repeated ages may be misprints, but a whole run of them is a second table.
         is_misprinted = bool(one.heading.year and self.frame.duplicated(_CELL).mean() < 0.2)
@@ -259,7 +250,7 @@ class ReadCells:
         least_at_the_age = values.groupby([frame["population"], frame["age"]]).transform("min")
         if (nil := dashes & in_the_year & ~(least_at_the_age > 5)).any():
             frame.loc[nil, "value"] = 0.0
-            self._remarks.append(f"{self.files}: read {nil.sum():,} dashes as no deaths.")
+            self.remark(f"read {nil.sum():,} dashes as no deaths.")
 
     def _end_at_the_next_age(self) -> None:
         """Labels such as 0-1, 1-5, 5-10 give the exact ages at which groups start and end."""
@@ -269,9 +260,7 @@ class ReadCells:
         groups = age_groups(frame.dropna(subset="width"))
         if len(groups) > 2 and all(sum(below) - 1 == above[0] for below, above in pairwise(groups)):
             frame["width"] -= 1
-            self._remarks.append(
-                f"{self.files}: ages such as {name_group(groups[1])} end before their last age."
-            )
+            self.remark(f"ages such as {name_group(groups[1])} end before their last age.")
 
     def _keep_whole_periods(self) -> int:
         """The usual length of the periods. Others, such as a short first or last one, are left out."""
@@ -282,9 +271,7 @@ class ReadCells:
         step = int(periods["span"].mode().max())
         if len(odd := periods[periods["span"] != step]):
             names = listing((name_group((year, span)) for year, span in odd.to_numpy()), 6)
-            self._remarks.append(
-                f"{self.files}: left out {names}, since the other periods last {step} years."
-            )
+            self.remark(f"left out {names}, since the other periods last {step} years.")
         self.frame = frame[frame["span"] == step]
         starts = periods.loc[periods["span"] == step, "year"]
         if (astray := (starts - starts.iloc[-1]) % step != 0).any():
@@ -301,16 +288,13 @@ class ReadCells:
         if not unplaced.any():
             return
         closed = frame[~unplaced & frame["value"].notna() & ~np.isinf(frame["width"])]
-        ends = (
-            (closed["age"] + closed["width"].fillna(1)).groupby([closed["population"], closed["year"]]).max()
-        )
+        ends = closed["age"] + closed["width"].fillna(1)
+        ends = ends.groupby([closed["population"], closed["year"]]).max()
         start = int(ends.max()) if len(ends) else 0
         own = ends.reindex(pd.MultiIndex.from_frame(frame.loc[unplaced, ["population", "year"]])).to_numpy()
         early = frame.index[unplaced][(own != start) & frame.loc[unplaced, "value"].notna()]
         if len(early):
-            self._remarks.append(
-                f"{self.files}: masked {len(early):,} open age classes that start below {start}."
-            )
+            self.remark(f"masked {len(early):,} open age classes that start below {start}.")
         frame.loc[early, "value"] = math.nan
         beyond = frame["age"] >= start
         frame.loc[unplaced, "age"] = start
@@ -357,22 +341,16 @@ class ReadCells:
         groups = age_groups(frame)
         if not any(width > 1 and _covered((lower, width), groups) for lower, width in groups):
             return
-        owners = (
-            ["population", "part"] if any(table.having("sum") for table in self.tables) else ["population"]
-        )
-        for owner, distinct in frame[[*owners, "age", "width"]].drop_duplicates().groupby(owners):
+        has_parts = any(table.having("sum") for table in self.tables)
+        owners = ["population", "part"] if has_parts else ["population"]
+        keys = [*owners, "age", "width"]
+        sums = []
+        for owner, distinct in frame[keys].drop_duplicates().groupby(owners):
             groups = age_groups(distinct)
-            for lower, width in groups:
-                if width > 1 and _covered((lower, width), groups):
-                    frame = frame[
-                        (frame[owners] != list(owner)).any(axis=1)
-                        | (frame["age"] != lower)
-                        | (frame["width"] != width)
-                    ]
-                    self._remarks.append(
-                        f"{self.files}: left out ages {name_group((lower, width))}, a sum of finer ages."
-                    )
-        self.frame = frame
+            for group in (group for group in groups if group[1] > 1 and _covered(group, groups)):
+                sums.append((*owner, *group))
+                self.remark(f"left out ages {name_group(group)}, a sum of finer ages.")
+        self.frame = frame[~pd.MultiIndex.from_frame(frame[keys]).isin(sums)]
 
 
 def _before_a_change(table: KeyedRows) -> np.ndarray:

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from bayesmort.data.selection import Selection, listing, require_present
+from bayesmort.data.selection import listing, require_present
 from bayesmort.errors import DataError
 from bayesmort.readers.derivation import COMBINATIONS
-from bayesmort.readers.options import ReadOptions
+from bayesmort.readers.options import Request
 from bayesmort.readers.recipes.blocks import ValueBlock
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, is_total
 
@@ -15,16 +15,13 @@ Holdings = dict[Population, dict[str, list[ValueBlock]]]
 
 
 def choose_populations(
-    blocks: Sequence[ValueBlock],
-    other_regions: Sequence[str],
-    asked: Selection,
-    source: str,
-    remarks: list[str],
+    blocks: Sequence[ValueBlock], other_regions: Sequence[str], request: Request
 ) -> Holdings:
     """The blocks of each selected population, by quantity.
 
     Data that names no region or sex takes the one that its companions have, or the one asked for.
     """
+    asked, source, remarks = request.options.selection, request.source, request.remarks
     fallback = {}
     for part, wanted, default in (("region", asked.regions, "all"), ("sex", asked.sexes, "total")):
         said = {(b.heading.sex if part == "sex" else b.heading.group, b.quantity) for b in blocks}
@@ -57,9 +54,8 @@ def choose_populations(
         wanted = asked.sexes or tuple(sexes)
         if not asked.sexes and len(sexes) == 3:
             # The total would count everyone twice, so it is taken only if the sexes cannot be modelled.
-            usable = [
-                sex for sex in sexes if any(set(own) <= set(holdings[region, sex]) for own in COMBINATIONS)
-            ]
+            held = {sex: set(holdings[region, sex]) for sex in sexes}
+            usable = [sex for sex in sexes if any(set(own) <= held[sex] for own in COMBINATIONS)]
             wanted = ("total",) if usable == ["total"] else ("female", "male")
             if usable == ["total"]:
                 remarks.append(
@@ -70,24 +66,16 @@ def choose_populations(
     return {population: holdings[population] for population in chosen}
 
 
-def choose_combination(
-    holdings: Holdings, options: ReadOptions, source: str, remarks: list[str]
-) -> tuple[tuple[str, ...], Holdings]:
+def choose_combination(holdings: Holdings, request: Request) -> tuple[tuple[str, ...], Holdings]:
     """The best quantities that make a data set, if any, and the populations that have them."""
+    source, options, remarks = request
     blocks = (own[0] for held in holdings.values() for own in held.values())
     named = {quantity for block in blocks for quantity in block.table.recipe.prefer or ()}
     # A column that the user names is used where any combination can use it, and a rate then stands alone.
-    ranked = sorted(
-        COMBINATIONS,
-        key=lambda combination: (
-            -len(named & set(combination)),
-            combination == ("m", "q") and len(named & {"m", "q"}) == 1,
-        ),
-    )
+    best = [own for own in COMBINATIONS if own != ("m", "q") or len(named & {"m", "q"}) != 1]
+    ranked = sorted(best, key=lambda combination: -len(named & set(combination)))
     for combination in ranked:
-        complete = {
-            population: held for population, held in holdings.items() if set(combination) <= set(held)
-        }
+        complete = {own: held for own, held in holdings.items() if set(combination) <= set(held)}
         if not complete:
             continue
         lacking = {population: held for population, held in holdings.items() if population not in complete}
@@ -108,7 +96,6 @@ def describe(holdings: Holdings) -> str:
     """Which quantities there are for which populations."""
     kinds = defaultdict(list)
     for population, held in holdings.items():
-        kinds[" and ".join(DESCRIPTIONS.get(quantity, quantity) for quantity in held)].append(
-            " ".join(population)
-        )
+        kind = " and ".join(DESCRIPTIONS.get(quantity, quantity) for quantity in held)
+        kinds[kind].append(" ".join(population))
     return "; ".join(f"only {kind} for {listing(names, 4)}" for kind, names in kinds.items())

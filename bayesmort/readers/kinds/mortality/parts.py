@@ -13,18 +13,14 @@ from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import parse_sex
 from bayesmort.readers.spelling.vocabulary import is_total, mentions
 
+SUMMED = ("sum", "cohort")  # the roles whose rows add up to one count: the user's, and Lexis triangles
 _OF_EVERYTHING = "causes of death, persons, groups, categories, les, las, Todesursachen"
-
-
-def summed_columns(table: KeyedRows) -> list[int]:
-    """The columns whose rows add up to one count: the user's, and that of Lexis triangles."""
-    return table.having("sum", "cohort")
 
 
 def part_numbers(table: KeyedRows, by_cause: bool = True) -> Integers:
     """A number for each row's combination of labels in the summed columns, with or without causes."""
     columns = [
-        at for at in summed_columns(table) if by_cause or not mentions("causes", table.sheet.heading(at))
+        at for at in table.having(*SUMMED) if by_cause or not mentions("causes", table.sheet.heading(at))
     ]
     if not columns:
         return np.zeros(len(table.body), np.int32)  # type: ignore[return-value]
