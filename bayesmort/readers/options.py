@@ -77,19 +77,17 @@ class ReadOptions:
             raise TypeError(f"read() has no argument {listing(sorted(unknown))}")
         quantity = given.get("quantity") or ()
         quantities = quantity.split(",") if isinstance(quantity, str) else quantity
-        return cls(
-            selection=Selection.of(
-                given.get("region"), given.get("sex"), given.get("ages"), given.get("years")
-            ),
-            covariates=_whole_names(given.get("covariates")),
-            columns=_texts(given.get("columns")),
-            where=_texts(given.get("where")),
-            sum_over=_whole_names(given.get("sum_over")),
-            labels=_texts(given.get("labels")),
-            quantities=tuple(name.strip() for name in quantities),
-            sheets=_whole_names(given.get("sheet")),
-            **{name: value for name, value in given.items() if name in _TAKEN_AS_GIVEN},  # type: ignore[arg-type]
-        )
+        selection = Selection.of(given.get("region"), given.get("sex"), given.get("ages"), given.get("years"))
+        tidied = {
+            "selection": selection,
+            "covariates": _whole_names(given.get("covariates")),
+            "sum_over": _whole_names(given.get("sum_over")),
+            "sheets": _whole_names(given.get("sheet")),
+            "quantities": tuple(name.strip() for name in quantities),
+            **{name: _texts(given.get(name)) for name in ("columns", "where", "labels")},  # type: ignore[arg-type]
+        }
+        as_given = {name: value for name, value in given.items() if name in cls.__annotations__}
+        return cls(**as_given | tidied)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         if unknown := [name for name in self.quantities if name not in QUANTITIES]:
@@ -165,12 +163,6 @@ class Request(NamedTuple):
     source: str
     options: ReadOptions
     remarks: list[str]
-
-
-_TAKEN_AS_GIVEN = {
-    "age_groups", "open_at", "year_groups", "rate_scale", "count_scale", "first_age", "open_age",
-    "exposure_type", "encoding", "decimal", "date_order",
-}  # fmt: skip
 
 
 def _role_of(meaning: str) -> str:

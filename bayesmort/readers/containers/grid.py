@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby
 
 import numpy as np
 import pandas as pd
@@ -143,9 +143,8 @@ class Sheet:
     def locate(self, row: int, column: int) -> str:
         """Name a cell, given its row's number in the file."""
         heading = self.heading(column)
-        return f"{self.grid.place}, row {row}, " + (
-            heading if heading == f"column {column + 1}" else f"column {heading!r}"
-        )
+        name = heading if heading == f"column {column + 1}" else f"column {heading!r}"
+        return f"{self.grid.place}, row {row}, {name}"
 
     def _within(self, first: int, last: int) -> range:
         return range(max(first, 1), min(last, self.body.shape[1]) + 1)
@@ -160,10 +159,7 @@ class Sheet:
 
 
 def _carried_right(row: Sequence[str]) -> list[str]:
-    carried = list(row)
-    for at in range(1, len(row)):
-        carried[at] = row[at] or carried[at - 1]
-    return carried
+    return list(accumulate(row, lambda left, label: label or left))
 
 
 def parse_runs(text: str, end: int) -> list[tuple[int, int]]:

@@ -30,9 +30,12 @@ def find_shifts(layout: Layout, kind: str) -> None:
         if not gap or gap in layout.shifts.values():
             continue
         if starts_a_table:
-            layout.shifts.update({other: gap for other in values if other > at})
+            layout.shifts.update({later: gap for later in values if later > at})
         else:
-            layout.questions.append(_which_ages(layout, ages_at, at))
+            one, other = layout.sheet.name(ages_at), layout.sheet.name(at)
+            cause = f"{layout.sheet.grid.place}: the rates may be for the ages in {one!r} or in {other!r}."
+            settings = [("columns", one), ("columns", other)]
+            layout.questions.append(Question(cause, "Choose with --column age=HEADER.", settings))
 
 
 def gap_to_ages(layout: Layout, at: int) -> int | None:
@@ -42,9 +45,3 @@ def gap_to_ages(layout: Layout, at: int) -> int | None:
     if len(set(ages)) > 5 and len(gaps) == 1 and gaps[0].is_integer() and abs(gaps[0]) <= _WIDEST_GAP:
         return int(gaps[0])
     return None
-
-
-def _which_ages(layout: Layout, *columns: int) -> Question:
-    one, other = map(layout.sheet.name, columns)
-    cause = f"{layout.sheet.grid.place}: the rates may be for the ages in {one!r} or in {other!r}."
-    return Question(cause, "Choose with --column age=HEADER.", [("columns", one), ("columns", other)])

@@ -11,10 +11,10 @@ KEYS = meanings(**WORDS["keys"])
 QUANTITIES = meanings(**WORDS["quantities"])
 STATUSES = meanings(**WORDS["statuses"])
 DESCRIPTIONS: dict[str, str] = WORDS["descriptions"]
-LIST_ROLES = {
-    kind: {compact(role): role for role in own} | meanings(**own) for kind, own in WORDS["lists"].items()
-}
+LIST_ROLES: dict[str, dict[str, str]] = {kind: {} for kind in WORDS["lists"]}
 """For each kind of table that has a row for each thing, the role that a heading stands for."""
+for _kind, _roles in [("members", WORDS["lives"]), ("records", WORDS["lives"]), *WORDS["lists"].items()]:
+    LIST_ROLES[_kind] |= {compact(role): role for role in _roles} | meanings(**_roles)
 RATES = ("m", "q", "p", "improvement")
 STOCKS = ("population", "january", "december")
 EXPOSURES = ("exposure", "initial", *STOCKS)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.data.grid import DIMS, Flags, Floats
+from bayesmort.data.grid import DIMS, Floats
 from bayesmort.data.selection import listing
 
 NEIGHBOURS = 5  # the years on each side that say how many deaths to expect
@@ -19,7 +19,7 @@ def without_unrecorded_years(grid: xr.Dataset, remarks: list[str]) -> xr.Dataset
     for label, own, exposed in zip(grid["population"].values, deaths, exposure, strict=True):
         known = np.isfinite(own + exposed)
         counts = np.where(known, own, 0), np.where(known, exposed, 0)
-        for run in _runs(counts[0].sum(axis=0) == 0):
+        for run in np.ma.clump_masked(np.ma.masked_equal(counts[0].sum(axis=0), 0)):
             if _expected(*counts, run) >= LEAST_EXPECTED:
                 own[:, run] = np.nan
                 first, last = grid["year"].values[run][[0, -1]]
@@ -31,11 +31,6 @@ def without_unrecorded_years(grid: xr.Dataset, remarks: list[str]) -> xr.Dataset
         f"{listing(found, 8)}. If those deaths were counted in another population, its rates are too high."
     )
     return grid.assign(deaths=(DIMS, deaths))
-
-
-def _runs(flags: Flags) -> list[slice]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return [slice(start, end) for start, end in edges.reshape(-1, 2)]
 
 
 def _expected(deaths: Floats, exposure: Floats, run: slice) -> float:
