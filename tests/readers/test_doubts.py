@@ -121,6 +121,23 @@ def test_ages_next_birthday_are_asked_about_and_can_be_shifted(write):
     assert read_table(path, "base-table", recipe={"columns": columns}).rows.set_index("age").q[65] == Q[65]
 
 
+def test_labels_of_a_base_table_may_end_at_exact_ages(write):
+    rows = rows_of(examine(write(table("age;qx", [f"{age}-{age + 1}" for age in AGES], Q)), "base-table"))
+    assert_allclose(rows[["age", "age_width", "q"]], np.column_stack([AGES, np.ones(101), Q]))
+
+
+def test_fractions_under_a_heading_in_percent_are_not_divided_again(write):
+    path = write(table("age;Improvement %", AGES, 0.015))
+    assert "scale = 1" in str(examine(path, "scale").error)
+    recipe = {"columns": {"Improvement %": {"role": "improvement", "scale": 1}}}
+    assert_allclose(rows_of(examine(path, "scale", recipe=recipe))["improvement"], 0.015)
+
+
+def test_one_year_of_selection_is_left_out(write):
+    text = table("x;q[x];qx+1;x+1", AGES[:-1], Q[:-1] / 2, Q[1:], AGES[1:])
+    assert rows_of(examine(write(text), "base-table")).set_index("age")["q"][65] == Q[65]
+
+
 def test_a_filter_keeps_the_living(write):
     path = write(members("pension;date of death", PENSIONS, ["2020-01-03", ""]))
     assert rows_of(examine(path, "members", where={"date of death": ""}))["pension"].tolist() == [800]

@@ -12,6 +12,7 @@ from bayesmort.readers.recipes.lists import ListRows
 
 OLDEST = 120
 LARGEST_INDEXATION, LARGEST_IMPROVEMENT, LARGEST_INTEREST = 0.2, 0.15, 0.2
+_LEAST_IMPROVEMENT = 0.0005
 ADJUSTMENTS = {
     "multiple": (0.1, 10, "Write 95% as 0.95."),
     "age_rating": (-30, 30, "It is in years."),
@@ -50,6 +51,11 @@ def check_scale(rows: pd.DataFrame, name: str) -> None:
         cause = f"{name}: {found} is beyond {LARGEST_IMPROVEMENT:.0%} a year."
         raise Question(
             cause, "It must be a yearly fraction, such as 0.01, or say % in its heading.", [("rate_scale",)]
+        )
+    if 0 < np.abs(values).max() < _LEAST_IMPROVEMENT:
+        cause = f"{name}: no improvement reaches {_LEAST_IMPROVEMENT:.2%} a year."
+        raise Question(
+            cause, "If a heading in % stands above fractions, give its column scale = 1 in a recipe."
         )
     if values.min() > 0 and levels.rises(values, ages, factor=5):
         raise Question(

@@ -67,9 +67,9 @@ def _has_counts(layout: Layout) -> bool:
 
 
 def _set_select_rates_aside(layout: Layout) -> None:
-    """Beside q[x]+1, the brackets of q[x] mark an age at selection. Alone, they may be a programmer's."""
+    """Beside q(x+1), the brackets of q[x] mark an age at selection. Alone, they may be a programmer's."""
     select = [at for at in layout.own if _SELECT.match(layout.label(at)) and at not in layout.said]
-    if not any("+" in layout.label(at) for at in select):
+    if not select or not any(re.match(r"[ql].*[xy]\]? ?\+ ?\d", layout.label(at)) for at in layout.own):
         return
     for at in select:
         layout.ignore(at, "select rates")

@@ -262,6 +262,8 @@ def _probabilities(rows: pd.DataFrame, quantity: str, block: ValueBlock) -> pd.D
         return _from_survivors(rows, block)
     ages, values, widths = (rows[name].to_numpy(float) for name in ("age", "value", "width"))
     steps = np.diff(ages)
+    if len(steps) > 1 and (widths[:-1] - 1 == steps).all():  # 0-1, 1-2, ... end at exact ages
+        widths = widths - 1
     are_bare = np.isnan(widths[:-1]).all()
     is_stepped = len(steps) > 1 and np.median(steps) > 1 and are_bare
     widths = np.where(np.isnan(widths), np.append(steps, steps[-1]) if is_stepped else 1, widths)
