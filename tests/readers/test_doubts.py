@@ -138,6 +138,12 @@ def test_one_year_of_selection_is_left_out(write):
     assert rows_of(examine(write(text), "base-table")).set_index("age")["q"][65] == Q[65]
 
 
+def test_the_parts_of_a_pension_are_added_up(write):
+    path = write(members("Pre 97;Post 97;Spouse %", [800, ""], [700, 900], [50, 0]))
+    rows = rows_of(examine(path, "members", recipe={"columns": {"columns 3-4": "pension"}}))
+    assert_allclose(rows[["pension", "spouse_share"]], [[1500, 0.5], [900, 0]])
+
+
 def test_a_filter_keeps_the_living(write):
     path = write(members("pension;date of death", PENSIONS, ["2020-01-03", ""]))
     assert rows_of(examine(path, "members", where={"date of death": ""}))["pension"].tolist() == [800]

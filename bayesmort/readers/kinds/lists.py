@@ -64,8 +64,7 @@ def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
     rows.insert(1, "region", table.text("region"))
     for role in ("age", "pension", "start_age", "indexation", "spouse_share"):
         rows[role] = table.numbers(role)
-    if "times" in table.labels:
-        rows["pension"] *= table.numbers("times")
+    rows["pension"] *= table.numbers("times")
     rows = rows.fillna({"indexation": 0.0, "spouse_share": 0.0})
     spouse_sex = table.meanings("spouse_sex", sex_of, _NO_SEX).fillna(rows["sex"].map(OTHER_SEX))
     rows = rows.assign(

@@ -98,20 +98,30 @@ class ListRows(TableRows):
         return cells.astype(object).map(known.get).astype(object)
 
     def numbers(self, role: str) -> Floats:
-        """A role's numbers, at its column's scale. A missing or bad cell gives NaN."""
-        if role not in self.labels:
-            return np.full(len(self.body), np.nan)
-        cells, at = self.text(role), self.having(role)[0]
+        """A role's numbers, at its column's scale. A missing or bad cell gives NaN.
+
+        The parts of a pension are added up, and several columns of times are multiplied.
+        """
+        columns = pd.DataFrame({at: self._numbers(at) for at in self.having(role)}, self.body.index)
+        if columns.shape[1] > 1 and role not in ("pension", "times"):
+            raise Question(f"{self.grid.place}: only one column can be the {role}.")
+        if role == "times":
+            return columns.prod(axis=1, skipna=False).to_numpy(float)
+        return columns.astype(float).sum(axis=1, min_count=1).to_numpy(copy=True)
+
+    def _numbers(self, at: int) -> Floats:
+        cells = written = self.translated(at)
+        role = self.columns[at].role
         has_more = cells.str.contains("[^0-9.,]")  # only these few need the slower patterns
         cells = cells.mask(has_more, cells[has_more].str.replace(UNITS.pattern, "", regex=True))
         values, bad = self.parse(cells)
         # A letter after a number is a flag in published data, but here it may be a unit, as in 12 k.
         others = cells[has_more & ~cells.isin(self.recipe.marks)]
         bad = bad | cells.index.isin(others.index[others.str.contains(r"\d.*[^\W\d]\)?$|^[#?]")])
-        self.faults.add(bad, f"{self.heading(role)} {{}} is not a number.", self.text(role))
+        self.faults.add(bad, f"{self.sheet.heading(at)} {{}} is not a number.", written)
         scale = self.columns[at].scale or 1
         if role == "pension":
-            signs = self.text(role)[has_more].str.extract("([$£€¥])")[0]
+            signs = written[has_more].str.extract("([$£€¥])")[0]
             is_foreign = signs.notna() & (signs != signs.dropna().min()) & ("times" not in self.labels)
             self.faults.add(cells.index.isin(signs.index[is_foreign]), "its pension is in another currency.")
             self.faults.add(self._cut_at_a_comma(cells, at), "its pension {} seems cut at a comma.", cells)

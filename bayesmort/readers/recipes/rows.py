@@ -89,6 +89,11 @@ class TableRows:
             cells = cells.replace(dict(self.recipe.marks))
         return parse_numbers(cells, self.recipe.decimal or ".")
 
+    def translated(self, at: int) -> pd.Series:
+        """A column's cells, after its pattern and its role's labels."""
+        column = self.columns[at]
+        return _translated(self.body[at], column.pattern, self.recipe.labels_of(column.role))
+
     def overlong(self) -> Flags:
         """The rows that have text beyond the header's last column, so that their cells may be shifted."""
         for row in self.grid.unclosed:
@@ -139,9 +144,7 @@ class TableRows:
             if role in DESCRIPTIONS or role.startswith(IGNORE):
                 continue
             names = self.recipe.labels_of(role)
-            first, *more = (
-                _translated(self.body[at], self.columns[at].pattern, names) for at in self.having(role)
-            )
+            first, *more = map(self.translated, self.having(role))
             self.labels[role] = _translated(first.str.cat(more, sep=" "), None, names) if more else first
         for role, starts in self.recipe.sections.items():
             labels = pd.Series(starts, dtype=TEXT).sort_index().reindex(self.body.index, method="ffill")

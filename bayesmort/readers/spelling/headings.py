@@ -150,4 +150,5 @@ def list_role(kind: str, label: str) -> str | None:
     if kind == "standard" and not mentions("upper_bound", label):  # it has no other age to mistake for it
         key = parse_heading(label).key or guess_heading(label).key
     shared = {"age", "sex", "region" if kind == "groups" else None} & set(LIST_ROLES[kind].values())
-    return LIST_ROLES[kind].get(words.replace(" ", "")) or (key if key in shared else None)
+    role = LIST_ROLES[kind].get(compact(label[:120])) or LIST_ROLES[kind].get(words.replace(" ", ""))
+    return role or (key if key in shared else None)
