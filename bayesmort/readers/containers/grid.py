@@ -159,7 +159,7 @@ class Sheet:
 
 
 def _carried_right(row: Sequence[str]) -> list[str]:
-    return list(accumulate(row, lambda left, label: label or left))
+    return list(accumulate(row, lambda left, label: label or left, initial=""))[1:]
 
 
 def parse_runs(text: str, end: int) -> list[tuple[int, int]]:
