@@ -2,7 +2,8 @@
 
     python benchmarks/excess.py HMD_FOLDER
 
-Both sexes are fitted by Laplace at ages 0-99. Errors are in percent of the deaths.
+Both sexes are fitted by Laplace at ages 0-99. Countries share their bad winters, so every year is an origin;
+five-year age groups keep that to a quarter of an hour. Errors are in percent of the deaths.
 """
 
 import sys
@@ -14,7 +15,7 @@ from adaptive_priors import COUNTRIES
 
 import bayesmort as bm
 
-ORIGINS = (1996, 2001, 2006, 2011, 2016)
+ORIGINS = range(1996, 2017)
 SETTINGS = {"method": "laplace", "draws": 500, "seed": 1, "progress": False}
 WHO = {"ITA": 160_801, "GBR_NP": 148_897, "USA": 932_458, "DNK": 3_716, "SWE": 13_439}
 
@@ -28,7 +29,7 @@ def calm(data, origin):
     expected = {"excess": simulated.mean(axis=0), "five-year mean": mean, "linear trend": trend}
     errors = {name: 100 * np.abs(own / observed - 1) for name, own in expected.items()}
     covered = 100 * ((lower <= observed) & (observed <= upper))
-    return pd.DataFrame({"years": [1, 2, 3], "coverage": covered, **errors})
+    return pd.DataFrame({"origin": origin, "years": [1, 2, 3], "coverage": covered, **errors})
 
 
 if __name__ == "__main__":
@@ -36,7 +37,8 @@ if __name__ == "__main__":
     tables = []
     for region in COUNTRIES.split():
         data = bm.read(sys.argv[1], region=region, sex="female,male", ages=(0, 99))
-        tables += [calm(data, origin) for origin in ORIGINS]
+        grouped = data.regroup(age_groups="abridged")
+        tables += [calm(grouped, origin) for origin in ORIGINS]
         if region in WHO:
             whole = (
                 bm.excess(data.select(years=(1990, 2021)), 2019, **SETTINGS | {"draws": 2000})
@@ -48,4 +50,6 @@ if __name__ == "__main__":
                 f"{WHO[region]:,}"
             )
     print(f"{len(tables)} baselines: coverage of zero, and mean absolute errors")
-    print(pd.concat(tables).groupby("years").mean().round(2))
+    table = pd.concat(tables)
+    print(table.drop(columns="origin").groupby("years").mean().round(2))
+    print(table.groupby("origin").coverage.mean().round())

@@ -46,8 +46,8 @@ class ModelOptions:
     """The flags that change a named model."""
 
     likelihood: Annotated[
-        Literal["poisson", "negbin", "binomial", "gaussian", "lognormal", "quantile"] | None,
-        Option(metavar="NAME", help="poisson, negbin, binomial, gaussian, lognormal or quantile."),
+        Literal["poisson", "negbin", "binomial", "gaussian", "weighted", "lognormal", "quantile"] | None,
+        Option(metavar="NAME", help="poisson, negbin, binomial, gaussian, weighted, lognormal or quantile."),
     ] = None
     link: Annotated[Literal["log", "logit"] | None, Option(help="Model log m or logit q.")] = None
     quantile: Annotated[

@@ -494,7 +494,7 @@ class MortalityData:
         if not self.has_counts:
             raise DataError(
                 f"{self._source} holds rates only, and this needs deaths and exposures. Add a file of "
-                "exposures, or use a likelihood for rates: gaussian, lognormal or quantile."
+                "exposures, or use a likelihood for rates: weighted, gaussian, lognormal or quantile."
             )
         return self._grid[name].copy(deep=False)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayesmort.data import MortalityData
-from bayesmort.data.grid import Flags, Floats
+from bayesmort.data.grid import Flags, Floats, Integers
 from bayesmort.errors import DataError, ModelError
 from bayesmort.models.arrays import NUMPY, Array, Ops, tensor_ops
 from bayesmort.models.frame import Cells
@@ -21,6 +21,7 @@ LIKELIHOODS: dict[str, type["Likelihood"]] = {}
 # Beyond it the negative binomial is Poisson, and rounding in its log-gammas would trap a chain.
 POISSON_DISPERSION = 1e9
 BIASING_ZEROS = 0.02
+LEAST_WEIGHT = 1e-3  # of an age in the weighted likelihood, against the mean
 Extra = Floats | None
 Predictor = Callable[[Cells], Floats]
 
@@ -107,6 +108,10 @@ class Likelihood:
         """Predictive death counts at the rates m."""
         raise NotImplementedError
 
+    def extra_at(self, extra: Extra, data: MortalityData, rows: Integers, ages: Integers) -> Extra:
+        """The `extra` that `deaths` takes for these populations and ages of the fitted data, by position."""
+        return extra
+
     def crude_predictor(self, response: Floats, exposure: Floats) -> tuple[Floats, Floats]:
         """Each cell's own estimate of eta, and a weight for it, for starting values."""
         return response, np.ones_like(response)
@@ -190,7 +195,7 @@ class CountLikelihood(Likelihood):
         if not data.has_counts:
             raise DataError(
                 f"The {self.name} likelihood needs deaths and exposures, and these data hold only rates: "
-                "add exposures, or choose the gaussian, lognormal or quantile likelihood."
+                "add exposures, or choose the weighted, gaussian, lognormal or quantile likelihood."
             )
         return Observations(data.deaths.values, data.central_exposure.values, data.observed.values)
 
@@ -340,6 +345,56 @@ class Gaussian(RateLikelihood, name="gaussian"):
 
     def best_extra(self, response: Floats, exposure: Floats, eta: Floats) -> float:
         return max(float(np.sqrt(np.mean((response - eta) ** 2))), self.extra_range[0])
+
+
+class Weighted(Gaussian, name="weighted"):
+    """Normal errors that are largest at the ages with the fewest deaths, as counting noise would be.
+
+    A cell's variance is sigma^2 over its age's weight, which stands in the place of its exposure.
+    """
+
+    def observe(self, data: MortalityData) -> Observations:
+        found = super().observe(data)
+        return replace(found, exposure=found.exposure * _life_table_weights(data))
+
+    def density(
+        self, ops: Ops, response: Floats, exposure: Floats, eta: Array, extra: "Array | None"
+    ) -> Array:
+        root = np.sqrt(exposure)
+        return super().density(ops, response * root, exposure, eta * root, extra) + np.log(root)
+
+    def moments(self, exposure: Floats, eta: Floats, extra: Extra) -> tuple[Floats, Floats, Floats]:
+        assert extra is not None
+        return super().moments(exposure, eta, extra / np.sqrt(exposure))
+
+    def draw(self, rng: np.random.Generator, exposure: Floats, eta: Floats, extra: Extra) -> Floats:
+        assert extra is not None
+        return super().draw(rng, exposure, eta, extra / np.sqrt(exposure))
+
+    def extra_at(self, extra: Extra, data: MortalityData, rows: Integers, ages: Integers) -> Extra:
+        assert extra is not None
+        return extra / np.sqrt(_life_table_weights(data)[np.ix_(rows, ages)])
+
+    def deaths(self, rng: np.random.Generator, central_exposure: Floats, m: Floats, extra: Extra) -> Floats:
+        """The weights are already in `extra`."""
+        return central_exposure * super().deaths(rng, np.ones_like(central_exposure), m, extra)
+
+    def crude_predictor(self, response: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+        return response, exposure
+
+    def best_extra(self, response: Floats, exposure: Floats, eta: Floats) -> float:
+        root = np.sqrt(exposure)
+        return super().best_extra(response * root, exposure, eta * root)
+
+
+def _life_table_weights(data: MortalityData) -> Floats:
+    """(population, age, 1): the deaths in the life table of a population's mean rates, with a mean of 1."""
+    rates = data.central_rates().where(data.observed).mean("year").fillna(0).values
+    widths = np.minimum(data.age_widths, 1000)  # all who reach an open group die in it
+    hazards = rates * widths
+    deaths = np.exp(hazards - hazards.cumsum(axis=1)) * -np.expm1(-hazards)
+    weights = deaths / np.maximum(deaths.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.maximum(weights, LEAST_WEIGHT)[..., None]
 
 
 class LogNormal(Gaussian, name="lognormal"):

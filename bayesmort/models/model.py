@@ -57,7 +57,8 @@ class Model(Specification):
     terms : sequence of Term
         By default `Level()` and `Period()`: Lee-Carter.
     likelihood : str
-        "negbin" (the default), "poisson", "binomial", "gaussian", "lognormal", "quantile", or your own.
+        "negbin" (the default), "poisson", "binomial", "gaussian", "weighted", "lognormal", "quantile", or
+        your own.
     link : {"log", "logit"}
         Whether the predictor is log m or logit q.
     quantile : float

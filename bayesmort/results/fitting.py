@@ -68,7 +68,7 @@ def fit(
     Parameters
     ----------
     model : Model or str
-        A model, its name or its TOML file. A name takes the gaussian likelihood if the data hold only rates.
+        A model, its name or its TOML file. A name takes a likelihood for rates if the data hold no counts.
     data : MortalityData
     method : {"nuts", "laplace", "point"}
         The posterior, a quick approximation to it, or the classical point estimate.
@@ -152,11 +152,13 @@ def default_model(data: MortalityData) -> str:
 
 
 def suited_to(model: Model, data: MortalityData) -> Model:
-    """The model, with the gaussian likelihood in place of one for counts if the data hold only rates."""
+    """The model, with a likelihood for rates in place of one for counts if the data hold only rates."""
     if data.has_counts or model.observable != "counts":
         return model
-    notify(f"The data hold rates but no counts, so {model.name} takes the gaussian likelihood.")
-    return model.replace(likelihood="gaussian")
+    # The classical models are published with unweighted least squares.
+    likelihood = "weighted" if model.needs_priors else "gaussian"
+    notify(f"The data hold rates but no counts, so {model.name} takes the {likelihood} likelihood.")
+    return model.replace(likelihood=likelihood)
 
 
 def _data_notices(model: Model, data: MortalityData) -> list[str]:

@@ -385,7 +385,9 @@ class Forecast(RateSurface, Generic[FitT]):
         given, extra = exposure.transpose(*DIMS).values, self.fit.extra(self._paths, rows[:, None, None])
         own = stream(self.seed, self.data.digest, "deaths", str(rows), str(columns))
         rng = own if seed is None else np.random.default_rng(seed)
-        deaths = self.fit.design.likelihood.deaths(rng, np.nan_to_num(given), rates.values, extra)
+        likelihood, ages = self.fit.design.likelihood, np.searchsorted(self.data.ages, exposure.age.values)
+        extra = likelihood.extra_at(extra, self.data, rows, ages)
+        deaths = likelihood.deaths(rng, np.nan_to_num(given), rates.values, extra)
         return rates.copy(data=np.where(np.isnan(given), np.nan, deaths)).rename("deaths")
 
     def _provenance(self) -> Attributes:

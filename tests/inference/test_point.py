@@ -127,6 +127,7 @@ def test_quantile_fit_reaches_the_linear_programme(level):
         ("negbin", 7.0, stats.nbinom(7, 7 / (7 + 100 * np.exp(-3))).logpmf(4)),
         ("binomial", None, stats.binom(100, 1 / (1 + np.exp(3))).logpmf(4)),
         ("gaussian", 2.0, stats.norm(-3, 2).logpdf(4)),
+        ("weighted", 2.0, stats.norm(-3, 0.2).logpdf(4)),
         ("quantile", 2.0, stats.laplace(-3, 4).logpdf(4)),
     ],
 )

@@ -77,3 +77,17 @@ def test_its_intervals_hold_what_happened_and_beat_lee_carter(shared_data):
     assert 0.85 < own.coverage90 < 0.98
     assert 0.42 < own.coverage50 < 0.68
     assert own.crps < classical.crps
+
+
+def test_rates_alone_get_the_counting_noise_of_each_age():
+    ages, years = np.arange(30, 100), np.arange(1990, 2015)
+    m = np.exp(-10 + 0.09 * ages[:, None] - 0.015 * (years - 2002))
+    exposure = 20_000 * np.exp(m[:, [12]] / 2 - m[:, [12]].cumsum(axis=0))  # a stationary population
+    observed = np.random.default_rng(0).poisson(exposure * m) / exposure
+    data = bm.MortalityData.from_rates(m=observed, ages=ages, years=years)
+    with pytest.warns(bm.Notice, match="takes the weighted likelihood"):
+        forecast = bm.fit("adaptive", data, method="laplace", seed=1, progress=False).forecast(2015)
+    rates = forecast.central_rates([2015]).sel(age=[40, 60, 85])
+    simulated = forecast.deaths(rates.isel(draw=0, drop=True) * 0 + 1000) / 1000
+    poisson = 1 / np.sqrt((exposure * m).mean(axis=1)[[10, 30, 55]])
+    np.testing.assert_allclose(np.log(simulated / rates).std("draw").squeeze(), poisson, rtol=0.1)
