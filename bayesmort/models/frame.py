@@ -74,6 +74,11 @@ class Frame:
         return widths.astype(int)
 
     @cached_property
+    def middles(self) -> Floats:
+        """The mean of the single ages in each group."""
+        return self.ages + (self.widths - 1) / 2
+
+    @cached_property
     def cohort_shares(self) -> Floats:
         """(age, k): the share of a cell that was born k years before its youngest cohort."""
         return self.time.cohort_shares(self.widths)

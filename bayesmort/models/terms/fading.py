@@ -30,7 +30,7 @@ def kept_shares(cells: Cells, fade: float) -> tuple[Floats, Floats]:
     The second keeps the rates at an age from jumping as the marks that pass through it fade.
     """
     frame = cells.frame
-    ages = (frame.ages + (frame.widths - 1) / 2)[cells.age, None]
+    ages = frame.middles[cells.age, None]
     ahead = frame.time.step * np.maximum(cells.time - (frame.time.count - 1), 0)
     every = np.arange(FADING_AGES[1] + 1)
     lost_by_age = np.append(0, np.interp(every[:-1], FADING_AGES, [fade, 0]).cumsum())

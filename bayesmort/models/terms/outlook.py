@@ -45,7 +45,7 @@ class Outlook(Description):
 
         The benchmark moves to their years by `improvement` (age). A knot without data gives NaN.
         """
-        data, middles = frame.data, frame.ages + (frame.widths - 1) / 2
+        data, middles = frame.data, frame.middles
         calm = np.flatnonzero(frame.used.any(axis=(0, 1)) & ~frame.shocked)
         recent = calm[-max(RECENT_YEARS // frame.time.step, 1) :]
         curves = {"female": np.array(self.female), "male": np.array(self.male)}
@@ -70,7 +70,7 @@ class Outlook(Description):
         known = np.isfinite(ratios)
         if not known.any():
             return np.zeros(len(frame.ages))
-        return np.maximum(np.interp(frame.ages + (frame.widths - 1) / 2, KNOTS[known], ratios[known]), 0)
+        return np.maximum(np.interp(frame.middles, KNOTS[known], ratios[known]), 0)
 
     def courses(self, years: int, surprises: Floats) -> Floats:
         """(path, 2, year): the years' worth of the long-run improvement so far, and the change of the lag.

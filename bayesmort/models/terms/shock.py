@@ -95,8 +95,10 @@ class _FutureShocks(Component):
     part, passing = "shocks", True
 
     def __init__(self, frame: Frame) -> None:
-        self.time, middles = frame.time, frame.ages + (frame.widths - 1) / 2
-        self.by_age = np.array([np.interp(middles, RECORD_AGES, one) for one in np.eye(len(RECORD_AGES))])
+        self.time = frame.time
+        self.by_age = np.array(
+            [np.interp(frame.middles, RECORD_AGES, one) for one in np.eye(len(RECORD_AGES))]
+        )
         # Each of the population's own shocks, as the rows of its calendar (year, row) that it runs through.
         self.own: list[Floats] = []
 

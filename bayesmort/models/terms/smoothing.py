@@ -42,7 +42,7 @@ class _Smoother:
     def of(cls, frame: Frame) -> "_Smoother":
         from scipy.interpolate import BSpline
 
-        x = (frame.ages + (frame.widths - 1) / 2) ** AGE_POWER
+        x = frame.middles**AGE_POWER
         pieces = max(min(MOST_SPLINES, len(x)) - 3, 1)
         knots = x[0] + (np.ptp(x) + 1e-9) / pieces * np.arange(-3, pieces + 4)
         bends = np.diff(np.eye(pieces + 3), 2, axis=0)
