@@ -88,6 +88,12 @@ class Basis:
         other.fitted = FittedRates(surface, self.closure)
         return other
 
+    def rows_for(self, sex: str, region: str | None = None) -> Integers:
+        """The populations of this sex, or else those of both sexes together, in one region or in all."""
+        is_there = True if region is None else self.regions == region
+        own = np.flatnonzero(is_there & (self.sexes == sex))
+        return own if len(own) else np.flatnonzero(is_there & (self.sexes == "total"))
+
     def table_of(self, life: Life) -> BaseTable | None:
         """A life's base table once its pension is in payment."""
         return self.assumptions.table_of(life, self.sexes[life.row])

@@ -66,9 +66,7 @@ def _force(q: Floats, basis: Basis, row: int) -> Floats:
 
 
 def _population_of(sex: str, basis: Basis) -> int:
-    rows = (
-        np.flatnonzero(basis.sexes == sex) if sex in basis.sexes else np.flatnonzero(basis.sexes == "total")
-    )
+    rows = basis.rows_for(sex)
     if len(rows) == 1:
         return int(rows[0])
     if basis.has_fit:

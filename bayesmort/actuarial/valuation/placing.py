@@ -87,13 +87,12 @@ def _regions(members: Members, basis: Basis, region: str | None) -> pd.Series | 
 
 def _rows(regions: pd.Series, sexes: pd.Series, whose: str, basis: Basis, faults: Faults) -> Integers:
     """The position of each one's population; `NO_SPOUSE` where there is no sex."""
-    known, needed = pd.MultiIndex.from_arrays([basis.regions, basis.sexes]), sexes.notna().to_numpy()
-    sexes = sexes.astype(object).fillna("")
-    rows = known.get_indexer(pd.MultiIndex.from_arrays([regions, sexes]))
-    unisex = known.get_indexer(pd.MultiIndex.from_arrays([regions, ["total"] * len(regions)]))
-    if basis.has_fit and (needed & (rows < 0) & (unisex >= 0)).any():
+    rows, needed = np.full(len(sexes), -1), sexes.notna().to_numpy()
+    for (region, sex), own in sexes.groupby([regions, sexes], observed=True):
+        for row in basis.rows_for(str(sex), str(region)):
+            rows[own.index] = row
+    if basis.has_fit and ((rows >= 0) & (basis.sexes[rows] != sexes)).any():
         notify("Where the fit lacks a sex, its rates for both sexes together are used.")
-    rows = np.where(rows < 0, unisex, rows)
     lack = "the fit lacks: fit both sexes" if basis.has_fit else "has no base table"
     faults.add(needed & (rows < 0), f"the {whose} is {{}}, which {lack}.", sexes)
     return np.where(needed, np.maximum(rows, 0), NO_SPOUSE)
