@@ -1,10 +1,10 @@
 """`bayesmort forecast`."""
 
 import filecmp
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument, Option
 
@@ -32,6 +32,13 @@ BESIDE_HELP = (
 # Without --paths, many populations get fewer paths, so that their life tables take under a minute.
 PATH_RATES, FEWEST_PATHS, POINT_PATHS = 300_000_000, 400, 2000
 USUAL_PATHS = 1000  # as many as a posterior has effective draws. An annuity's 99.5% point needs more
+
+
+class Beside(NamedTuple):
+    """The projections of --beside, and the notices from reading them."""
+
+    projections: list["OtherProjection"]
+    notices: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -120,7 +127,8 @@ class ForecastOptions(PathOptions):
         for name, needed in needs.items():
             if getattr(self, name) and getattr(self, needed) is None:
                 raise BayesmortError(f"--{name} needs --{needed} too.".replace("_", "-"))
-        for age in (self.annuity_age, self.spouse_age, *self._ages("period"), *self._ages("cohort")):
+        periods, cohorts = self._ages()
+        for age in (self.annuity_age, self.spouse_age, *periods, *cohorts):
             if age is not None and not data.ages[0] <= age <= OLDEST_AGE:
                 raise BayesmortError(
                     f"Age {age:g} is outside the life table: choose from {data.ages[0]}-{OLDEST_AGE}."
@@ -136,34 +144,33 @@ class ForecastOptions(PathOptions):
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
         standard_from(self.standard).weights(data.ages, data.age_widths)
-        for other in self._others(data):
-            if not (other.expectancies.index <= self.to)[
-                other.expectancies.index > data.time.last_year
-            ].any():
-                raise BayesmortError(
-                    f"{other.name} has no projected year up to {self.to}: give a later --to."
-                )
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
             split_last(data, self.check_last)
 
-    def _others(self, data: "MortalityData") -> list["OtherProjection"]:
-        if not self.beside:
-            return []
+    def read_beside(self, data: "MortalityData") -> Beside:
+        """The other projections of these populations. Like `check`, it refuses before any long work."""
         from bayesmort.data.words import sex_of
         from bayesmort.evaluation.projections import read_projections
+        from bayesmort.report.page import recorded_notices
 
-        recipes, found = self.beside_recipe or [], []
-        if len(recipes) not in (0, 1, len(self.beside)):
+        files, recipes, found = self.beside or [], self.beside_recipe or [], []
+        if len(recipes) not in (0, 1, len(files)):
             raise BayesmortError("Give one --beside-recipe for all the --beside files, or one for each.")
-        for number, given in enumerate(self.beside):
-            name, _, file = ("", "", given) if Path(given).exists() else given.rpartition("=")
-            sex, recipe = sex_of(name) if name else None, recipes[number % len(recipes)] if recipes else None
-            found += read_projections(
-                file, data, region=None if sex else name or None, sex=sex, recipe=recipe
-            )
-        return found
+        with recorded_notices() as notices:
+            for number, given in enumerate(files):
+                name, _, file = ("", "", given) if Path(given).exists() else given.rpartition("=")
+                sex = sex_of(name) if name else None
+                region = None if sex else name or None
+                recipe = recipes[number % len(recipes)] if recipes else None
+                found += read_projections(file, data, region=region, sex=sex, recipe=recipe)
+        for other in found:
+            if not any(data.time.last_year < year <= self.to for year in other.expectancies.index):
+                raise BayesmortError(
+                    f"{other.name} has no projected year up to {self.to}: give a later --to."
+                )
+        return Beside(found, notices)
 
     def _check_scenario(self, data: "MortalityData", names: list[str]) -> None:
         import numpy as np
@@ -184,8 +191,10 @@ class ForecastOptions(PathOptions):
                     f"a table with the columns year and {name}, by --covariates FILE.csv."
                 )
 
-    def _ages(self, kind: str) -> list[int]:
-        return parse_integers(getattr(self, f"{kind}_ages"), f"--{kind}-ages") or []
+    def _ages(self) -> tuple[list[int], list[int]]:
+        """Those of the period and of the cohort life expectancies."""
+        periods = parse_integers(self.period_ages, "--period-ages") or []
+        return periods, parse_integers(self.cohort_ages, "--cohort-ages") or []
 
     def _annuity(self) -> "AnnuityArguments | None":
         if self.annuity_age is None:
@@ -212,11 +221,11 @@ class ForecastOptions(PathOptions):
         )
 
     def _life_expectancies(self, forecast: "Forecast") -> list["xr.DataArray"]:
+        periods, cohorts = self._ages()
         found = [
-            forecast.life_expectancy(age, years=forecast.all_years, closure=self.closure)
-            for age in self._ages("period")
+            forecast.life_expectancy(age, years=forecast.all_years, closure=self.closure) for age in periods
         ]
-        for age in self._ages("cohort"):
+        for age in cohorts:
             if self.cohort_span:
                 draws = forecast.truncated_life_expectancy(age, self.cohort_span, closure=self.closure)
             else:
@@ -239,7 +248,12 @@ class ForecastOptions(PathOptions):
         return most
 
     def write(
-        self, fit: "Fit", out: Path, seed: int | None = None, settings: Mapping[str, object] | None = None
+        self,
+        fit: "Fit",
+        out: Path,
+        beside: Beside,
+        seed: int | None = None,
+        settings: Mapping[str, object] | None = None,
     ) -> None:
         """Forecast, and write the folder. `settings` are arguments of `fit` for the refit of --check-last."""
         from bayesmort.evaluation import track_record
@@ -249,7 +263,7 @@ class ForecastOptions(PathOptions):
         say(f"Forecasting to {self.to} ...")
         with recorded_notices() as notices, stage("Forecasting"):
             forecast = self.project(fit, self.to, self._paths(fit), seed)
-            more, others = self._life_expectancies(forecast), self._others(fit.data)
+            more = self._life_expectancies(forecast)
         record = None
         if self.check_last:
             say(f"Fitting again to the years up to {fit.data.time.last_year - self.check_last} ...")
@@ -269,9 +283,9 @@ class ForecastOptions(PathOptions):
             figures=self.figures,
             all_draws=self.all_draws,
             progress=True,
-            notices=notices,
+            notices=[*notices, *beside.notices],
             command=command_line(),
-            beside=others,
+            beside=beside.projections,
             standard=self.standard,
         )
         say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
@@ -296,6 +310,6 @@ def command(
     forecasting.check(fit.data, [term.column for term in fit.model.covariates])
     if fit.advice:
         say(f"Warning: {file}: {fit.advice}")
-    forecasting.write(fit, out, seed)
+    forecasting.write(fit, out, forecasting.read_beside(fit.data), seed)
     if (out / "fit.nc").is_file() and not filecmp.cmp(file, out / "fit.nc"):
         say(f"Notice: {out / 'fit.nc'} is another fit than {file}, from which this forecast was made.")
