@@ -1,7 +1,7 @@
-"""Released import paths of modules that have moved. Importing the old path gives the new module."""
+"""Released import paths of modules and names that have moved. The old path gives the new thing."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -61,6 +61,17 @@ MOVED = {
     "data.readers.uses": "data.column_use",
 }
 """Each old path with its new one, both within the package."""
+
+
+def moved_names(package: str, home: str, names: Sequence[str]) -> Callable[[str], object]:
+    """A `__getattr__` by which a package still offers the names that now live in `home`, a layer above."""
+
+    def find(name: str) -> object:
+        if name not in names:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"bayesmort.{home}"), name)
+
+    return find
 
 
 class MovedModules(MetaPathFinder, Loader):

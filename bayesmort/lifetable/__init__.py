@@ -6,6 +6,7 @@ from bayesmort.lifetable.annuities import notional_capital
 from bayesmort.lifetable.closure import CLOSURES
 from bayesmort.lifetable.conversion import m_to_q, q_to_m
 from bayesmort.lifetable.table import LifeTable, life_table
+from bayesmort.moved import moved_names
 
 __all__ = [
     "CLOSURES",
@@ -24,11 +25,5 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bayesmort.surfaces import ArraySurface, LongTermRate, Overview, RateSurface, TotalSurface, summarise
-else:  # released import paths for the names of bayesmort.surfaces, which itself imports this package
-
-    def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module 'bayesmort.lifetable' has no attribute {name!r}")
-        from bayesmort import surfaces
-
-        return vars(surfaces)[name]
+else:
+    __getattr__ = moved_names(__name__, "surfaces", __all__)
