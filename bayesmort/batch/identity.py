@@ -14,6 +14,9 @@ from types import CodeType, FunctionType, ModuleType
 import cloudpickle
 import numpy as np
 import xarray as xr
+from pydantic import BaseModel
+
+from bayesmort.data import MortalityData
 
 LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "nutpie", "numba", "statsmodels", "scikit-learn")
 
@@ -120,10 +123,10 @@ def identity(value: object) -> object:
         return [kind, str(value), digest(value.read_bytes())]
     if isinstance(value, Path) and value.is_dir():
         return [kind, str(value), identity(sorted(value.iterdir()))]
-    if not isinstance(value, type) and hasattr(value, "model_dump_json"):
+    if isinstance(value, BaseModel):
         # A model may hold terms that the user wrote.
         return [kind, value.model_dump_json(), CodeFinder(value).sources()]
-    if not isinstance(value, type) and hasattr(value, "to_dataset"):
+    if isinstance(value, MortalityData):
         return [kind, identity(value.to_dataset())]
     if is_dataclass(value) and not isinstance(value, type):
         parts = {field.name: getattr(value, field.name) for field in fields(value)}

@@ -31,7 +31,9 @@ def print_json(value: object) -> None:
 
 
 def _plain(value: object) -> object:
-    if hasattr(value, "tolist"):
+    import numpy as np  # not before a command runs, so that --help stays quick
+
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}

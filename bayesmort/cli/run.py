@@ -149,7 +149,7 @@ def _defaults(
             defaults[str(parameter.name)] = _as_typed(value, parameter, key)
             parameter.process_value(context, defaults[str(parameter.name)])
         except (typer.BadParameter, BayesmortError) as error:
-            raise BayesmortError(f"{file}: [options] {key}: {getattr(error, 'message', error)}") from error
+            raise BayesmortError(f"{file}: [options] {key}: {error}") from error
     arguments = [parameter for parameter in target.params if parameter.param_type_name == "argument"]
     if arguments:
         sources = _found_in(folders, job.get("data", "sample"))

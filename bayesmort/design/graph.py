@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 import pymc as pm
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorConstant, TensorVariable
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.design.anchors import anchored
@@ -71,7 +71,7 @@ def _observe(design: Design, graph: Builder, eta: Array, guide: bool) -> None:
 
     def logp(value: TensorVariable, eta: TensorVariable, extra: TensorVariable | None = None) -> Array:
         # The data's own values are constants, which lets the density's constant part be worked out once.
-        own = np.array_equal(getattr(value, "data", []), design.response)
+        own = isinstance(value, TensorConstant) and np.array_equal(value.data, design.response)
         response = design.response if own else cast(Floats, value)
         density = likelihood.graph_log_density(response, design.exposure, eta, extra, smooth=guide)
         return density if design.used.all() else density * design.used
