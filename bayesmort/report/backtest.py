@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import pandas as pd
 
 from bayesmort.evaluation import Backtest
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.folder import write_folder
-from bayesmort.report.labels import indicator_label, lower_first, target_label
+from bayesmort.report.labels import target_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import score_by_horizon, win_shares
 from bayesmort.report.plots.style import panel
@@ -95,7 +96,7 @@ def _add_distributions(page: Page, result: Backtest, summary: pd.DataFrame) -> N
         "Only populations and origins that every model could forecast are counted."
     )
     page.table(_readable(summary), "All populations, origins and horizons", digits=3)
-    lives = [target for target in result.targets if not target.startswith("log rate")]
+    lives = [target for target, (ending, _) in result.targets.items() if ending != "log_rate"]
     shown = list(dict.fromkeys([*lives, list(result.targets)[-1]]))
     scores = ("coverage90", "crps")
     grid = [score_by_horizon(result, target, score, ax=panel(3.0)) for target in shown for score in scores]

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesmort.errors import IndicatorNotice
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.progress import stage
 from bayesmort.report.findings import Findings, estimate
 from bayesmort.report.fit_and_forecast import page_for
 from bayesmort.report.folder import write_folder
-from bayesmort.report.labels import in_plain_words, indicator_label, lower_first
 from bayesmort.report.page import Page, recorded_notices
 from bayesmort.report.plots.forecasts import age_profile_fan
 from bayesmort.report.plots.populations import ranked_intervals
@@ -80,7 +80,7 @@ def write_estimates(
         for section in sections:
             if section.answer:
                 page.answer(section.answer)
-        urgent = [in_plain_words(text) for text in noticed if text not in minor]
+        urgent = [text for text in noticed if text not in minor]
         if found.lives:
             page.text(found.overview.closure_note)
         page.notices([*about_fit.method_cautions(fit), *fit.notices, *notices, *urgent])
@@ -278,7 +278,8 @@ def _inequality_section(
         )
 
     texts = ", and ".join(
-        f"{value.value} ({value.interval or value.value}) for {sex}s" for sex, value in values
+        f"{value.value} ({value.interval or value.value}) for {populations.SEXES[sex].lower()}"
+        for sex, value in values
     )
     answer = f"The slope index of inequality of {lower_first(str(label))}, {between}, is {texts}."
-    return Section(add_to, answer.replace("for totals", "for both sexes"), tables={"inequality.csv": slopes})
+    return Section(add_to, answer, tables={"inequality.csv": slopes})

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.progress import stage
 from bayesmort.report.findings import estimate
 from bayesmort.report.fit_and_forecast import page_for
 from bayesmort.report.folder import write_folder
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Card, Page, recorded_notices
 from bayesmort.report.plots.style import (
     COLOURS,

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.report.labels import indicator_label, period_label
+from bayesmort.lifetable.labels import indicator_label
+from bayesmort.report.labels import period_label
 from bayesmort.report.page import IntervalCell
 from bayesmort.surfaces import RateSurface, summarise
 from bayesmort.surfaces.overview import Overview

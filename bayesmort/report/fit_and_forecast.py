@@ -14,7 +14,7 @@ from bayesmort.evaluation.stacking import Mixture
 from bayesmort.progress import stage
 from bayesmort.report.findings import MOST_OVERLAID, Findings
 from bayesmort.report.folder import write_folder, write_saved
-from bayesmort.report.labels import in_plain_words, period_label
+from bayesmort.report.labels import period_label
 from bayesmort.report.page import Page, recorded_notices
 from bayesmort.report.sections import annuity as about_annuity
 from bayesmort.report.sections import beside as about_others
@@ -139,7 +139,7 @@ def write_forecast(
     with stage("Drawing the report", progress):
         with recorded_notices() as later:
             sections = list(filter(None, (make(subject) for make in makers)))
-        urgent = [in_plain_words(text) for text in [*noticed, *later] if text not in minor]
+        urgent = [text for text in [*noticed, *later] if text not in minor]
         _add_opening(page, subject, sections, forecast.notices, [*notices, *urgent])
         for section in sections:
             section.add_to(page)

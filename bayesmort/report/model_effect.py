@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.folder import write_folder
-from bayesmort.report.labels import in_plain_words, indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.model_effect import (
     bootstrap_curves,
@@ -72,12 +72,8 @@ def write_model_effect(
             f"The choice of model moves the projected {lower_first(about.title)} by up to {size}, which is "
             f"{verdict} at {SIGNIFICANCE:.0%} (p = {row.p_value:.2g})."
         )
-    page.notices(
-        [
-            *(text for fit in study.posteriors.values() for text in method_cautions(fit)),
-            *map(in_plain_words, notices),
-        ]
-    )
+    cautions = [text for fit in study.posteriors.values() for text in method_cautions(fit)]
+    page.notices([*cautions, *notices])
     page.heading("Functional ANOVA")
     page.text(
         "Each curve is the central projection of one bootstrap refit. With enough replicates any "

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, ModelError, notify
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.models import lee_carter
 from bayesmort.results import Fit, fit
 from bayesmort.streams import stream
@@ -184,7 +185,8 @@ def _supported(fitted: Fit, to: int) -> list[str]:
             f"These ages support none of {', '.join(INDICATORS)}: select ages from 65 to 84 or more."
         )
     if len(names) < len(INDICATORS):
-        notify(f"The study covers {', '.join(names)} only.")
+        titles = [lower_first(indicator_label(name).title) for name in names]
+        notify(f"The study covers {', '.join(titles)} only.")
     return names
 
 

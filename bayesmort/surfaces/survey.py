@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, IndicatorNotice, Notice, notify
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.lifetable.table import Floats, Integers
 from bayesmort.surfaces.source import BLOCK_VALUES
 from bayesmort.surfaces.standardised import standardised
@@ -161,7 +162,7 @@ class Survey:
         labels, missing = self.tables.labels, ~np.isfinite(self._indicators[0])
         refused: dict[str, tuple[list[str], list[str]]] = {}
         for place, name in enumerate(self.kernels):
-            patchy = []
+            title, patchy = indicator_label(name).title, []
             for row in np.flatnonzero(missing[:, place].any(axis=1)).tolist():
                 reason = self._reasons.get((row, name))
                 if reason is None and missing[row, place].all():
@@ -175,8 +176,9 @@ class Survey:
             if patchy:
                 count = missing[patchy, place].any(axis=0).sum()
                 whose = listing([labels[row] for row in patchy], 4)
-                notify(f"{name} of {whose} is left out in {count} years that cannot give it.")
+                notify(f"{title} of {whose} is left out in {count} years that cannot give it.")
         for reason, (names, who) in refused.items():
             whose = "" if len(set(who)) == len(labels) else f" of {listing(who, 4)}"
             is_minor = not whose and not set(names) - set(NEED_YOUNG_AGES)
-            notify(f"Left out: {listing(names)}{whose}. {reason}", IndicatorNotice if is_minor else Notice)
+            titles = [lower_first(indicator_label(name).title) for name in names]
+            notify(f"Left out: {listing(titles)}{whose}. {reason}", IndicatorNotice if is_minor else Notice)

@@ -112,15 +112,19 @@ class Valuation:
         counts = {"members": len(self.members), "paths": self.draws.sizes["draw"]}
         return found | {"year": self.year, "level": self.level, **counts}
 
+    @property
+    def _title(self) -> str:
+        return f"Valuation of {len(self.members):,} members on 1 January {self.year}"
+
     def _repr_html_(self) -> str:
         table = pd.DataFrame({"amount": self.figures, "Monte Carlo error": self.errors})
-        return summary_html(repr(self).partition("\n")[0], table.reset_index(names="figure"))
+        return summary_html(self._title, table.reset_index(names="figure"))
 
     def __repr__(self) -> str:
         lines = [
             f"{name:>17} {amount:>18,.2f} ± {self.errors[name]:,.2f}" for name, amount in self.figures.items()
         ]
-        return "\n".join([f"Valuation of {len(self.members):,} members on 1 January {self.year}", *lines])
+        return "\n".join([self._title, *lines])
 
 
 def value(

@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bayesmort.errors import ModelError
 from bayesmort.evaluation import Backtest, PredictiveChecks, TrackRecord
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.report.labels import indicator_label, target_label
+from bayesmort.lifetable.labels import indicator_label
+from bayesmort.report.labels import target_label
 from bayesmort.report.plots.style import (
     INK,
     axes,

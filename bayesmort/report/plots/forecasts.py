@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesmort.errors import DataError
 from bayesmort.evaluation.observed import observed_life_expectancy
-from bayesmort.report.labels import indicator_label, period_label
+from bayesmort.lifetable.labels import indicator_label
+from bayesmort.report.labels import period_label
 from bayesmort.report.plots.style import (
     INK,
     axes,

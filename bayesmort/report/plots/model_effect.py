@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from bayesmort.errors import ModelError
-from bayesmort.report.labels import indicator_label
+from bayesmort.lifetable.labels import indicator_label
 from bayesmort.report.plots.style import (
     GREY,
     INK,

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmort.errors import DataError
-from bayesmort.report.labels import indicator_label
+from bayesmort.lifetable.labels import indicator_label
 from bayesmort.report.plots.style import (
     COLOURS,
     GREY,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from bayesmort.data import MortalityData
 from bayesmort.errors import Notice
 from bayesmort.evaluation.observed import observed_life_expectancy
+from bayesmort.lifetable.labels import indicator_label
 from bayesmort.models import Model
-from bayesmort.report.labels import indicator_label
 from bayesmort.report.plots.forecasts import age_profile_fan, indicator_fan
 from bayesmort.report.plots.style import one_population, title
 from bayesmort.results import prior_rates

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from bayesmort.data.grid import Floats
 from bayesmort.errors import DataError, Notice
 from bayesmort.evaluation.projections import OtherProjection
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import MOST_OVERLAID, Findings, estimate
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.style import colour, legend, panel, short

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesmort.lifetable.labels import indicator_label
 from bayesmort.report.findings import Findings
-from bayesmort.report.labels import in_plain_words, indicator_label
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import (
     age_profile_fan,
@@ -66,7 +66,7 @@ def add_indicators(page: Page, found: Findings, omissions: Sequence[str]) -> Non
         f"{found.overview.standard}."
     )
     if omissions:
-        page.text(" ".join(map(in_plain_words, omissions)))
+        page.text(" ".join(omissions))
     if not found.few:
         for name, own in table.groupby("indicator", sort=False):
             wide = found.by_year(own, ["region", "sex"])

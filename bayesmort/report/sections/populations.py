@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import Findings, League, estimate, summary_table
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import IntervalCell, Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.populations import gaps_over_time, ranked_intervals

@@ -8,8 +8,8 @@ import xarray as xr
 
 from bayesmort.data.selection import listing
 from bayesmort.errors import Notice
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import Findings, estimate, summary_table
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import indicator_fan, mark_forecast
 from bayesmort.report.plots.residuals import actual_to_expected

@@ -7,8 +7,8 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import Findings, League, estimate
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Card, Page
 
 PAST_YEARS = 20

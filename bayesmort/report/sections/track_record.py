@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bayesmort.evaluation.last_years import CLASSICAL, TrackRecord
+from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import Findings
-from bayesmort.report.labels import indicator_label, lower_first
 from bayesmort.report.page import Page
 from bayesmort.report.plots.evaluation import track_record_bands
 from bayesmort.report.plots.style import panel
