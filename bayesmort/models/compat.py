@@ -9,12 +9,12 @@ from bayesmort.errors import ModelError
 from bayesmort.models.ages import KNOTS, ByKnot
 from bayesmort.models.description import Description
 from bayesmort.models.terms import Cohort, Covariate, Departure, Level, Outlook, Period, Shock, Term, Trend
-from bayesmort.models.terms.vintages import Vintage
+from bayesmort.models.terms.vintages import Dated, Vintage
 
 __all__ = ["KNOTS", "Departure", "Shorthand", "Smooth"]
 
 
-class Smooth(Description):
+class Smooth(Dated):
     """A surface that takes the place of the period terms: a smooth level, a `Trend` and `Departure` terms.
 
     Parameters

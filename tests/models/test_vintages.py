@@ -1,5 +1,7 @@
 """The constants of `adaptive`: which a fit takes, and how they are learned."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import bayesmort as bm
 from bayesmort.design.design import Design
 from bayesmort.errors import DataError, Notice
 from bayesmort.evaluation import track_record
-from bayesmort.models import Model, adaptive, joint, learn_constants
+from bayesmort.models import Model, Outlook, Trend, adaptive, joint, learn_constants
 from bayesmort.models.frame import Future
 from bayesmort.models.terms.vintages import shipped
 
@@ -43,6 +45,7 @@ def test_an_earlier_fit_is_told_of_its_hindsight():
 def test_a_saved_model_keeps_its_constants():
     chosen = adaptive().for_data(ending_in(1995))
     assert Model(**chosen.model_dump()).for_data(ending_in(2019)) == chosen
+    assert chosen.model_dump()["terms"][1]["outlook"].keys() == Outlook.model_fields.keys()
 
 
 @pytest.mark.parametrize("model", [adaptive, joint])
@@ -62,6 +65,24 @@ def test_constants_that_the_user_changed_are_not_replaced():
     }
     chosen = adaptive(smooth=smooth.model_copy(update=changes)).for_data(ending_in(1995)).smooth
     assert (chosen.improvement, chosen.vintage, chosen.departures[0].noise) == ((-0.01,) * 12, None, 0.5)
+
+
+def test_a_written_model_leaves_to_the_data_only_what_it_does_not_give():
+    data, table = ending_in(1995), json.loads(adaptive().model_dump_json())
+    usual = adaptive().for_data(data)
+    assert Model(**table).for_data(data) == usual == adaptive(smooth=adaptive().smooth).for_data(data)
+    _, trend, common, *_ = table["terms"]
+    trend["outlook"]["catch_up"], common["noise"] = 0, 0.5
+    chosen = Model(**table).for_data(data).smooth
+    assert (chosen.vintage, chosen.departures[0].noise) == (1989, 0.5)
+    assert chosen.outlook == usual.smooth.outlook.model_copy(update={"catch_up": 0})
+    assert chosen.departures[1:] == usual.smooth.departures[1:]
+
+
+def test_a_given_improvement_is_the_users_own_even_if_it_equals_a_shipped_one():
+    given = tuple(shipped()[2019]["improvement"])
+    trend = Trend(vintage="auto", improvement=given, outlook=Outlook()).for_data(ending_in(1995))
+    assert (trend.improvement, trend.vintage, trend.outlook) == (given, None, None)
 
 
 def test_the_improvement_wanders_as_its_closed_form_says():

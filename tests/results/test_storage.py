@@ -30,6 +30,12 @@ def test_the_recipe_is_saved_and_format_2_opens_without_one(point_fit, tmp_path)
     assert (bm.load(path).data.recipe, bm.load(path).summary()) == ("", point_fit.summary())
 
 
+def test_format_3_still_leaves_its_hyperparameters_to_the_data(danish_males):
+    requested = bm.load(FORMAT_1.with_name("format_3_adaptive.nc")).requested
+    earlier = danish_males.select(years=(1980, 1995))
+    assert requested.for_data(earlier) == bm.models.adaptive().for_data(earlier)
+
+
 def test_format_1_still_opens():
     fit = bm.load(FORMAT_1)
     original = bm.read("sample", sex="female", ages=(70, 79), years=(2001, 2012))
@@ -59,7 +65,7 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         bm.load(path)
     path.write_bytes(FORMAT_1.read_bytes())
     with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
     with pytest.raises(bm.FitFileError, match="upgrade"):
         bm.load(path)
 

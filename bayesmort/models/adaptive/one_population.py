@@ -3,8 +3,7 @@
 from typing import Unpack
 
 from bayesmort.models.model import Model, Options
-from bayesmort.models.terms import CensusBreaks, Level, Outlook, Shock, Term, Trend
-from bayesmort.models.terms.base import term_from
+from bayesmort.models.terms import CensusBreaks, Departure, Level, Shock, Term, Trend
 from bayesmort.models.terms.vintages import newest
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
@@ -24,10 +23,6 @@ def adaptive(**options: Unpack[Options]) -> Model:
 def trend_and_departures() -> list[Term]:
     """The long-run trend and the departures from it, whose hyperparameters the data's last year chooses."""
     latest = newest()
-    trend = Trend(
-        improvement=tuple(latest["improvement"]),
-        wander=latest["wander"],
-        vintage="auto",
-        outlook=Outlook.model_validate(latest["outlook"]),
-    )
-    return [trend, *(term_from(own | {"follows_vintage": True}) for own in latest["departures"])]
+    trend = Trend.model_validate({"vintage": "auto", "wander": latest["wander"], "outlook": {}})
+    names = [learned["name"] for learned in latest["departures"]]
+    return [trend, *(Departure.model_validate({"name": name, "follows_vintage": True}) for name in names)]

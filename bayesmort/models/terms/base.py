@@ -272,7 +272,7 @@ class Term(Description):
         return self
 
     def reopened(self) -> "Term":
-        """The term with the choices of `for_data` undone, so that other data can make them."""
+        """For a fit's file of an earlier format: the term with the choices of `for_data` undone."""
         return self
 
     def priors(self, context: Context) -> dict[str, Prior]:

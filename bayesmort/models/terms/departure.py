@@ -1,5 +1,6 @@
 """Age-smooth Gaussian departures from a trend, or of some populations from the rest."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
@@ -16,7 +17,7 @@ from bayesmort.models.frame import Cells, Frame, Future, Rows
 from bayesmort.models.priors import Prior
 from bayesmort.models.terms import fading
 from bayesmort.models.terms.base import Component, Context, Product, Slot, Term, term_from
-from bayesmort.models.terms.vintages import newest, shipped, vintage_for
+from bayesmort.models.terms.vintages import Constants, Dated, shipped, vintage_for
 
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 SEX_SIGNS = {"female": -0.5, "male": 0.5, "total": 0.0}
 
 
-class Departure(Term, kind="departure"):
+class Departure(Dated, Term, kind="departure"):
     """A Gaussian process over age and time, whose overall scale is learned and whose shape is given.
 
     Parameters
@@ -57,7 +58,8 @@ class Departure(Term, kind="departure"):
     fade : float
         For a cohort effect: the share of a young cohort's own mark that it loses in each future year.
     follows_vintage : bool
-        Whether it takes the hyperparameters of the data's time, if it is one of `adaptive`'s own, unchanged.
+        Whether it is `adaptive`'s departure of this name, with the hyperparameters of the data's time. If
+        anything but its `fade` is given too, the rest are the newest.
     """
 
     order = 3
@@ -92,26 +94,24 @@ class Departure(Term, kind="departure"):
             return "departure_scale"
         return "sex_scale" if self.by == "sex" else "difference_scale"
 
+    @staticmethod
+    def _learned(fields: Mapping[str, object], constants: Constants) -> Mapping[str, object]:
+        by_name = {learned["name"]: learned for learned in constants["departures"]}
+        return by_name.get(str(fields.get("name")), {}) if fields.get("follows_vintage") else {}
+
     def for_data(self, data: MortalityData) -> Term:
-        if not self.follows_vintage:
-            return self
-        own = self.model_copy(update={"follows_vintage": False})
-        for unchanged, dated in zip(
-            newest()["departures"], shipped()[vintage_for(data)]["departures"], strict=True
-        ):
-            if own == self._fading_like(unchanged):
-                return self._fading_like(dated)
-        return own
+        dated = self._learned(dict(self), shipped()[vintage_for(data)])
+        if dated and self.model_fields_set <= {"name", "follows_vintage", "fade"}:
+            return term_from({**dated, "fade": self.fade})
+        return self.model_copy(update={"follows_vintage": False})
 
     def reopened(self) -> Term:
-        for constants in shipped().values():
-            for dated, latest in zip(constants["departures"], newest()["departures"], strict=True):
-                if self == self._fading_like(dated):
-                    return self._fading_like(latest).model_copy(update={"follows_vintage": True})
-        return self
-
-    def _fading_like(self, shipped_fields: dict[str, object]) -> Term:
-        return term_from(shipped_fields | {"fade": self.fade})
+        known = [
+            learned | {"fade": self.fade} for dated in shipped().values() for learned in dated["departures"]
+        ]
+        if self.model_copy(update={"follows_vintage": False}) not in map(term_from, known):
+            return self
+        return Departure.model_validate({"name": self.name, "fade": self.fade, "follows_vintage": True})
 
     def priors(self, context: Context) -> dict[str, Prior]:
         spread = {"departure_scale": 0.1, "sex_scale": 0.3, "difference_scale": 0.7}[self.scale_prior]

@@ -1,13 +1,15 @@
 """Where the rate of improvement goes in the long run: to that of a longer record, and faster if behind."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from pydantic import Field
 
 from bayesmort.data.breaks import recounted_rates
 from bayesmort.data.grid import Floats
 from bayesmort.models.ages import KNOTS, ByKnot, within_groups
-from bayesmort.models.description import Description
 from bayesmort.models.frame import Frame
+from bayesmort.models.terms.vintages import Constants, Dated, shipped
 
 PERSISTENCE = 0.92  # the share of the way to the long run that is still to go after a year
 RECENT_YEARS = 5
@@ -16,8 +18,10 @@ PRIOR_DEATHS = 20  # that agree with the benchmark, so that a few chance deaths 
 DEATHS_A_CELL = 100  # what a rate without its counts weighs
 
 
-class Outlook(Description):
+class Outlook(Dated):
     """The long run of a `Trend`. Tuples hold a value for each of the ages 0, 1, 10, 20, ..., 100.
+
+    The first four parameters are those of the trend's vintage, unless they are given.
 
     Parameters
     ----------
@@ -39,6 +43,15 @@ class Outlook(Description):
     male: ByKnot
     catch_up: float = Field(default=0.0125, ge=0, lt=1)
     catch_up_spread: float = Field(default=1, ge=0)
+
+    @staticmethod
+    def _learned(fields: Mapping[str, object], constants: Constants) -> Mapping[str, object]:
+        return constants["outlook"]
+
+    def of_vintage(self, year: int) -> "Outlook":
+        """With every value fixed: those that were not given are that vintage's."""
+        given = self.model_dump(exclude_unset=True)
+        return Outlook.model_validate({**dict(self), **shipped()[year]["outlook"], **given})
 
     def log_ratios(self, frame: Frame, improvement: Floats) -> Floats:
         """The log ratio of all the populations' latest calm rates to the benchmark, about each of `KNOTS`.

@@ -13,14 +13,14 @@ from bayesmort.models.dynamics.series import on_scale_of
 from bayesmort.models.frame import Cells, Frame, Future
 from bayesmort.models.terms.base import CalmSurface, Component, Context, Product, Term
 from bayesmort.models.terms.outlook import Outlook
-from bayesmort.models.terms.vintages import Vintage, newest, shipped, vintage_for
+from bayesmort.models.terms.vintages import Dated, Vintage, shipped, vintage_for
 
 INDEX_TITLE = "Period index"
 QUOTED_AGES, NOTABLE_LAG = (40, 65, 85), 0.05
 WANDER_SIZE, WANDER_PERSISTENCE = by_knot(1, 1, 1, 0.9, 0.3), 0.99
 
 
-class Trend(Term, kind="trend"):
+class Trend(Dated, Term, kind="trend"):
     """A straight line in time at each age, from which other terms depart.
 
     For one population it also reports the whole surface in Lee and Carter's terms, as alpha, beta and kappa.
@@ -36,7 +36,7 @@ class Trend(Term, kind="trend"):
         for changes of era, which one population's past does not show, and widens the far horizons.
     vintage : int or "auto", optional
         The last year that the improvement was learned from. "auto" takes the newest that `adaptive` has
-        for the data, unless the improvement has been changed.
+        for the data, unless an improvement is given.
     outlook : Outlook, optional
         Where the improvement goes after the last fitted year. By default it stays as it is.
     """
@@ -49,30 +49,25 @@ class Trend(Term, kind="trend"):
     outlook: Outlook | None = None
 
     def for_data(self, data: MortalityData) -> "Trend":
-        if self.vintage != "auto":
-            return self
-        if list(self.improvement) != newest()["improvement"]:
-            own = None if self._has_shipped_outlook else self.outlook
-            return self.model_copy(update={"vintage": None, "outlook": own})
-        return self._of_vintage(vintage_for(data))
-
-    @property
-    def _has_shipped_outlook(self) -> bool:
-        known = [tuple(dated["outlook"]["improvement"]) for dated in shipped().values()]
-        return self.outlook is not None and self.outlook.improvement in known
-
-    def _of_vintage(self, year: int) -> "Trend":
-        dated, outlook = shipped()[year], self.outlook
-        if outlook and self._has_shipped_outlook:
-            outlook = Outlook.model_validate(dict(outlook) | dated["outlook"])
-        return self.model_copy(
-            update={"vintage": year, "improvement": tuple(dated["improvement"]), "outlook": outlook}
-        )
+        year, outlook = max(shipped()), self.outlook
+        chosen: dict[str, object] = {}
+        if self.vintage == "auto" and "improvement" in self.model_fields_set:
+            chosen = {"vintage": None}
+            if outlook and "improvement" not in outlook.model_fields_set:
+                outlook = None  # it would take over from the user's own improvement
+        elif self.vintage == "auto":
+            year = vintage_for(data)
+            chosen = {"vintage": year, "improvement": tuple(shipped()[year]["improvement"])}
+        return self.model_copy(update=chosen | {"outlook": outlook and outlook.of_vintage(year)})
 
     def reopened(self) -> "Trend":
         if all(list(self.improvement) != dated["improvement"] for dated in shipped().values()):
             return self
-        return self._of_vintage(max(shipped())).model_copy(update={"vintage": "auto"})
+        outlook, known = self.outlook, [dated["outlook"]["improvement"] for dated in shipped().values()]
+        if outlook and list(outlook.improvement) in known:
+            outlook = Outlook(**outlook.model_dump(include={"catch_up", "catch_up_spread"}))
+        kept = self.model_dump(include={"whole_groups", "wander"})
+        return Trend.model_validate(kept | {"vintage": "auto", "outlook": outlook})
 
     def has_hindsight(self, time: TimeAxis) -> bool:
         """Whether the improvement was learned from later years than these."""

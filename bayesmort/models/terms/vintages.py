@@ -4,11 +4,15 @@
 """
 
 import json
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Literal, TypedDict
 
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+
 from bayesmort.data import MortalityData
+from bayesmort.models.description import Description
 
 Vintage = int | Literal["auto"] | None
 """The last year of a calibration period. "auto" leaves the choice of vintage to the data."""
@@ -48,3 +52,29 @@ def vintage_for(data: MortalityData) -> int:
     """The newest that ends no later than the data do, or failing that the oldest."""
     last = data.years[data.observed.values.any(axis=(0, 1))].max(initial=data.years[0]) + data.time.step - 1
     return max((year for year in shipped() if year <= last), default=min(shipped()))
+
+
+class Dated(Description):
+    """A description that may leave its hyperparameters to the vintage, by not giving them.
+
+    Until it meets data it holds the newest values. It is written without them, so a value is the user's
+    own exactly when it is among the `model_fields_set`.
+    """
+
+    def __init__(self, **fields: object) -> None:
+        learned = self._learned(fields, newest())
+        super().__init__(**{**learned, **fields})
+        self.model_fields_set.difference_update(learned.keys() - fields.keys())
+
+    @staticmethod
+    def _learned(fields: Mapping[str, object], constants: Constants) -> Mapping[str, object]:
+        """What a vintage holds for a description with these fields; nothing if it does not follow one."""
+        return {"improvement": constants["improvement"]} if fields.get("vintage") == "auto" else {}
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, write: SerializerFunctionWrapHandler) -> dict[str, object]:
+        fields: dict[str, object] = write(self)
+        if not self._learned(dict(self), newest()):
+            return fields
+        left_out = type(self).model_fields.keys() - self.model_fields_set
+        return {name: value for name, value in fields.items() if name not in left_out}
