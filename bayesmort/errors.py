@@ -2,30 +2,62 @@
 
 import inspect
 import re
+import shlex
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The flags whose arguments in Python have other names.
+# A flag, and its value unless the next word is the sentence's own. A quoted command is matched whole.
+_FLAG = re.compile(
+    r"""`bayesmort [^`]*`
+    | (?<![\w'"/-]) `? --(?P<flag>[a-z][a-z-]+)
+      (?: [ ] (?! (?:and|as|can|for|from|is|keeps|must|names|or|say|takes|to|too|with) \b(?![=-]) )
+          (?P<value> (?:'[^']*'(?:"'")?)+ | [^\s'"\\]*[^\s'"\\.,;:)`] | [.,] ) )? `?""",
+    re.VERBOSE,
+)
+# The flags whose arguments in Python have other names. With an equals sign, the flag's value is dropped.
 _ARGUMENTS = {
-    "column": "columns=",
-    "label": "labels=",
-    "factor": "factors=",
-    "covariate": "covariates=",
-    "prior": "priors=",
-    "model": "the model",
+    "column": "columns",
+    "label": "labels",
+    "factor": "factors",
     "base-table": "base=",
-    "base-year": "year=",
-    "from": "first=",
-    "to": "last= or to=",
+    "base-year": "year",
+    "beside-recipe": "recipe",
+    "from": "first",
+    "to": "last",
+    "drop-bad-rows": "drop_bad_rows=True",
+    "merge-duplicates": "merge_duplicates=True",
+    "open-age": "open_age=True",
     "no-open-age": "open_age=False",
 }
 
 
+def _as_argument(found: re.Match[str]) -> str:
+    """A flag as Python writes it: --column age=HEADING is `columns={'age': 'HEADING'}`."""
+    if not found["flag"]:
+        return found[0]
+    name = _ARGUMENTS.get(found["flag"], found["flag"].replace("-", "_"))
+    if "=" in name:
+        return f"`{name}`"
+    value = "".join(shlex.split(found["value"] or ""))
+    if name in ("columns", "labels", "where") and "=" in value:
+        key, _, meaning = value.rpartition("=") if name == "labels" else value.partition("=")
+        value = repr({key: meaning})
+    elif name in ("ages", "years") and "-" in value:
+        value = f"({value.replace('-', ', ')})"
+    elif name == "dead" and value:
+        value = repr([value])
+    elif value and not (value.isdigit() and name in ("first_age", "rate_scale")):
+        value = repr(value)
+    return f"`{name}={value}`"
+
+
 class BayesmortError(Exception):
     """Bad input, with its cause and its cure in the message.
+
+    A message is written with flags. It is shown so on the command line, and in Python with their arguments.
 
     Attributes
     ----------
@@ -35,16 +67,15 @@ class BayesmortError(Exception):
 
     recipe: str | None = None
     recipe_command: str | None = None  # that reads the same files
+    on_command_line: ClassVar[bool] = False
 
-    def __init__(self, *arguments: object) -> None:
-        super().__init__(*arguments)
-        # A traceback shows the note, and the command line only the message.
-        flags = dict.fromkeys(
-            re.findall(r"(?<![\w-])--([a-z][a-z-]+)", str(arguments[0]) if arguments else "")
-        )
-        pairs = [f"--{flag} is {_ARGUMENTS.get(flag, flag.replace('-', '_') + '=')}" for flag in flags]
-        if pairs:
-            self.add_note(f"In Python, {'; '.join(pairs)}")
+    @property
+    def with_flags(self) -> str:
+        """The message as it was written."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return self.with_flags if self.on_command_line else _FLAG.sub(_as_argument, self.with_flags)
 
 
 class DataError(BayesmortError, ValueError):

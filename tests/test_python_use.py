@@ -55,11 +55,6 @@ def test_a_model_cannot_be_changed_through_its_priors():
     assert pickle.loads(pickle.dumps(model)) == model
 
 
-def test_an_error_names_pythons_arguments():
-    with pytest.raises(bm.DataError, match="--sex is sex="):
-        bm.fit("lc", bm.read("sample"), method="point")
-
-
 def test_the_requested_model_is_saved(danish_males, tmp_path):
     bm.fit("adaptive", danish_males, method="point").save(tmp_path / "fit.nc")
     fit = bm.load(tmp_path / "fit.nc")

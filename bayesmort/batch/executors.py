@@ -35,7 +35,7 @@ def attempt(function: Callable[..., object], arguments: Arguments) -> Outcome:
         try:
             value = function(*arguments)
         except BayesmortError as error:
-            return Outcome(failure=str(error))
+            return Outcome(failure=error.with_flags)  # a worker cannot tell who will read it
         except Exception as error:
             return Outcome(failure=f"{type(error).__name__}: {error}")
     return Outcome(value, None, tuple(dict.fromkeys((w.category.__name__, str(w.message)) for w in caught)))

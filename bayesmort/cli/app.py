@@ -119,6 +119,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         ignore_library_notices()
+        BayesmortError.on_command_line = True
         try:
             build_app()(arguments, prog_name="bayesmort")
         except BayesmortError as error:
@@ -128,4 +129,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return BAD_INPUT
         except SystemExit as stop:
             return int(stop.code or 0)
+        finally:
+            BayesmortError.on_command_line = False
     return 0

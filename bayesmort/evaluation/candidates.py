@@ -46,7 +46,7 @@ def candidates_of(
             raise ModelError(f"Two models are called {name}: give each once, under its own name.")
         candidates[name] = candidate._replace(method=candidate.model.method_for(candidate.method))
     if not candidates:
-        raise ModelError("Name at least one model, as in --model lc --model cbd.")
+        raise ModelError("Name at least one model, such as lc or cbd.")
     return _with_groups_where_used(candidates)
 
 

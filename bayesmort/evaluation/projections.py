@@ -132,8 +132,9 @@ def _rates(
         return reading.data
     of_lives = f" As life expectancies: {table.error}" if table and table.error else ""
     raise DataError(
-        f"--beside takes death rates, or a table of year and e0 or e65. As rates: {reading.error}{of_lives} "
-        "Its settings go in a recipe, given by --beside-recipe: see `bayesmort data --write-recipe`."
+        f"A comparison takes death rates, or a table of year and e0 or e65. As rates: {reading.error}"
+        f"{of_lives} Its settings go in a recipe, given by --beside-recipe: see "
+        "`bayesmort data --write-recipe`."
     )
 
 
@@ -192,9 +193,14 @@ def _matches(
         if known and (known[0], sex) in places:
             found[label] = known[0], sex
     if not found:
+        how = (
+            "--beside REGION=FILE or --beside male=FILE"
+            if DataError.on_command_line
+            else "`region=` or `sex=`"
+        )
         raise DataError(
             f"{name} has none of {listing(data.populations, 4)}, but "
             f"{listing([' '.join(place) for place in places], 6)}. Say which region or sex it stands for, as "
-            "in --beside REGION=FILE or --beside male=FILE."
+            f"in {how}."
         )
     return found

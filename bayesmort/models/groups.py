@@ -25,7 +25,8 @@ def read_groups(
     try:
         reading = read_table(path, "groups", columns={"group": column} if column else None, recipe=recipe)
     except DataError as cause:
-        error = ModelError(str(cause).replace("--column group=HEADING", f"{path}:COLUMN"))
+        choice = f"{path}:COLUMN" if cause.on_command_line else "`column=`"
+        error = ModelError(cause.with_flags.replace("--column group=HEADING", choice))
         error.recipe, error.recipe_command = cause.recipe, cause.recipe_command
         raise error from cause
     return dict(cast(pd.DataFrame, reading.rows).itertuples(index=False))

@@ -109,8 +109,8 @@ def test_every_bad_row_is_named_at_once_and_dropped_only_on_request(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("sex,entry_age,exit_age,status\nm,70,71,1\nm,70,72,0\n", "--dead STATUS"),
-        ("sex,entry_age,exit_age,status\nm,70,71,D\nm,70,72,P\n", "--dead STATUS"),
+        ("sex,entry_age,exit_age,status\nm,70,71,1\nm,70,72,0\n", r"dead=\['STATUS'\]"),
+        ("sex,entry_age,exit_age,status\nm,70,71,D\nm,70,72,P\n", r"dead=\['STATUS'\]"),
         ("sex,entry_age,futime,died\nm,70,71,1\n", "years, months or days"),
         ("sex,entry,exit,status\nm,2010-01-01,2011-01-01,dead\n", "date_of_birth"),
         (HEADER + "1,m,1990-01-01,2010-01-01,2099-01-01,dead,1\n", "in the future"),
@@ -125,7 +125,7 @@ def test_a_persons_policies_are_merged_with_their_pensions_added(write):
     text = (
         HEADER + "a,m,1940-01-01,2010-01-01,2013-07-02,dead,10\na,m,1940-01-01,2012-01-01,2013-07-02,dead,5\n"
     )
-    with pytest.raises(bm.DataError, match="--merge-duplicates"):
+    with pytest.raises(bm.DataError, match="merge_duplicates=True"):
         bm.experience(write(text))
     sums = bm.experience(write(text), merge_duplicates=True).cells.select_dtypes("number").sum()
     late = 1 + 182 / 365

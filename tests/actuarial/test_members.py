@@ -72,7 +72,7 @@ def test_dates_of_birth(members, dates):
 
 def test_a_date_that_can_be_read_two_ways_is_not_guessed(members):
     text = "sex,dob,pension\nm,02/07/1960,1\n"
-    with pytest.raises(bm.DataError, match="--date-order"):
+    with pytest.raises(bm.DataError, match="date_order="):
         members(text)
     assert members(text, date_order="dmy").age.item() == 64.5
 

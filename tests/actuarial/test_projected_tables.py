@@ -179,15 +179,15 @@ def test_national_life_tables_as_base_tables(shared_data):
 @pytest.mark.parametrize(
     ("text", "year", "message"),
     [
-        ("age,q\n65,0.01\n66,0.02\n", None, "--base-year"),
-        ("age,q\n65,10\n66,20\n", 2020, "--rate-scale 1000"),
+        ("age,q\n65,0.01\n66,0.02\n", None, "with `year=`"),
+        ("age,q\n65,10\n66,20\n", 2020, "rate_scale=1000"),
         ("age,q\n65,0.01\n67,0.02\n", 2020, "no q at age 66"),
         ("age,q\n65,0.01\n65,0.02\n", 2020, "age 65 twice"),
         ("age,q\n65-69,0.05\n75-79,0.15\n", 2020, "no q at age 70"),
         ("age,q\n65,0.01\n66,oops\n", 2020, "row 3, column 'q': 'oops' is not a number"),
         ("<XTbML><Table>", 2020, "not valid XTbML"),
         ((PUBLISHED / "t3135.xml").read_text(encoding="utf-8"), 2020, "Projection Scale"),
-        ((PUBLISHED / "t3123.xml").read_text(encoding="utf-8"), 2020, "--sheet NUMBER"),
+        ((PUBLISHED / "t3123.xml").read_text(encoding="utf-8"), 2020, "sheet='NUMBER'"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -218,5 +218,5 @@ def test_each_member_gets_the_rates_of_his_region():
     found = bm.value(forecast, scheme(3, region=["s", "N", "S"]), 2013, 0.02)
     assert np.allclose(found.members.value, own[[1, 0, 1]])
     assert bm.value(forecast, scheme(), 2013, 0.02, region="S").figures["mean"] == pytest.approx(own[1])
-    with pytest.raises(bm.DataError, match="--region"):
+    with pytest.raises(bm.DataError, match="region="):
         bm.value(forecast, scheme(), 2013, 0.02)

@@ -88,7 +88,7 @@ def test_selection():
     assert (cut.populations, cut.shape, cut.open_age) == (["DNK male"], (1, 40, 11), False)
     assert data.select(ages=(90, 120)).open_age
     assert data.select(population="DNK female").populations == ["DNK female"]
-    with pytest.raises(DataError, match="Choose one --sex from female, male"):
+    with pytest.raises(DataError, match="Choose one `sex=` from female, male"):
         data.require_one_population("lc")
     cut.require_one_population("lc")
 

@@ -92,7 +92,7 @@ def test_column_mapping_and_row_filter(write):
     frame = pd.concat([LONG.assign(cause="all"), LONG.assign(cause="flu", deaths=1)])
     path = write(frame.to_csv(index=False, header=["A1", "A2", "A3", "A4", "cause"]))
     columns = {"age": "A1", "year": "a2", "deaths": "A3", "exposure": "A4"}
-    with pytest.raises(bm.DataError, match="--where 'cause=all'"):
+    with pytest.raises(bm.DataError, match="where={'cause': 'all'}"):
         bm.read(path, columns=columns)
     check(bm.read(path, columns=columns, where={"cause": "all"}))
 
@@ -113,7 +113,7 @@ def test_sex_as_one_column_each(write):
 def test_matrices_either_way_round_as_files_or_sheets(turn, write, tmp_path):
     deaths, exposure = turn(matrix(DEATHS)), turn(matrix(EXPOSURE))
     files = [write(deaths.to_csv(), "a.csv"), write(exposure.to_csv(), "b.csv")]
-    with pytest.raises(bm.DataError, match="--quantity"):
+    with pytest.raises(bm.DataError, match="quantity="):
         bm.read(files)
     check(bm.read(files, quantity=["deaths", "exposure"]))
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
@@ -147,7 +147,7 @@ def test_declared_scales_are_applied_with_a_notice():
     assert "units of 1,000" in check(bm.read(frame)).notices[0]
     per_mille = LONG.assign(deaths=LONG["deaths"] / LONG["exposure"] * 1000)
     check(bm.read(per_mille.rename(columns={"deaths": "mx ‰"})))
-    with pytest.raises(bm.DataError, match="--rate-scale"):
+    with pytest.raises(bm.DataError, match="rate_scale="):
         bm.read(per_mille.rename(columns={"deaths": "mx"}))
     check(bm.read(per_mille.rename(columns={"deaths": "mx"}), rate_scale=1000))
 

@@ -233,7 +233,7 @@ def test_one_flag_that_is_enough_is_advised_alone(write):
     error = examine(
         write(table("year;age;measure;value", [2019] * 202, [*AGES, *AGES], measures, values))
     ).error
-    assert re.findall("--[a-z-]+ [^ ,]+", str(error)) == ["--rate-scale 1000"]
+    assert re.findall("--[a-z-]+ [^ ,]+", error.with_flags) == ["--rate-scale 1000"]
 
 
 @pytest.mark.parametrize(("logarithm", "function"), [("natural", np.log), ("decimal", np.log10)])

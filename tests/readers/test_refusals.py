@@ -47,7 +47,7 @@ male,1,2001,1,950
         (TABLE.replace("exposure", "other"), "only deaths .* Exposures are missing"),
         (TABLE.replace("year", "when"), "no years"),
         (",2000,2001\n1,5,6\n2,7,8\n", "ages or row numbers"),
-        ("age,year,qx\n0,2000,4.5\n", "--rate-scale"),
+        ("age,year,qx\n0,2000,4.5\n", "rate_scale="),
         (TABLE.replace("male", "män", 1).encode() + b"\xff", "row 6 is not valid UTF-8"),
         ("Table for 1980, revised 2015\nage,qx\n0,0.01\n", "no years"),
         ("", "is empty"),
@@ -77,9 +77,9 @@ def test_the_decimal_option_settles_an_ambiguous_number(write):
         ({"columns": {"deaths": "D"}}, "no column 'D'. Choose from: sex, age"),
         ({"columns": {"colour": "age"}}, "unknown role"),
         ({"where": {"sex": "x"}}, "Choose from: male"),
-        ({"quantity": "births"}, "Unknown --quantity"),
-        ({"quantity": "deaths"}, "use --column"),
-        ({"encoding": "nope"}, "Unknown --encoding"),
+        ({"quantity": "births"}, "Unknown `quantity="),
+        ({"quantity": "deaths"}, "use `columns=`"),
+        ({"encoding": "nope"}, "Unknown `encoding="),
         ({"rate_scale": 0}, "positive"),
         ({"exposure_type": "final"}, "central or initial"),
     ],
@@ -92,7 +92,7 @@ def test_bad_options(options, message, write):
 def test_mismatched_grids_are_named(write, hmd_text):
     deaths, exposure = write(hmd_text("Deaths", 1), "d.txt"), hmd_text("Exposure to risk", 1000)
     longer = write(hmd_text("Exposure to risk", 1000, years=(2000, 2001, 2002)))
-    with pytest.raises(bm.DataError, match="2000-2002. Use matching files, or select --years 2000-2001"):
+    with pytest.raises(bm.DataError, match=r"2000-2002. Use matching files, or select `years=\(2000, 2001\)"):
         bm.read(deaths, longer)
     assert bm.read(deaths, longer, years=(2000, 2001)).shape == (2, 3, 2)
     with pytest.raises(bm.DataError, match=r"ages differ: only the deaths .* have 2\+"):

@@ -60,7 +60,7 @@ def test_ages_that_share_their_bounds():
 
 def test_the_user_maps_labels_that_we_do_not_know(write):
     path = write("sex,age,year,m\n0,newborn,2000,0.01\n0,1,2000,0.001\n1,1,2000,0.002\n1,other,2000,9\n")
-    with pytest.raises(bm.DataError, match="--label newborn=AGE"):
+    with pytest.raises(bm.DataError, match="labels={'newborn': 'AGE'}"):
         bm.read(path, labels={"0": "male", "1": "female"})
     data = bm.read(path, labels={"0": "male", "1": "female", "newborn": "0", "other": "skip"})
     assert_allclose(data.central_rates()[..., 0], [[np.nan, 0.002], [0.01, 0.001]])
@@ -195,9 +195,10 @@ def test_parts_of_a_count_are_summed_once(name, labels, shares, exposure_shares,
     frame = in_parts(name, labels, shares, exposure_shares)
     data = bm.read(frame, sum_over=name)
     assert_allclose([data.deaths[0, :, 0], data.exposure[0, :, 0]], LONG[["deaths", "exposure"]].T)
-    with pytest.raises(bm.DataError, match=advice) as caught:
+    with pytest.raises(bm.DataError, match="Duplicate cell") as caught:
         bm.read(frame)
-    assert ("--where" in str(caught.value)) == ("--where" in advice)
+    assert advice in caught.value.with_flags
+    assert ("--where" in caught.value.with_flags) == ("--where" in advice)
 
 
 def test_summing_does_not_hide_a_duplicate_or_a_gap():
@@ -235,7 +236,7 @@ def test_every_advised_flag_gives_a_sound_table(frame, write, capsys, tmp_path):
     [
         (LONG.rename(columns={"deaths": "exposure", "exposure": "deaths"}), {}, "swapped"),
         (LIFE[["age", "year", "mx"]].assign(mx=1000 * LIFE["mx"]), {"rate_scale": 1}, "too high"),
-        (LIFE[["age", "year", "mx"]], {"rate_scale": 1e5}, "too low .* --rate-scale 1\\n"),
+        (LIFE[["age", "year", "mx"]], {"rate_scale": 1e5}, "too low .* `rate_scale=1`"),
         (LIFE.drop(columns="mx"), {"rate_scale": 10}, "times those of its life-table survivors"),
         (LIFE[["age", "year", "mx", "ex"]].assign(mx=3 * LIFE["mx"]), {}, "life expectancy of"),
     ],

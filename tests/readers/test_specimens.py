@@ -168,7 +168,7 @@ def test_un_wpp(layouts):
         ("SVN.Deaths_1x1.txt", "only deaths .* Exposures are missing"),
         ("SVN.Population.txt", "only 1 January population counts .* Deaths are missing"),
         ("ITA_exposure_male_1974-2016_matrix.csv", "only exposures .* Deaths are missing"),
-        ("ITA_qx_male_1974-2015_matrix.csv", "no ages .* --first-age"),
+        ("ITA_qx_male_1974-2015_matrix.csv", "no ages .* `first_age="),
         ("eurostat_demo_mlexpec_old_bulk_rowsubset.tsv", "only life expectancies"),
         ("eurostat_demo_pjan_databrowser.xlsx", "population counts for Belgium female. Deaths are missing"),
         ("excerpt_eurostat_demo_magec.tsv", "only totals .* by age"),

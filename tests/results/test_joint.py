@@ -114,7 +114,7 @@ def test_a_book_outside_its_reference_is_refused(nuts_fit, change, cause):
     data = bm.MortalityData.from_arrays(np.ones((2, 2)), np.full((2, 2), 50), **grid)
     with pytest.raises(bm.DataError, match=cause):
         bm.fit("relative", data, reference=nuts_fit, method="point")
-    with pytest.raises(bm.ModelError, match="--reference"):
+    with pytest.raises(bm.ModelError, match="`reference=`"):
         bm.fit("relative", data, method="point")
 
 

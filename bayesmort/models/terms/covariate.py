@@ -86,7 +86,7 @@ def scenario_values(frame: Frame, future: Future, column: str) -> Floats:
     if column not in future.covariates:
         raise DataError(
             f"This forecast needs the future of the covariate {column}, for {years[0]}-{years[-1]}: give a "
-            f"table with the columns year and {column}, by --covariates FILE.csv or `covariates=`."
+            f"table with the columns year and {column}, by --covariates FILE.csv."
         )
     if len(missing := np.argwhere(np.isnan(future.covariates[column]))):
         population, age, time = missing[np.argmin(missing[:, 2])]

@@ -14,7 +14,7 @@ from bayesmort.models.terms.base import Component, Context, Product, Slot, Term
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
 
-NO_REFERENCE = "This model is relative to a larger population: give its fit by --reference or `reference=`."
+NO_REFERENCE = "This model is relative to a larger population: give its fit by --reference."
 
 
 class Reference(Term, kind="reference"):
