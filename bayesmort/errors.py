@@ -127,6 +127,11 @@ def notify(message: str, kind: type[Notice] = Notice) -> str:
     return message
 
 
+def without_notices() -> "warnings.catch_warnings[None]":
+    """A block whose notices are dropped, as they were given already or concern only a side calculation."""
+    return warnings.catch_warnings(action="ignore", category=Notice)
+
+
 def ignore_library_notices() -> None:
     """Hide what libraries announce to their own programmers. Call it inside `warnings.catch_warnings`."""
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)

@@ -1,6 +1,5 @@
 """How a model would have done on the user's own last years, beside the classical forecast."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
-from bayesmort.errors import BayesmortError, DataError, Notice, notify
+from bayesmort.errors import BayesmortError, DataError, notify, without_notices
 from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.models import lee_carter
 from bayesmort.progress import stage
@@ -135,7 +134,7 @@ def track_record(
         classical, refused = lee_carter(likelihood="poisson" if past.has_counts else "gaussian"), []
         for label in past.populations:
             try:
-                with warnings.catch_warnings(action="ignore", category=Notice):
+                with without_notices():
                     own = past.select(population=label, years=(int(past.years[0]), past.time.last_year))
                     forecast = fit(classical, own, method="point", seed=fitted.seed).forecast(to, paths=paths)
                     tables.append(_compared(forecast, future, observed, level).assign(model=CLASSICAL))
@@ -159,7 +158,7 @@ def _compared(
         rates = forecast.central_rates(future.years).where(future.observed)
     tables = []
     for age, outcome in observed.items():
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with without_notices():
             # The outcome's table is closed without error, so the forecast's is too.
             draws = ArraySurface(future, rates).life_expectancy(age, closure="learned-central")
         found = summarise(draws, level).assign(observed=outcome.sel(population=future.populations))

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, Notice, notify
+from bayesmort.errors import DataError, notify, without_notices
 from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.readers import Reading, Recipe, examine
 from bayesmort.readers.recipes.recipe_file import RecipeSource
@@ -146,7 +145,7 @@ def _of_rates(
     for label, place in _matches(name, places, data, region).items():
         own = rates.select(population=rates.populations[places.index(place)])
         ages = [age for age in (*EXPECTANCY_AGES, data.ages[0]) if age in own.ages]
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with without_notices():
             lives = {
                 f"e{age}": observed_life_expectancy(own, age, "learned-central").values[0] for age in ages
             }

@@ -1,6 +1,5 @@
 """A scheme's own basis: its cells fitted relative to a reference, or graduated."""
 
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, ModelError, Notice, notify
+from bayesmort.errors import DataError, ModelError, notify, without_notices
 from bayesmort.evaluation import compare
 from bayesmort.models import Model, Prior, RatingFactor, relative
 from bayesmort.models.graduations import GRADUATIONS
@@ -49,7 +48,7 @@ def cell_data(cells: pd.DataFrame, regions: Sequence[str], source: str, like: Fi
     deaths, exposure = np.zeros((2, len(regions) * len(sexes), len(ages), len(years)))
     np.add.at(deaths, at, cells["deaths"])
     np.add.at(exposure, at, cells["exposure"])
-    with warnings.catch_warnings(action="ignore", category=Notice):  # records always leave some cells empty
+    with without_notices():  # records always leave some cells empty
         return MortalityData.from_arrays(
             deaths,
             exposure,

@@ -1,6 +1,5 @@
 """An experience study, from records to the fitted basis."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -19,7 +18,7 @@ from bayesmort.actuarial.experience.records import Records, read_records
 from bayesmort.actuarial.experience.window import Day, Window, day_of
 from bayesmort.data.grid import Floats
 from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, ModelError, Notice, notify
+from bayesmort.errors import DataError, ModelError, notify, without_notices
 from bayesmort.models import Model
 from bayesmort.readers.opening import Source
 from bayesmort.results import Fit, fit
@@ -288,7 +287,7 @@ def _own_rates(cells: pd.DataFrame, graduation: Fit | None, source: str) -> tupl
             notify("There are no expected deaths: give a --reference or a --base-table.")
             return None, ""
         cells = cells.assign(region="all")
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with without_notices():
             graduation = fit(
                 "gompertz", cell_data(cells, ["all"], source, None), method="point", progress=False
             )

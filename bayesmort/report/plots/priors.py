@@ -1,13 +1,11 @@
 """What a model's priors imply before it sees any deaths, beside what was observed."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmort.data import MortalityData
-from bayesmort.errors import Notice
+from bayesmort.errors import without_notices
 from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.lifetable.labels import indicator_label
 from bayesmort.models import Model
@@ -73,7 +71,7 @@ def prior_life_expectancy_fan(
     """
     population = one_population(data.populations, population)
     age = int(data.ages[0]) if age is None else age
-    with warnings.catch_warnings(action="ignore", category=Notice), np.errstate(all="ignore"):
+    with without_notices(), np.errstate(all="ignore"):
         draws = _surface(prior, data, seed).life_expectancy(age).sel(population=[population])
     # Where all have died before the age, nothing is left to live.
     ax = indicator_fan(draws.fillna(0), level=level, observed=observed_life_expectancy(data, age), ax=ax)

@@ -1,6 +1,5 @@
 """The section that sets other projections beside the forecast, with the improvement that each implies."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmort.data.grid import Floats
-from bayesmort.errors import DataError, Notice
+from bayesmort.errors import DataError, without_notices
 from bayesmort.evaluation.projections import OtherProjection
 from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import MOST_OVERLAID, Findings, estimate
@@ -63,7 +62,7 @@ def _implied(found: Findings, population: str, rows: pd.DataFrame) -> dict[str, 
     multiples = xr.DataArray(np.exp(LOG_MULTIPLES), dims="draw")
     surface = ArraySurface(found.forecast.data.select(population=population), multiples * latest)
     closure = "learned-central" if found.closure in (None, "learned") else found.closure
-    with warnings.catch_warnings(action="ignore", category=Notice):
+    with without_notices():
         lives = surface.life_expectancy(int(name[1:]), closure=closure).values.ravel()
     known = np.isfinite(lives)
     lives = np.maximum.accumulate(lives[known])

@@ -1,13 +1,12 @@
 """The section that sets a long-term rate beside the model's own view."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayesmort.errors import DataError, Notice
+from bayesmort.errors import DataError, without_notices
 from bayesmort.report.findings import estimate
 from bayesmort.report.labels import period_label
 from bayesmort.report.page import Page
@@ -45,7 +44,7 @@ def add_long_term(
     years = forecast.years[forecast.years <= max(last, forecast.years[0])]
     years = np.unique(years[[len(years) // 2, -1]])
     try:
-        with warnings.catch_warnings(action="ignore", category=Notice):  # the main tables have given them
+        with without_notices():  # the main tables have given them
             draws = [one.life_expectancy(age, years=years, closure=closure) for one in (forecast, own)]
     except DataError:
         return

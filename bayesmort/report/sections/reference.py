@@ -1,13 +1,11 @@
 """The sections for a fit that is relative to a larger population: its deaths, and its basis risk."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmort.data.selection import listing
-from bayesmort.errors import Notice
+from bayesmort.errors import without_notices
 from bayesmort.lifetable.labels import indicator_label, lower_first
 from bayesmort.report.findings import Findings, estimate, summary_table
 from bayesmort.report.page import Page
@@ -69,7 +67,7 @@ class BasisRisk:
 
     def __init__(self, found: Findings, reference: RateSurface) -> None:
         self.found, self.own = found, found.lives[0]
-        with warnings.catch_warnings(action="ignore", category=Notice):  # the forecast's own tables gave them
+        with without_notices():  # the forecast's own tables gave them
             theirs = reference.life_expectancy(
                 int(str(self.own.name)[1:]), years=found.forecast.all_years, closure=found.closure
             )
