@@ -14,45 +14,20 @@ find_a_place()
 
 # Imported on first use, so that `bayesmort --help` does not wait for the numerical stack.
 _HOMES = {
-    "BayesmortError": "errors",
-    "ConvergenceWarning": "errors",
-    "DataError": "errors",
-    "FitFileError": "errors",
-    "ModelError": "errors",
-    "Notice": "errors",
-    "MortalityData": "data",
-    "read": "readers",
-    "Model": "models",
-    "Prior": "models",
-    "Fit": "results",
-    "fit": "results",
-    "load": "results",
-    "Forecast": "results",
-    "prior_rates": "results",
-    "Ensemble": "evaluation",
-    "backtest": "evaluation",
-    "compare": "evaluation",
-    "stack": "evaluation",
-    "experience": "actuarial.experience.study",
-    "projected_tables": "actuarial",
-    "value": "actuarial",
-    "block_bootstrap": "studies.bootstrap",
-    "estimate": "studies.small_areas",
-    "excess": "studies.excess_deaths",
-    "gender_gap": "studies.gender_gap",
-    "model_effect": "studies.model_effect",
-    "model_risk": "studies.model_risk",
-}
-_SUBPACKAGES = {
-    "actuarial": "actuarial",
-    "evaluation": "evaluation",
-    "lifetable": "lifetable",
-    "models": "models",
-    "plots": "report.plots",
-    "readers": "readers",
-    "report": "report",
-    "studies": "studies",
-    "surfaces": "surfaces",
+    "errors": ("BayesmortError", "ConvergenceWarning", "DataError", "FitFileError", "ModelError", "Notice"),
+    "data": ("MortalityData",),
+    "readers": ("read",),
+    "models": ("Model", "Prior"),
+    "results": ("Fit", "Forecast", "fit", "load", "prior_rates"),
+    "evaluation": ("Ensemble", "backtest", "compare", "stack"),
+    "actuarial": ("projected_tables", "value"),
+    "actuarial.experience.study": ("experience",),
+    "studies.bootstrap": ("block_bootstrap",),
+    "studies.small_areas": ("estimate",),
+    "studies.excess_deaths": ("excess",),
+    "studies.gender_gap": ("gender_gap",),
+    "studies.model_effect": ("model_effect",),
+    "studies.model_risk": ("model_risk",),
 }
 __all__ = [
     "BayesmortError",
@@ -121,10 +96,11 @@ if TYPE_CHECKING:
 else:  # hidden from type checkers, so that they refuse a misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in _HOMES:
-            return getattr(import_module(f"bayesmort.{_HOMES[name]}"), name)
-        if name in _SUBPACKAGES:
-            return import_module(f"bayesmort.{_SUBPACKAGES[name]}")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"bayesmort.{home}"), name)
+        if name in __all__:  # the rest are subpackages
+            return import_module("bayesmort.report.plots" if name == "plots" else f"bayesmort.{name}")
         raise AttributeError(f"module 'bayesmort' has no attribute {name!r}")
 
 
