@@ -36,9 +36,6 @@ ReferenceFile = Annotated[
     ),
 ]
 ModelName = Annotated[str | None, Option("--model", metavar="NAME|FILE.toml", help=MODEL_NAMES)]
-ModelNames = Annotated[
-    list[str] | None, Option("--model", metavar="NAME|FILE.toml", help=f"Once for each model: {MODEL_NAMES}")
-]
 
 
 @dataclass(frozen=True)

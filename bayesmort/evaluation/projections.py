@@ -11,11 +11,11 @@ from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError, notify, without_notices
 from bayesmort.evaluation.observed import observed_life_expectancy
+from bayesmort.evaluation.scoring import EXPECTANCY_AGES
 from bayesmort.readers import Reading, Recipe, examine
 from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 EXPECTANCY = re.compile(r"e\(?(\d{1,3})\)?")
-EXPECTANCY_AGES = (0, 65)
 SHORTEST_LIFE, LONGEST_LIFE = 15, 125
 # How international tables name the countries that the Human Mortality Database gives as codes.
 COUNTRIES = {

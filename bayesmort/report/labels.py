@@ -1,5 +1,6 @@
 """Plain words for headings, a backtest's targets, parameters and periods."""
 
+import math
 import re
 
 import xarray as xr
@@ -73,7 +74,13 @@ def parameter_label(values: xr.DataArray) -> str:
     return f"{title}: {PROPERTIES.get(parts[3], parts[3].replace('_', ' '))}" if parts[3] else title
 
 
+def span_label(first: int, width: float) -> str:
+    """An age group or a period, such as 65, 65-69 or 90+."""
+    if math.isinf(width):
+        return f"{first}+"
+    return str(first) if width == 1 else f"{first}-{first + width - 1:.0f}"
+
+
 def period_label(data: MortalityData, year: int) -> str:
     """A year, or the period of several that starts with it."""
-    step = data.time.step
-    return str(year) if step == 1 else f"{year}-{year + step - 1}"
+    return span_label(year, data.time.step)

@@ -1,7 +1,6 @@
 """The two-dimensional block bootstrap of logit residuals: the frequentist baseline for intervals."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -14,7 +13,7 @@ from bayesmort.batch import run_batch
 from bayesmort.data import MortalityData
 from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
-from bayesmort.errors import DataError, ModelError, Notice, notify
+from bayesmort.errors import DataError, ModelError, notify, without_notices
 from bayesmort.models import Model
 from bayesmort.models.arrays import Draws
 from bayesmort.results import Fit, fit
@@ -150,8 +149,7 @@ def _refit(
     model: Model, data: MortalityData, logits: NDArray[np.float64], to: int, seed: int
 ) -> tuple[NDArray[np.float64], Draws, str]:
     q = expit(logits)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Notice)  # the original fit has told of its masked cells
+    with without_notices():  # the original fit has told of its masked cells
         refit = fit(
             model, with_rates(data, (q / (1 - q / 2))[None]), method="point", seed=seed, progress=False
         )

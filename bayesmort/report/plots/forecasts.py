@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayesmort.errors import DataError
 from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.lifetable.labels import indicator_label
-from bayesmort.report.labels import period_label
+from bayesmort.report.labels import period_label, span_label
 from bayesmort.report.plots.style import (
     INK,
     axes,
@@ -59,11 +59,6 @@ def _spread_ages(ages: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.unique(pool[np.linspace(0, len(pool) - 1, PLOTTED_AGES).round().astype(int)])
 
 
-def _age_label(surface: RateSurface, age: int) -> str:
-    width = surface.data.age_widths[list(surface.data.ages).index(age)]
-    return f"{age}+" if np.isinf(width) else str(age) if width == 1 else f"{age}-{age + width - 1:.0f}"
-
-
 def rate_fan(
     surface: RateSurface,
     ages: Sequence[int] | None = None,
@@ -102,7 +97,8 @@ def rate_fan(
         fan(ax, draws.year, draws, levels=(50, level), color=colour(number))
         ax.plot(observed.year, observed.sel(age=age), ".", markersize=3, color=colour(number))
         end = float(draws.year[-1]), float(draws[:, -1].median())
-        ax.annotate(f" {_age_label(surface, age)}", end, color=colour(number), fontsize=9, va="center")
+        width = surface.data.age_widths[list(surface.data.ages).index(age)]
+        ax.annotate(f" {span_label(age, width)}", end, color=colour(number), fontsize=9, va="center")
     rate_axis(mark_forecast(ax, surface))
     ax.set_xlabel("Year")
     title(ax, "Death rates at selected ages", population)

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from bayesmort.data import MortalityData
+from bayesmort.report.labels import span_label
 from bayesmort.report.plots.style import colour, plain
 
 _MOST_POPULATIONS = 4
@@ -24,8 +25,8 @@ def observed_rates(data: MortalityData) -> Figure:
     figure, grid = plt.subplots(
         len(shown), 2, figsize=(11, 0.4 + 3.2 * len(shown)), layout="constrained", squeeze=False
     )
-    years = [_label(year, data.time.step) for year in data.years]
-    ages = [_label(age, width) for age, width in zip(data.ages, data.age_widths, strict=True)]
+    years = [span_label(year, data.time.step) for year in data.years]
+    ages = [span_label(age, width) for age, width in zip(data.ages, data.age_widths, strict=True)]
     for (by_age, by_year), population, own in zip(grid, shown, rates, strict=True):
         positive = np.where(own > 0, own, np.nan)
         _lines(by_age, data.ages, positive.T, years, "Age", f"{population}: by age")
@@ -33,12 +34,6 @@ def observed_rates(data: MortalityData) -> Figure:
     rest = f" (the first {len(shown)} of {len(data.populations)} populations)" * (data.populations != shown)
     figure.suptitle(plain(f"Death rates in {data.source}{rest}"), fontsize=11)
     return figure
-
-
-def _label(first: int, width: float) -> str:
-    return (
-        f"{first}+" if np.isinf(width) else f"{first}" if width == 1 else f"{first}-{first + width - 1:.0f}"
-    )
 
 
 def _lines(

@@ -21,9 +21,9 @@ def _interval(draws: xr.DataArray, level: float) -> tuple[float, float, float]:
     return float(median), float(lower), float(upper)
 
 
-def card(label: str, draws: xr.DataArray, level: float, decimals: int = 1) -> Card:
+def card(label: str, draws: xr.DataArray, level: float) -> Card:
     """The median of some draws as a key figure, above its interval."""
-    text = estimate(_interval(draws, level), decimals)
+    text = estimate(_interval(draws, level), 1)
     return Card(label, text.value, text.interval and f"{level:g}%: {text.interval}")
 
 
