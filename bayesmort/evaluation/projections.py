@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +9,13 @@ import pandas as pd
 
 from bayesmort.data import MortalityData
 from bayesmort.data.selection import listing
-from bayesmort.errors import DataError, Notice, notify
+from bayesmort.errors import DataError, notify, without_notices
 from bayesmort.evaluation.observed import observed_life_expectancy
+from bayesmort.evaluation.scoring import EXPECTANCY_AGES
 from bayesmort.readers import Reading, Recipe, examine
 from bayesmort.readers.recipes.recipe_file import RecipeSource
 
 EXPECTANCY = re.compile(r"e\(?(\d{1,3})\)?")
-EXPECTANCY_AGES = (0, 65)
 SHORTEST_LIFE, LONGEST_LIFE = 15, 125
 # How international tables name the countries that the Human Mortality Database gives as codes.
 COUNTRIES = {
@@ -132,8 +131,9 @@ def _rates(
         return reading.data
     of_lives = f" As life expectancies: {table.error}" if table and table.error else ""
     raise DataError(
-        f"--beside takes death rates, or a table of year and e0 or e65. As rates: {reading.error}{of_lives} "
-        "Its settings go in a recipe, given by --beside-recipe: see `bayesmort data --write-recipe`."
+        f"A comparison takes death rates, or a table of year and e0 or e65. As rates: {reading.error}"
+        f"{of_lives} Its settings go in a recipe, given by --beside-recipe: see "
+        "`bayesmort data --write-recipe`."
     )
 
 
@@ -145,7 +145,7 @@ def _of_rates(
     for label, place in _matches(name, places, data, region).items():
         own = rates.select(population=rates.populations[places.index(place)])
         ages = [age for age in (*EXPECTANCY_AGES, data.ages[0]) if age in own.ages]
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with without_notices():
             lives = {
                 f"e{age}": observed_life_expectancy(own, age, "learned-central").values[0] for age in ages
             }
@@ -192,9 +192,14 @@ def _matches(
         if known and (known[0], sex) in places:
             found[label] = known[0], sex
     if not found:
+        how = (
+            "--beside REGION=FILE or --beside male=FILE"
+            if DataError.on_command_line
+            else "`region=` or `sex=`"
+        )
         raise DataError(
             f"{name} has none of {listing(data.populations, 4)}, but "
             f"{listing([' '.join(place) for place in places], 6)}. Say which region or sex it stands for, as "
-            "in --beside REGION=FILE or --beside male=FILE."
+            f"in {how}."
         )
     return found
