@@ -118,23 +118,10 @@ def _from_tree(tree: xr.DataTree, kind: type[FitT]) -> FitT:
         fit.sampled = fit.posterior.assign(groups["sampled"])
     if tree.attrs["format_version"] == 1:
         _migrate_from_1(fit)
-    fit.requested = _requested(tree, fit.model)
+    # Formats 1 and 2 hold only the model as it was fitted.
+    requested = tree.attrs.get("requested")
+    fit.requested = Model(**json.loads(requested)) if requested else fit.model.reopened()
     return fit
-
-
-def _requested(tree: xr.DataTree, fitted: Model) -> Model:
-    """The model as it was asked for. Before format 4, shipped hyperparameters are known by their values."""
-    if tree.attrs["format_version"] < 3:
-        return fitted.reopened()
-    model = Model(**json.loads(tree.attrs["requested"]))
-    if tree.attrs["format_version"] > 3:
-        return model
-    terms = []
-    for term in model.terms:
-        is_open_trend = isinstance(term, Trend) and term.vintage == "auto"
-        is_open_departure = isinstance(term, Departure) and term.follows_vintage
-        terms.append(term.reopened() if is_open_trend or is_open_departure else term)
-    return model.replace(terms=terms)
 
 
 def _migrate_from_1(fit: Fitted) -> None:

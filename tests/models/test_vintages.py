@@ -42,6 +42,12 @@ def test_an_earlier_fit_is_told_of_its_hindsight():
         assert any("hindsight" in notice for notice in notices) == told
 
 
+def test_a_model_that_an_earlier_release_wrote_out_still_has_no_hindsight():
+    written = [{**dict(term), "kind": term.kind} for term in adaptive().terms]
+    assert "improvement" in written[1]
+    assert adaptive().replace(terms=written).for_data(ending_in(1995)) == adaptive().for_data(ending_in(1995))
+
+
 def test_a_saved_model_keeps_its_constants():
     chosen = adaptive().for_data(ending_in(1995))
     assert Model(**chosen.model_dump()).for_data(ending_in(2019)) == chosen

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 
-BOUNDING = ("log", "logodds", "interval")  # the names of PyMC's transforms
+BOUNDING = LogTransform | LogOddsTransform | IntervalTransform
 
 
 class Coordinates:
@@ -27,8 +28,8 @@ class Coordinates:
 
     def bounded(self) -> NDArray[np.intp]:
         """The positions of the variables that have a bound, such as dispersions."""
-        transforms = {rv.name: self.model.rvs_to_transforms.get(rv) for rv in self.model.free_RVs}
-        return self.positions([name for name, t in transforms.items() if getattr(t, "name", "") in BOUNDING])
+        transforms = self.model.rvs_to_transforms
+        return self.positions([rv.name for rv in self.model.free_RVs if isinstance(transforms.get(rv), BOUNDING)])
 
     def labels(self, blocks: Mapping[str, NDArray[np.integer]]) -> NDArray[np.intp]:
         """Each coordinate's block, or -1."""

@@ -17,6 +17,7 @@ from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
 from bayesmort.models.frame import Cells, Frame, Future, Rows
 from bayesmort.models.priors import Prior
+from bayesmort.models.terms.vintages import Dated
 
 if TYPE_CHECKING:
     from bayesmort.models.builder import Builder
@@ -272,7 +273,7 @@ class Term(Description):
         return self
 
     def reopened(self) -> "Term":
-        """For a fit's file of an earlier format: the term with the choices of `for_data` undone."""
+        """For a model that an earlier release wrote: the term with the choices of `for_data` undone."""
         return self
 
     def priors(self, context: Context) -> dict[str, Prior]:
@@ -308,4 +309,5 @@ def term_from(given: "Term | Mapping[str, object]") -> Term:
             f"No term of the kind {kind!r} is registered: first run or import the code that defines it. "
             f"Known kinds: {', '.join(KINDS)}."
         )
-    return KINDS[str(kind)](**given)
+    term = KINDS[str(kind)](**given)
+    return term.reopened() if isinstance(term, Dated) and term.is_written_out else term

@@ -71,6 +71,12 @@ class Dated(Description):
         """What a vintage holds for a description with these fields; nothing if it does not follow one."""
         return {"improvement": constants["improvement"]} if fields.get("vintage") == "auto" else {}
 
+    @property
+    def is_written_out(self) -> bool:
+        """Whether it follows a vintage and yet has every value given, as earlier releases wrote it."""
+        learned = self._learned(dict(self), newest())
+        return bool(learned) and learned.keys() - {"kind", "fade"} <= self.model_fields_set
+
     @model_serializer(mode="wrap")
     def _as_given(self, write: SerializerFunctionWrapHandler) -> dict[str, object]:
         fields: dict[str, object] = write(self)
