@@ -24,7 +24,7 @@ def interval(ordered: Floats, level: float) -> tuple[Floats, Floats]:
 
 
 def covered(ordered: Floats, observed: Floats, level: float) -> Floats:
-    """1 where the interval holds the outcome, 0 where it does not, and NaN where either is unknown."""
+    """1 where the interval covers the outcome, 0 where it does not, and NaN where either is unknown."""
     lower, upper = interval(ordered, level)
     return np.where(np.isnan(observed + lower + upper), np.nan, (lower <= observed) & (observed <= upper))
 

@@ -1,4 +1,5 @@
 import _thread
+import re
 import signal
 import threading
 
@@ -144,6 +145,15 @@ def test_a_long_run_is_announced_with_the_alternative(regression, monkeypatch):
     monkeypatch.setattr("bayesmort.inference.nuts.LONG_SECONDS", 1e-6)
     with pytest.warns(Notice, match="NUTS will take.*--method laplace"):
         assert sample_graph(regression[0], draws=4, tune=4, progress=False).notices == ()
+
+
+def test_a_run_that_may_be_repeated_says_how_long_that_takes_in_all(regression, monkeypatch):
+    monkeypatch.setattr("bayesmort.inference.nuts._gradient_seconds", lambda *_: 0.1)
+    with pytest.warns(Notice, match="in all if it must be repeated") as caught:
+        sample_graph(regression[0], chains=2, cores=1, target_accept=0.75, seed=1, progress=False)
+    first, in_all = map(int, re.findall(r"about (\d+)", str(caught[0].message)))
+    assert first == pytest.approx(2 * 1150 * 15 * 0.1 / 60, abs=1)
+    assert in_all > 5 * first  # each of two more runs is at least twice as long
 
 
 def test_a_run_that_just_falls_short_is_extended_with_new_draws():

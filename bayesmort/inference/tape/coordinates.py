@@ -29,7 +29,9 @@ class Coordinates:
     def bounded(self) -> NDArray[np.intp]:
         """The positions of the variables that have a bound, such as dispersions."""
         transforms = self.model.rvs_to_transforms
-        return self.positions([rv.name for rv in self.model.free_RVs if isinstance(transforms.get(rv), BOUNDING)])
+        return self.positions(
+            [rv.name for rv in self.model.free_RVs if isinstance(transforms.get(rv), BOUNDING)]
+        )
 
     def labels(self, blocks: Mapping[str, NDArray[np.integer]]) -> NDArray[np.intp]:
         """Each coordinate's block, or -1."""

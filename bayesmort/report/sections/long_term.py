@@ -74,8 +74,15 @@ def _pace(forecast: RateSurface, own: RateSurface, label: str, last: int) -> Axe
     kept = forecast.years <= max(last, forecast.years[0])
     for number, row in enumerate(rows):
         for surface, style, name in ((forecast, "-", f"age {data.ages[row]}"), (own, "--", None)):
-            pace = -100 * np.expm1(np.diff(surface.median_log_rates(label)[row]) / data.time.step)
-            ax.plot(forecast.years[kept], pace[kept], style, color=colour(number), linewidth=1.5, label=name)
+            improvement = -100 * np.expm1(np.diff(surface.median_log_rates(label)[row]) / data.time.step)
+            ax.plot(
+                forecast.years[kept],
+                improvement[kept],
+                style,
+                color=colour(number),
+                linewidth=1.5,
+                label=name,
+            )
     ax.set(ylabel="Improvement, % a year")
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     title(ax, "Rate of improvement", label)
