@@ -155,13 +155,22 @@ class Cells:
 
         Cohorts born before `first` or after `last` take the value of the nearest one.
         """
-        born = [np.clip(self.youngest_cohorts - k, first, last) - first for k in range(shares.shape[1])]
-        # Indexing would leave NumPy's result in an order in memory that is slow to add to others.
-        taken = [values.take(at, axis=-1) if self.ops is NUMPY else values[..., at] for at in born]
+        youngest = self.youngest_cohorts
         if shares.shape[1] == 1 and (shares == 1).all():
-            return taken[0]
-        parts = [own * share[:, None] for own, share in zip(taken, shares[self.age].T, strict=True)]
-        return sum(parts[1:], parts[0])
+            at = np.clip(youngest, first, last) - first
+        else:
+            # The means are taken along the birth years, once for each width of group, and not in every cell.
+            widths, width_of = np.unique(shares[self.age], axis=0, return_inverse=True)
+            born = np.arange(youngest.min(), youngest.max() + 1)
+            parts = [
+                values[..., np.tile(np.clip(born - k, first, last) - first, len(widths))]
+                * share.repeat(len(born))
+                for k, share in enumerate(widths.T)
+            ]
+            values = sum(parts[1:], parts[0])
+            at = width_of.reshape(-1, 1) * len(born) + youngest - born[0]
+        # Indexing would leave NumPy's result in an order in memory that is slow to add to others.
+        return values.take(at, axis=-1) if self.ops is NUMPY else values[..., at]
 
 
 @dataclass(frozen=True)

@@ -98,20 +98,16 @@ def marginal(
     steps, spread, tolerance = np.full(len(start), FIRST_STEP), np.ones(len(scales)), 0.02 + 1e-5 * len(start)
     arrow, attempt, in_order = None, 0, False
     while True:
+        changing = members.precision(point) + _own_curvature(density, point, bounded)
         if arrow is None:
             arrow = differenced(density, point, shared, blocks, steps, threads)
-            steps, included = arrow.steps(), members.precision(point)
+            steps, included = arrow.steps(), changing
         # A dispersion is taken alone, as away from its mode it makes the curvature indefinite.
         # After the bounded coordinates come the least certain scale's latents, and last those without one.
         turn = np.append(np.argsort(np.argsort(-spread)), len(scales))[members.owner]
         turn[bounded] = -1
-        frame, definite = arrow.frame(members.precision(point) - included, turn, alone=bounded)
-        if not attempt or not definite:
-            point, _ = climb(density, point, frame, tolerance)
-        if definite:
-            moved, _ = climb(tilted(density, point, frame), point, frame, tolerance)
-            # A frame that was found far from here gives a tilt without bounds, and is differenced again.
-            point = moved if np.abs(moved - point).max() < LONGEST_TILT else point
+        frame, definite = arrow.frame(changing - included, turn, alone=bounded)
+        point = _centred(density, point, frame, tolerance, with_tilt=attempt > 0 and definite)
         error = _curvature_error(density, point, frame, bounded) if definite else np.inf
         if not attempt and error > USELESS:
             arrow, attempt = None, 1
@@ -123,9 +119,7 @@ def marginal(
         settled = in_order and remaining < SETTLED and error < FRESH
         if settled or (attempt := attempt + 1) == MAX_ROUNDS:
             if len(tied := _tightly_tied(density, point, frame, np.intersect1d(bounded, shared))):
-                coupled, definite = arrow.frame(
-                    members.precision(point) - included, turn, np.setdiff1d(bounded, tied)
-                )
+                coupled, definite = arrow.frame(changing - included, turn, np.setdiff1d(bounded, tied))
                 frame = coupled if definite else frame
             bent = warp(density, point, frame, frame.directions(bounded)) if len(bounded) else None
             return Marginal(
@@ -136,6 +130,22 @@ def marginal(
         point[scales] += newton.safe_step
         in_order = True
         del frame  # for hundreds of blocks, each of these two is a large part of the memory
+
+
+def _own_curvature(density: Density, point: Vector, bounded: Positions) -> Vector:
+    """Of the bounded coordinates, moved at once: a dispersion's changes greatly on the way to its mode."""
+    step = 1e-5 * np.isin(np.arange(len(point)), bounded)
+    fall = (density(point)[1] - density(point + step)[1]) / 1e-5
+    return np.where((step > 0) & np.isfinite(fall), fall, 0)
+
+
+def _centred(density: Density, point: Vector, frame: Directions, tolerance: float, with_tilt: bool) -> Vector:
+    """The latents near their mean, or at their mode if the frame was found too far away to give the tilt."""
+    if with_tilt:
+        moved, _ = climb(tilted(density, point, frame), point, frame, tolerance)
+        if np.abs(moved - point).max() < LONGEST_TILT:
+            return moved
+    return climb(density, point, frame, tolerance)[0]
 
 
 def _tightly_tied(density: Density, point: Vector, frame: Directions, positions: Positions) -> Positions:
