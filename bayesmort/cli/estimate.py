@@ -7,7 +7,7 @@ from typer import Option
 
 from bayesmort.cli.data_options import DataOptions
 from bayesmort.cli.model_options import ModelName, ModelOptions, SizedSamplerOptions
-from bayesmort.cli.options import Figures, Level, OutFolder, StandardName
+from bayesmort.cli.options import Figures, Level, OutFolder, RecipeFile, StandardName
 from bayesmort.cli.output import command_line, say
 from bayesmort.cli.parsing import parse_list
 from bayesmort.cli.path_options import ClosureName
@@ -61,6 +61,7 @@ def command(
     out: OutFolder,
     model: ModelName = None,
     standard: StandardName = "european",
+    standard_recipe: RecipeFile = None,
     order: Annotated[str | None, Option(metavar="A,B,..", help=ORDER_HELP)] = None,
     split: Annotated[list[str] | None, Option(metavar="A,B", help=SPLIT_HELP)] = None,
     level: Level = 90,
@@ -75,7 +76,9 @@ def command(
     from bayesmort.report import write_estimates
     from bayesmort.report.page import recorded_notices
     from bayesmort.studies.small_areas import estimate, require_order, without_sums
+    from bayesmort.surfaces.standardised import standard_from
 
+    population = standard_from(standard, standard_recipe)
     data = source.read(covariates=options.columns(model))
     with recorded_notices() as notices:
         data = without_sums(data)
@@ -84,7 +87,9 @@ def command(
     splits = [_split(text, data) for text in split or ()]
     chosen = options.for_data(model, data)
     say(f"Fitting {chosen.name} ...")
-    found = estimate(data, model=chosen, standard=standard, level=level, closure=closure, **sampler.settings)
+    found = estimate(
+        data, model=chosen, standard=population, level=level, closure=closure, **sampler.settings
+    )
     write_estimates(
         found, out, order=regions, splits=splits, figures=figures, notices=notices, command=command_line(),
         progress=True,

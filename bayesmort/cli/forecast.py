@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayesmort.evaluation.projections import OtherProjection
     from bayesmort.report.sections.annuity import AnnuityArguments
     from bayesmort.results import Fit, Forecast
+    from bayesmort.surfaces.standardised import Standard
 
 DEFAULT_INTEREST = "0.02"
 OLDEST_AGE = 120
@@ -104,6 +105,7 @@ class ForecastOptions(PathOptions):
         list[str] | None, Option(metavar="R.toml", help="How to read those files: one for all, or one each.")
     ] = None
     standard: StandardName = "european"
+    standard_recipe: RecipeFile = None
     figures: Figures = None
     all_draws: Annotated[
         bool, Option("--all-draws", help="Keep every path in draws.nc. [default: as many as fit in 20 MB]")
@@ -136,14 +138,13 @@ class ForecastOptions(PathOptions):
         if self.reversion and not {"female", "male"} <= set(data.observed.sex.values):
             raise BayesmortError("--reversion needs a fit of both sexes: use --sex female,male.")
         from bayesmort.lifetable.payments import PaymentTerms
-        from bayesmort.surfaces.standardised import standard_from
 
         if terms := self._annuity():
             PaymentTerms(terms["interest"], terms["frequency"], terms["due"])
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
-        standard_from(self.standard).weights(data.ages, data.age_widths)
+        self._standard().weights(data.ages, data.age_widths)
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
@@ -209,6 +210,11 @@ class ForecastOptions(PathOptions):
             "reversion": self.reversion or 0.0,
             "spouse_age": self.spouse_age,
         }
+
+    def _standard(self) -> "Standard":
+        from bayesmort.surfaces.standardised import standard_from
+
+        return standard_from(self.standard, self.standard_recipe)
 
     def _capital(self) -> float | None:
         if self.contributions is None:
@@ -286,7 +292,7 @@ class ForecastOptions(PathOptions):
             notices=[*notices, *beside.notices],
             command=command_line(),
             beside=beside.projections,
-            standard=self.standard,
+            standard=self._standard(),
         )
         say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
 

@@ -152,7 +152,8 @@ def _plots(reading: Reading) -> list[Axes]:
             _lines(some, "year", "death rate", ["population", "age"]),
         ]
     rows = reading.rows
-    for x, y in (("age", "q"), ("age", "improvement"), ("maturity", "rate"), ("age", "pension")):
+    by_age = [("age", name) for name in ("q", "improvement", "pension", "size")]
+    for x, y in (*by_age, ("maturity", "rate")):
         if rows is not None and {x, y} <= set(rows) and rows[x].notna().any():
             return [_lines(rows, x, y, list(rows.filter(["sex", "year", "year_of_birth", "duration"])))]
     return []

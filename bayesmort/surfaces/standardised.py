@@ -23,6 +23,8 @@ def standard_from(source: StandardSource, recipe: RecipeSource | None = None) ->
     if isinstance(source, Standard):
         return source
     if str(source).lower() in STANDARDS:
+        if recipe is not None:
+            raise DataError(f"The standard {source} is built in: a recipe is for a file of your own.")
         return STANDARDS[str(source).lower()]
     if not Path(source).is_file():
         raise DataError(f"The standard {str(source)!r} is neither a file nor one of {', '.join(STANDARDS)}.")

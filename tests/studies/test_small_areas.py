@@ -145,6 +145,9 @@ def test_the_command_writes_its_tables_and_answers_first(tmp_path):
         "--order",
         "sorted",
     ]
+    (tmp_path / "old.csv").write_text("a,b\n0,0\n85,1\n")
+    (tmp_path / "old.toml").write_text('version = 1\nkind = "standard"\n[columns]\na = "age"\nb = "size"\n')
+    job += ["--standard", str(tmp_path / "old.csv"), "--standard-recipe", str(tmp_path / "old.toml")]
     assert main([*job, "--split", "G12 male,G1 male 2019", "--out", str(tmp_path / "out")]) == 0
     tables = {file.stem: pd.read_csv(file) for file in (tmp_path / "out").glob("*.csv")}
     assert {"e0", "e65", "asdr"} <= set(tables["indicators"].indicator)
@@ -156,6 +159,8 @@ def test_the_command_writes_its_tables_and_answers_first(tmp_path):
     )
     e0 = tables["indicators"].query("indicator == 'e0'").set_index("region")["mean"]
     assert tables["split_by_age"]["mean"].iloc[-1] == pytest.approx(e0["G12"] - e0["G1"], abs=0.01)
+    asdr = tables["indicators"].query("indicator == 'asdr'")["mean"]
+    assert (asdr > 5000).all()  # the user's standard has only people over 85
     assert tables["inequality"].query("indicator == 'e0'").lower.item() > 0
     assert "holds the sum of the other regions" in (tmp_path / "out/report.html").read_text()
 
