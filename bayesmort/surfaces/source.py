@@ -18,6 +18,7 @@ Years = int | Sequence[int] | Integers | None
 """Calendar years; for periods of several years, their first years. None stands for the surface's own."""
 Attributes = Mapping[str, str | int | float | list[str]]
 VARIED = ("noise", "shocks", "long_term_rate", "past_shocks", "scenario", "refitted")
+MEDIAN_VALUES, CHUNK_VALUES = 16_000_000, 500_000  # held for a median, and computed at once
 BLOCK_VALUES = 2_000_000
 """The rates that are asked of a surface at once."""
 
@@ -104,14 +105,21 @@ class RateSource:
         """The median of log m (age, period), from the data's last period on. It is computed once."""
         if population not in self._medians:
             years = self.all_years[self.all_years >= self.data.years[-1]]
-            size = max(1, BLOCK_VALUES // (self.n_draws * len(self.data.ages)))
-            blocks = (
-                self.central_rates(years[first : first + size], population=population).values[:, 0]
-                for first in range(0, len(years), size)
-            )
-            medians = np.concatenate([steady_quantile(block, 0.5) for block in blocks], axis=1)
+            size = max(1, MEDIAN_VALUES // (self.n_draws * len(self.data.ages)))
+            runs = [years[first : first + size] for first in range(0, len(years), size)]
+            medians = np.concatenate([self._median_rates(population, run) for run in runs], axis=1)
             self._medians[population] = np.log(np.where(medians > 0, medians, np.nan))
         return self._medians[population]
+
+    def _median_rates(self, population: str, years: Integers) -> Floats:
+        """Many years at once, as a year's rates may need those of all the years before it."""
+        rates = np.empty((len(years), self.n_draws, len(self.data.ages)))
+        size = max(1, CHUNK_VALUES // rates[:, 0].size)
+        for first in range(0, self.n_draws, size):
+            draws = slice(first, first + size)
+            found = self.central_rates(years, draws=draws, population=population).values[:, 0]
+            rates[:, draws] = np.moveaxis(found, -1, 0)
+        return np.stack([steady_quantile(own, 0.5) for own in rates], axis=1)
 
     @cached_property
     def _medians(self) -> dict[str, Floats]:

@@ -88,6 +88,7 @@ class RunOff:
         ages = range(int(exact.min()), int(exact.max()) + 2)
         used = sorted({*members.life.unique().tolist(), *members.spouse_life.unique().tolist()} - {NO_SPOUSE})
         lives = {at: self._lives[at] for at in used}
+        self._prepare(lives)
         first_year = BasisPaths(self._basis, self._years[:1])
         first_q = {at: first_year.q(life).mean(axis=(0, 1)) for at, life in lives.items()}
         groups = [
@@ -126,6 +127,13 @@ class RunOff:
             self.first_year_luck += own.first_year_luck
             self.luck += np.sqrt(own.variance) * rng.normal(size=self._paths)
         self._add_alternatives(lives, groups, ages, q, fitted)
+
+    def _prepare(self, lives: Mapping[int, Life]) -> None:
+        """A long-term rate needs each population's medians, which every thread would otherwise work out."""
+        one_of_each = list({life.row: life for life in lives.values()}.values())
+        for basis in (self._basis, *self._variants.values()):
+            if basis.surface.long_term_rate:
+                list(in_threads(BasisPaths(basis, self._years[-1:], slice(0, 1)).q, one_of_each))
 
     def _on_paths(
         self, region: str, lives: Mapping[int, Life], groups: list[Group], ages: range, draws: slice
