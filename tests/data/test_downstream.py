@@ -38,8 +38,9 @@ def test_five_year_periods_forecast_as_single_years_do(danish_males, steady, bou
         deaths, recent.exposure, ages=recent.ages, years=recent.years, sex="male", open_age=True
     )
     pooled = single.regroup(age_groups="abridged", year_groups=5)
+    # With fewer paths, the medians' Monte Carlo error is a tenth of the bound or more.
     annual, periodic = (
-        bm.fit("adaptive", data, method="laplace", seed=1, progress=False).forecast(2032)
+        bm.fit("adaptive", data, method="laplace", seed=1, progress=False).forecast(2032, paths=20_000)
         for data in (single, pooled)
     )
     by_year = np.percentile(annual.life_expectancy(0, years=range(2028, 2033)).mean("year"), [5, 50, 95])

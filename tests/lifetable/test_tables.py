@@ -95,7 +95,7 @@ def test_a_short_horizon_is_extended_or_refused(point_fit):
 
 def test_unsupported_indicators_are_left_out_with_a_notice():
     m = 0.1 * np.exp(0.1 * (AGES - 85.0))[:, None]
-    with pytest.warns(bm.Notice, match="e0"):
+    with pytest.warns(bm.Notice, match="Left out: life expectancy at birth"):
         assert set(surface(m[55:90], AGES[55:90], False).indicators().indicator) == {"e65", "modal_age"}
     with pytest.warns(bm.Notice, match="too young"):
         assert surface(m[50:70], AGES[50:70], False).indicators().empty

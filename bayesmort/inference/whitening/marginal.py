@@ -119,6 +119,7 @@ def marginal(
         settled = in_order and remaining < SETTLED and error < FRESH
         if settled or (attempt := attempt + 1) == MAX_ROUNDS:
             if len(tied := _tightly_tied(density, point, frame, np.intersect1d(bounded, shared))):
+                changing[tied] = included[tied]  # their curvature must stay in step with their ties
                 coupled, definite = arrow.frame(changing - included, turn, np.setdiff1d(bounded, tied))
                 frame = coupled if definite else frame
             bent = warp(density, point, frame, frame.directions(bounded)) if len(bounded) else None
