@@ -8,7 +8,7 @@ demo: $(READY)
 	$(VENV)/bin/bayesmort demo --out out/demo
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal $(PYTEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal -m 'not exhaustive' $(PYTEST_FLAGS)
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

@@ -85,6 +85,7 @@ def outcome(path, number, table, kind, name):
     return "scale" if is_scale else "q"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("half", [0, 1])
 def test_each_table_is_read_as_what_it_is_or_refused_by_name(half):
     outcomes, wrong = [], []
