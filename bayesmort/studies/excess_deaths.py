@@ -12,7 +12,7 @@ import xarray as xr
 from bayesmort.data import MortalityData
 from bayesmort.data.breaks import find_breaks
 from bayesmort.data.grid import Floats
-from bayesmort.errors import BayesmortError, DataError, ModelError, Notice, notify
+from bayesmort.errors import BayesmortError, DataError, ModelError, notify, without_notices
 from bayesmort.models import Model, named
 from bayesmort.results import Fit, fit
 from bayesmort.results.fitting import default_model
@@ -133,7 +133,7 @@ class ExcessDeaths:
             int(self.later.ages[0]),
         )
         try:
-            with warnings.catch_warnings(action="ignore", category=Notice):
+            with without_notices():
                 lives = surface.life_expectancy(age, closure="learned-central")
         except DataError as error:
             notify(f"The loss of life expectancy is left out. {error}")
