@@ -8,6 +8,7 @@ the males and for both sexes. Exits with status 1 if the two Lee-Carter posterio
 """
 
 import argparse
+import compileall
 import json
 import os
 import re
@@ -94,7 +95,8 @@ def job_child(hmd, sex, out):
     progress.stage = timed
     from bayesmort.cli import main
 
-    status = main(["project", hmd, *JOB.split(), "--sex", sex, "--out", out])
+    sys.argv[1:] = ["project", hmd, *JOB.split(), "--sex", sex, "--out", out]
+    status = main()
     print(json.dumps({"stages": stages, "megabytes": peak_megabytes()}))
     sys.exit(status)
 
@@ -151,6 +153,7 @@ def by_arviz(function, draws, **options):
 
 def measure_all(hmd):
     """Nothing large is imported here, as a child's peak memory starts from its parent's."""
+    compileall.compile_dir(Path(bm.__file__).parent, quiet=1)  # as installing did for every other library
     runs = {}
     for name in (*FITTERS, *SEXES):
         with tempfile.TemporaryDirectory() as caches:

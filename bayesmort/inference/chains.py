@@ -51,7 +51,7 @@ def on_tape(tape: Tape, size: int, run: Run, launch: Launch) -> Chains:
     given |= {
         "compiled_logp_func": kernel.run,
         "compiled_expand_func": kernel.record,
-        "initial_point_func": _scattered(size),
+        "initial_point_func": scattered(size),
         "user_data": machine.header,
         "shared_data": {"machine": machine},
         "shape_info": (["point"], [slice(size)], [(size,)]),
@@ -60,7 +60,7 @@ def on_tape(tape: Tape, size: int, run: Run, launch: Launch) -> Chains:
     }
     trace = _sample(CompiledPyMCModel(**given), run, launch, launch.cores, raw=True)
     points, records = ([pyarrow.record_batch(chain) for chain in part] for part in trace.get_arrow_trace())
-    return _thinned(
+    return thinned(
         [chain["point"][run.tune :].flatten().to_numpy().reshape(-1, size) for chain in points],
         {name: np.stack([chain[name][run.tune :].to_numpy(False) for chain in records]) for name in STATS},
         run,
@@ -78,14 +78,15 @@ def through_python(density: Density, size: int, run: Run, launch: Launch) -> Cha
         [np.dtype(np.float64)],
         [(size,)],
         ["point"],
-        make_initial_point_fn=_scattered(size),
+        make_initial_point_fn=scattered(size),
     )
     trace = _sample(model, run, launch, 1, raw=False)
     stats = {name: trace.sample_stats[name].values for name in STATS}
-    return _thinned(list(trace.posterior["point"].values), stats, run)
+    return thinned(list(trace.posterior["point"].values), stats, run)
 
 
-def _scattered(size: int) -> Callable[[int], Vector]:
+def scattered(size: int) -> Callable[[int], Vector]:
+    """A chain's first point, from its seed."""
     return lambda seed: np.random.default_rng(seed).uniform(-1.5, 1.5, size)
 
 
@@ -98,7 +99,6 @@ def _sample(model: object, run: Run, launch: Launch, cores: int, raw: bool) -> x
         draws=run.draws * run.thin,
         tune=run.tune,
         target_accept=run.target_accept,
-        maxdepth=run.depth,
         chains=launch.chains,
         seed=launch.seed,
         cores=cores,
@@ -116,7 +116,7 @@ def _sample(model: object, run: Run, launch: Launch, cores: int, raw: bool) -> x
         raise ModelError(f"The sampler stopped ({error}): try fewer terms or tighter priors.") from error
 
 
-def _thinned(points: list[NDArray[np.float64]], stats: dict[str, NDArray[np.generic]], run: Run) -> Chains:
+def thinned(points: list[NDArray[np.float64]], stats: dict[str, NDArray[np.generic]], run: Run) -> Chains:
     """The last of every `run.thin` draws. A divergence among those thinned away counts too."""
     kept = {}
     for name, values in stats.items():

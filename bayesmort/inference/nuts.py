@@ -1,4 +1,4 @@
-"""NUTS for a PyMC model: lowered to a tape, whitened, and sampled by nutpie."""
+"""NUTS for a PyMC model: lowered to a tape, whitened, and sampled."""
 
 import sys
 import time
@@ -16,6 +16,7 @@ from bayesmort.inference.chains import CHANGED_INTERNALS, Chains, Launch, on_tap
 from bayesmort.inference.diagnostics import Diagnostics, diagnose
 from bayesmort.inference.preparation import Blocks, Prepared, Samples, Start, Whitened
 from bayesmort.inference.runs import FEW_PARAMETERS, MAX_RUNS, USUAL_ACCEPT, Run, first_run
+from bayesmort.inference.split import split_chains
 from bayesmort.progress import stage
 
 __all__ = ["Samples", "sample_graph"]
@@ -85,7 +86,8 @@ def sample_graph(
     with threadpool_limits(1, "blas"):
         with stage("Finding the posterior's shape", progress):
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
-        normal = size >= FEW_PARAMETERS and not shapes and guide is None and _is_normal(whitened)
+        smooth = size >= FEW_PARAMETERS and not shapes and guide is None
+        normal = smooth and whitened.tape is not None and _is_normal(whitened)
         run = first_run(size, draws, tune, target_accept, normal)
         sampler, number = _Sampler(whitened, notices), 1
         posterior, stats = sampler.sample(run, launch)
@@ -118,14 +120,14 @@ def sample_graph(
 
 
 class _Sampler:
-    """Runs nutpie on the tape, or through Python if there is none or nutpie refuses it."""
+    """Takes split steps, or runs nutpie: on the tape, or through Python if that cannot be done."""
 
     def __init__(self, whitened: Whitened, notices: list[str]) -> None:
         self.whitened, self.tape, self.notices = whitened, whitened.tape, notices
 
     def sample(self, run: Run, launch: Launch, first: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
         """The posterior and the sampler's statistics, with draws numbered from `first`."""
-        with stage("Sampling", launch.progress and not sys.stderr.isatty()):  # a terminal has nutpie's bars
+        with stage("Sampling", launch.progress and not sys.stderr.isatty()):  # a terminal has bars
             found = self._chains(run, launch)
         with stage("Collecting the draws", launch.progress):
             posterior = self.whitened.dataset(found.released(), launch.chains, run.draws)
@@ -133,6 +135,8 @@ class _Sampler:
         return posterior.assign_coords(coords), found.stats.assign_coords(coords)
 
     def _chains(self, run: Run, launch: Launch) -> Chains:
+        if self.tape is not None and run.normal:
+            return split_chains(self.tape, run, launch)
         if self.tape is not None:
             try:
                 return on_tape(self.tape, self.whitened.size, run, launch)

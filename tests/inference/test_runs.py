@@ -40,9 +40,10 @@ def test_only_a_sound_run_that_is_nearly_long_enough_is_extended():
     assert FIRST.after(failed(), 200).extension(failed()) is None
 
 
-def test_trees_are_short_for_a_normal_posterior_until_it_mixes_badly_or_the_step_is_chosen():
-    short = first_run(1000, None, None, None, normal=True)
-    assert short.depth == short.extension(failed()).depth == 3
-    assert first_run(10_000, None, None, None, normal=True).depth == 4
-    assert short.extension(failed(ess=350)).depth == short.after(failed(ess=100), 1000).depth == FIRST.depth
-    assert first_run(1000, None, None, 0.95, normal=True).depth == FIRST.depth
+def test_a_normal_posterior_takes_split_steps_until_it_mixes_badly_or_the_step_is_chosen():
+    split = first_run(1000, None, None, None, normal=True)
+    assert split.normal and split.extension(failed()).normal
+    for fallen_back in (split.extension(failed(ess=350)), split.after(failed(ess=100), 1000)):
+        assert not fallen_back.normal
+        assert fallen_back.tune >= FIRST.tune
+    assert not first_run(1000, None, None, 0.95, normal=True).normal

@@ -72,8 +72,8 @@ class Machine:
             raise ValueError(f"The tape takes {self.tape.inputs} inputs, not {points.shape[-1]}.")
         points, buffer = np.ascontiguousarray(points, float), np.empty(results + 1)
         at = buffer.ctypes.data
-        failed = _run(points.size, points.ctypes.data, at, at + 8 * results, self._address)
+        failed = run_kernel(points.size, points.ctypes.data, at, at + 8 * results, self._address)
         return -np.inf if failed else buffer[-1], buffer[:-1]
 
 
-_run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(kernel.run.address)
+run_kernel = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * 5)(kernel.run.address)
