@@ -17,7 +17,7 @@ from bayesmort.models.terms import Period
 from bayesmort.models.terms.base import Component, Slot, total
 
 YOUNGEST_AGE_WITHOUT_PROFILE = 40
-CACHED_VALUES = 120_000  # of the predictor at once, so that its parts stay in the processor's cache
+CACHED_VALUES = 250_000  # of the predictor at once, so that its parts stay in the processor's cache
 FEWEST_YEARS = 4  # for a period index
 
 

@@ -142,7 +142,7 @@ def _tail_error(whitened: Whitened, mean: Vector, spread: Vector, at: int) -> fl
     others, heights = np.concatenate([others, -others]), []
     for place in PROFILE:
         others[:, at] = place
-        heights.append(np.mean([whitened.density(mean + spread * draw)[0] for draw in others]))
+        heights.append(np.mean(whitened.for_each(lambda z: whitened.density(mean + spread * z)[0], others)))
     excess = np.fmax(heights - np.nanmax(heights), -50) + PROFILE**2 / 2
     grid = np.linspace(PROFILE[0], PROFILE[-1], 241)
     mass = np.exp(np.interp(grid, PROFILE, excess) - grid**2 / 2)

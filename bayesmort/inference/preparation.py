@@ -1,9 +1,11 @@
 """What NUTS and the Laplace approximation share: a model in whitened coordinates, and its draws."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pymc as pm
@@ -22,6 +24,7 @@ from bayesmort.inference.whitening.general import whiten
 from bayesmort.inference.whitening.marginal import marginal, membership
 from bayesmort.inference.whitening.staging import staged
 
+Result = TypeVar("Result")
 Start = Mapping[str, NDArray[np.float64]]
 Blocks = Mapping[str, NDArray[np.integer]]
 
@@ -66,16 +69,20 @@ class Whitened:
         """
         errors = draws.copy()
 
-        def add_gradients(rows: Matrix) -> None:
-            for error in rows:
-                value, gradient = self.density(mean + spread * error)
-                if np.isfinite(value):
-                    error += spread * gradient
+        def add_gradient(error: Vector) -> None:
+            value, gradient = self.density(mean + spread * error)
+            if np.isfinite(value):
+                error += spread * gradient
 
+        self.for_each(add_gradient, errors)
+        return errors
+
+    def for_each(self, work: Callable[[Vector], Result], rows: Matrix) -> list[Result]:
+        """Work that calls the density, done for each row, on threads if it can be."""
         threads = self.threads if self.tape else 1
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(add_gradients, np.array_split(errors, threads)))
-        return errors
+            shares = pool.map(lambda share: list(map(work, share)), np.array_split(rows, threads))
+            return [result for share in shares for result in share]
 
     def dataset(self, points: Iterable[Matrix], chains: int, draws: int) -> xr.Dataset:
         """The kept variables at whitened points, which come as the rows of matrices, chain after chain."""
@@ -165,7 +172,8 @@ class Prepared:
         alone = labels.max() < 0
         suited = scales and not shapes and (alone or independent_blocks)
         if suited and (members := membership(density, start, positions)):
-            found = marginal(density, start, labels, members, target.bounded(), self.threads)
+            with ThreadPoolExecutor(self.threads, initializer=partial(np.seterr, all="ignore")) as pool:
+                found = marginal(density, start, labels, members, target.bounded(), pool)
             if found.settled or not alone:
                 return staged(found, members)
         return whiten(density, start, labels, positions, target.positions(shapes))

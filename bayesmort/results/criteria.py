@@ -15,6 +15,7 @@ from bayesmort.models.frame import Cells
 from bayesmort.results.fitted import Fitted, chunks_of
 from bayesmort.results.measures import error_measures
 from bayesmort.streams import stream
+from bayesmort.surfaces.threads import in_threads
 
 MOMENT_VALUES = 40_000_000  # draws times cells, for the predictor's posterior mean and variance
 MOMENT_DRAWS = (100, 1000)
@@ -32,10 +33,9 @@ class Assessed(Fitted):
     @cached_property
     def _mean_rates(self) -> Floats:
         rows, columns = np.arange(len(self.data.populations)), np.arange(len(self.years))
-        sums = np.zeros(self.data.shape)
-        for chunk in chunks_of(self.parameters(), sums.size):
-            sums += self.rates_at(chunk, rows, columns).sum(axis=0)
-        return sums / self.n_draws
+        chunks = list(chunks_of(self.parameters(), self.data.observed.size))
+        sums = in_threads(lambda chunk: self.rates_at(chunk, rows, columns).sum(axis=0), chunks)
+        return sum(sums, np.zeros(self.data.shape)) / self.n_draws
 
     def fitted_rates(self) -> xr.DataArray:
         """The posterior mean of the central rates."""

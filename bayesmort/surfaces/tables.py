@@ -17,7 +17,7 @@ from bayesmort.surfaces.long_term import middle_ages
 from bayesmort.surfaces.source import BLOCK_VALUES, RateSource
 from bayesmort.surfaces.threads import in_threads
 
-CHUNK_VALUES = 100_000
+CHUNK_VALUES = 200_000
 """The rates that become life tables at once: few enough to stay in the processor's cache."""
 
 Kernel = Callable[[LifeTable], Floats]

@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
 import numpy as np
@@ -103,7 +104,14 @@ def test_the_seed_fixes_the_draws_whatever_the_cores():
     xr.testing.assert_identical(one.posterior, two.posterior)
 
 
-def test_the_arrow_inverts_the_curvature_with_gradients_that_do_not_grow_with_the_blocks():
+@pytest.fixture
+def pool():
+    with ThreadPoolExecutor(2) as threads:
+        yield threads
+
+
+@pytest.mark.parametrize("both_sides", [False, True])
+def test_the_arrow_inverts_the_curvature_with_gradients_that_do_not_grow_with_the_blocks(both_sides, pool):
     rng, calls = np.random.default_rng(0), []
     labels = rng.permutation(np.repeat([-1, 0, 1, 2, 3], [4, 3, 5, 1, 5]))
     root = rng.normal(size=(len(labels),) * 2) * ((labels[:, None] == labels) | (labels < 0))
@@ -114,19 +122,23 @@ def test_the_arrow_inverts_the_curvature_with_gradients_that_do_not_grow_with_th
         return -point @ precision @ point / 2, -precision @ point
 
     shared, *blocks = (np.flatnonzero(labels == label) for label in range(-1, 4))
-    arrow = differenced(density, np.ones(len(labels)), shared, blocks, np.full(len(labels), 1e-3), 1)
-    frame, definite = arrow.frame(extra, rng.permutation(len(labels)), alone=np.empty(0, int))
+    arrow = differenced(
+        density, np.ones(len(labels)), shared, blocks, np.full(len(labels), 1e-3), both_sides, pool
+    )
+    frame, definite = arrow.frame(extra, rng.permutation(len(labels)), np.empty(0, int), pool)
     basis = frame.push(np.eye(len(labels)))
     np.testing.assert_allclose(basis @ basis.T, np.linalg.inv(precision + np.diag(extra)), atol=1e-9)
-    assert definite and len(calls) == 1 + 2 * (4 + 5)
+    assert definite and len(calls) == 1 + (1 + both_sides) * (4 + 5)
 
 
-def test_the_staged_map_has_the_jacobian_that_it_claims():
+def test_the_staged_map_has_the_jacobian_that_it_claims(pool):
     _, model, settings = regions(2, counts=True)
     target = Target(model, {})
     density, size = target.density().density(), len(target.start)
     members = membership(density, target.start, target.positions(settings["scales"]))
-    found = marginal(density, target.start, target.labels(settings["blocks"]), members, target.bounded(), 1)
+    found = marginal(
+        density, target.start, target.labels(settings["blocks"]), members, target.bounded(), pool
+    )
     builder = TapeBuilder(size)
     moved, jacobian = staged(found, members)(builder, builder.inputs)
     function = builder.function_tape(builder.join([moved, *jacobian])).function()

@@ -4,11 +4,11 @@ No block's gradient depends on another block, so one gradient differences a coor
 once, and the Schur complement takes them out one by one. Time and memory are linear in the blocks.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
@@ -16,6 +16,7 @@ from bayesmort.inference.whitening.curvature import Directions, Matrix, Part
 
 FIRST_STEP = 1e-7
 STEP_IN_DEVIATIONS = 1e-3
+TASKS = 8  # a fixed number, so that sums do not depend on the cores
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class Arrow:
             curvature[rows] = np.maximum(np.abs(matrix.diagonal()), 1)
         return STEP_IN_DEVIATIONS / np.sqrt(curvature)
 
-    def frame(self, extra: Vector, turn: Positions, alone: Positions) -> tuple[Directions, bool]:
+    def frame(
+        self, extra: Vector, turn: Positions, alone: Positions, pool: Executor
+    ) -> tuple[Directions, bool]:
         """Directions of unit curvature once `extra` is added to the diagonal, and whether that was definite.
 
         Each part's coordinates are sorted by their `turn`, and its basis is lower triangular. What ties the
@@ -59,32 +62,49 @@ class Arrow:
 
         (schur, order), count = ordered(self.corner, self.shared), len(self.shared)
         basis = np.empty((count + self.edge.shape[1], count))
-        parts, definite, first = [], True, 0
-        for rows, matrix in zip(self.blocks, self.diagonal, strict=True):
-            matrix, own = ordered(matrix, rows)
+        ends = np.cumsum([0, *map(len, self.blocks)])
+        following = np.split(basis[count:], ends[1:-1])
+
+        def eliminated(block: int) -> tuple[Part, bool]:
+            rows = self.blocks[block]
+            matrix, own = ordered(self.diagonal[block], rows)
             root, sound = _inverse_root(matrix)
-            coupling = self.edge[order, first : first + len(rows)] * tied[self.shared[order], None]
-            basis[count + first : count + first + len(rows)] = (root * tied[rows[own], None])[
-                own.argsort()
-            ].T @ coupling.T
-            parts.append(Part(rows[own], root))
-            definite, first = definite and sound, first + len(rows)
-        if parts:
-            schur -= basis[count:].T @ basis[count:]
-        basis[:count], sound = _inverse_root(schur)
-        first = count
-        for part in parts if count else ():  # a block's mode follows the shared coordinates
-            following = basis[first : first + len(part.rows)]
-            following[:] = -part.basis @ blas.dtrmm(1.0, basis[:count].T, following.T).T
-            first += len(part.rows)
+            coupling = self.edge[order, ends[block] : ends[block + 1]] * tied[self.shared[order], None]
+            following[block][:] = (root * tied[rows[own], None])[own.argsort()].T @ coupling.T
+            return Part(rows[own], root), sound
+
+        def follow(part: Part, rows: Matrix) -> None:
+            """Let a block's mode follow the shared coordinates."""
+            rows[:] = -part.basis @ rows @ basis[:count]
+
+        found = list(pool.map(eliminated, range(len(self.blocks))))
+        parts = [part for part, _ in found]
+        pieces = np.array_split(basis[count:], TASKS if len(parts) > TASKS else 1)
+        for explained in pool.map(lambda rows: rows.T @ rows, pieces):
+            schur -= explained
+        basis[:count], definite = _inverse_root(schur)
+        if count:
+            list(pool.map(follow, parts, following))
         moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
-        return Directions(self.size, [*parts, Part(moved, basis)]), definite and sound
+        return Directions(self.size, [*parts, Part(moved, basis)]), definite and all(
+            sound for _, sound in found
+        )
 
 
 def differenced(
-    density: Density, point: Vector, shared: Positions, blocks: list[Positions], steps: Vector, threads: int
+    density: Density,
+    point: Vector,
+    shared: Positions,
+    blocks: list[Positions],
+    steps: Vector,
+    both_sides: bool,
+    pool: Executor,
 ) -> Arrow:
-    """The curvature at a point, from one or two gradients a shared coordinate and a within-block one."""
+    """The curvature at a point, by moving each shared coordinate, and one coordinate of every block at once.
+
+    The Schur complement magnifies a first-order error in the edge, the more so the more data a block has.
+    Moving to `both_sides` removes that error, at twice the cost.
+    """
     here, inner = density(point)[1], np.concatenate([np.empty(0, int), *blocks])
     corner, edge = np.empty((len(shared), len(shared))), np.empty((len(shared), len(inner)))
     diagonal = [np.empty((len(rows), len(rows))) for rows in blocks]
@@ -93,25 +113,22 @@ def differenced(
         moved = point.copy()
         moved[moving] += steps[moving]
         after = density(moved)[1]
-        if not blocks:
+        if not both_sides:
             return here - after
-        # The edge is seen from one side only, and the Schur complement magnifies a first-order error in it.
         moved[moving] = point[moving] - steps[moving]
         return (density(moved)[1] - after) / 2
 
-    def difference(thread: int) -> None:
-        with np.errstate(all="ignore"):
-            for n in range(thread, len(shared), threads):
-                column = fall(shared[n]) / steps[shared[n]]
-                corner[n], edge[n] = column[shared], np.nan_to_num(column[inner]) if blocks else 0
-            for n in range(thread, max(map(len, blocks), default=0), threads):
-                reached = [pair for pair in zip(blocks, diagonal, strict=True) if n < len(pair[0])]
-                column = fall(np.array([rows[n] for rows, _ in reached]))
-                for rows, matrix in reached:
-                    matrix[n] = column[rows] / steps[rows[n]]
+    def difference(task: int) -> None:
+        for n in range(task, len(shared), TASKS):
+            column = fall(shared[n]) / steps[shared[n]]
+            corner[n], edge[n] = column[shared], np.nan_to_num(column[inner]) if blocks else 0
+        for n in range(task, max(map(len, blocks), default=0), TASKS):
+            reached = [pair for pair in zip(blocks, diagonal, strict=True) if n < len(pair[0])]
+            column = fall(np.array([rows[n] for rows, _ in reached]))
+            for rows, matrix in reached:
+                matrix[n] = column[rows] / steps[rows[n]]
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(difference, range(threads)))
+    list(pool.map(difference, range(TASKS)))
     corner, *diagonal = (np.nan_to_num((m + m.T) / 2, copy=False) for m in (corner, *diagonal))
     return Arrow(len(point), shared, blocks, corner, diagonal, edge)
 

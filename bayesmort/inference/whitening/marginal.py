@@ -4,6 +4,7 @@ A log scale h then enters the latents' curvature only on its diagonal, as exp(-2
 approximation of the marginal has exact derivatives, and Newton's method needs no new Hessian at each step.
 """
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,13 @@ import numpy as np
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
 from bayesmort.inference.whitening.arrow import FIRST_STEP, differenced
-from bayesmort.inference.whitening.curvature import Directions, Matrix, climb, inverse_root
+from bayesmort.inference.whitening.curvature import Directions, Matrix, Part, climb, inverse_root
 from bayesmort.inference.whitening.skewness import Warp, tilted, warp
 
 MAX_ROUNDS = 25
 LONGEST_STEP = 1.0  # of a log scale in one round
 LONGEST_TILT = 10.0  # of any coordinate
+MANY_BLOCKS = 50  # so many are small areas, whose curvature can be differenced to one side
 TIGHT = 0.9  # a squared multiple correlation
 NEAR = 0.1  # a step of the log scales so short that the curvature is worth finding again
 SETTLED = 0.5  # the last step of any scale, in standard deviations: the whitening takes it
@@ -85,7 +87,12 @@ def membership(density: Density, point: Vector, scales: Positions) -> Membership
 
 
 def marginal(
-    density: Density, start: Vector, labels: Positions, members: Membership, bounded: Positions, threads: int
+    density: Density,
+    start: Vector,
+    labels: Positions,
+    members: Membership,
+    bounded: Positions,
+    pool: Executor,
 ) -> Marginal:
     """Alternate Newton steps for the latents and for the scales, differencing again when need be.
 
@@ -97,32 +104,36 @@ def marginal(
     blocks = [latent[labels[latent] == label] for label in np.unique(labels[latent]) if label >= 0]
     steps, spread, tolerance = np.full(len(start), FIRST_STEP), np.ones(len(scales)), 0.02 + 1e-5 * len(start)
     arrow, attempt, in_order = None, 0, False
+    both_sides = 0 < len(blocks) < MANY_BLOCKS
     while True:
         changing = members.precision(point) + _own_curvature(density, point, bounded)
+        is_new = arrow is None
         if arrow is None:
-            arrow = differenced(density, point, shared, blocks, steps, threads)
+            arrow = differenced(density, point, shared, blocks, steps, both_sides, pool)
             steps, included = arrow.steps(), changing
         # A dispersion is taken alone, as away from its mode it makes the curvature indefinite.
         # After the bounded coordinates come the least certain scale's latents, and last those without one.
         turn = np.append(np.argsort(np.argsort(-spread)), len(scales))[members.owner]
         turn[bounded] = -1
-        frame, definite = arrow.frame(changing - included, turn, alone=bounded)
-        point = _centred(density, point, frame, tolerance, with_tilt=attempt > 0 and definite)
+        frame, definite = arrow.frame(changing - included, turn, bounded, pool)
+        point = _centred(density, point, frame, tolerance, attempt > 0 and definite, pool)
         error = _curvature_error(density, point, frame, bounded) if definite else np.inf
+        if blocks and is_new and error >= FRESH:
+            both_sides = True
         if not attempt and error > USELESS:
             arrow, attempt = None, 1
             del frame
             continue
-        newton = _newton(density, point, frame, members)
+        newton = _newton(density, point, frame, members, pool)
         spread = np.linalg.norm(newton.root, axis=1)
         remaining = np.max(np.abs(newton.step) / np.maximum(spread, 0.05))
         settled = in_order and remaining < SETTLED and error < FRESH
         if settled or (attempt := attempt + 1) == MAX_ROUNDS:
             if len(tied := _tightly_tied(density, point, frame, np.intersect1d(bounded, shared))):
                 changing[tied] = included[tied]  # their curvature must stay in step with their ties
-                coupled, definite = arrow.frame(changing - included, turn, np.setdiff1d(bounded, tied))
+                coupled, definite = arrow.frame(changing - included, turn, np.setdiff1d(bounded, tied), pool)
                 frame = coupled if definite else frame
-            bent = warp(density, point, frame, frame.directions(bounded)) if len(bounded) else None
+            bent = warp(density, point, frame, frame.directions(bounded), pool) if len(bounded) else None
             return Marginal(
                 point, frame, newton.step * settled, newton.root, newton.pulls, bounded, bent, settled
             )
@@ -140,10 +151,12 @@ def _own_curvature(density: Density, point: Vector, bounded: Positions) -> Vecto
     return np.where((step > 0) & np.isfinite(fall), fall, 0)
 
 
-def _centred(density: Density, point: Vector, frame: Directions, tolerance: float, with_tilt: bool) -> Vector:
+def _centred(
+    density: Density, point: Vector, frame: Directions, tolerance: float, with_tilt: bool, pool: Executor
+) -> Vector:
     """The latents near their mean, or at their mode if the frame was found too far away to give the tilt."""
     if with_tilt:
-        moved, _ = climb(tilted(density, point, frame), point, frame, tolerance)
+        moved, _ = climb(tilted(density, point, frame, pool), point, frame, tolerance)
         if np.abs(moved - point).max() < LONGEST_TILT:
             return moved
     return climb(density, point, frame, tolerance)[0]
@@ -170,10 +183,12 @@ class _Newton:
     pulls: Matrix
 
 
-def _newton(density: Density, point: Vector, frame: Directions, members: Membership) -> _Newton:
+def _newton(
+    density: Density, point: Vector, frame: Directions, members: Membership, pool: Executor
+) -> _Newton:
     """Newton's step for the log scales, and one that does not overshoot from afar."""
-    scales, pulls = members.scales, _pulls(density, point, members.scales)
-    drift, (traces, products) = frame.pull(pulls), _traces(frame, members, point)
+    scales, pulls = members.scales, _pulls(density, point, members.scales, pool)
+    drift, (traces, products) = frame.pull(pulls), _traces(frame, members, point, pool)
     slope = density(point)[1][scales] + traces
     curvature = 2 * (np.diag(traces) - products) - drift.T @ drift - pulls[scales]
     root = inverse_root((curvature + curvature.T) / 2, floor=0.5)
@@ -192,35 +207,41 @@ def _newton(density: Density, point: Vector, frame: Directions, members: Members
     return _Newton(step, np.clip(safe, -longest, longest), root, pulls)
 
 
-def _pulls(density: Density, point: Vector, scales: Positions) -> Matrix:
-    pulls = np.empty((len(point), len(scales)))
-    for column, position in zip(pulls.T, scales, strict=True):
+def _pulls(density: Density, point: Vector, scales: Positions, pool: Executor) -> Matrix:
+    def pull(position: int) -> Vector:
         nudge = 1e-4 * (np.arange(len(point)) == position)
-        column[:] = (density(point + nudge)[1] - density(point - nudge)[1]) / 2e-4
-    return pulls
+        return (density(point + nudge)[1] - density(point - nudge)[1]) / 2e-4
+
+    return np.column_stack(list(pool.map(pull, scales)))
 
 
-def _traces(frame: Directions, members: Membership, point: Vector) -> tuple[Vector, Matrix]:
+def _traces(frame: Directions, members: Membership, point: Vector, pool: Executor) -> tuple[Vector, Matrix]:
     """For the latents' covariance S and a scale's precision P: each tr(S P), and each pair's tr(S P S P')."""
     count, precision, (*blocks, shared) = len(members.scales), members.precision(point), frame.parts
     width = shared.basis.shape[1]
-    traces, shares = np.zeros(count), np.zeros((count, width, width), np.float32)
-    for index, share in enumerate(shares):
+    shares = np.zeros((count, width, width), np.float32)
+
+    def add_share(index: int) -> None:
         own = np.flatnonzero(members.owner[shared.rows] == index)
         for rows in np.array_split(own, len(own) // 4000 + 1):
             weighted = (shared.basis[rows] * np.sqrt(precision[shared.rows[rows], None])).astype(np.float32)
-            share += weighted.T @ weighted
-        traces[index] = share.trace(dtype=float)
-    # Row by row, since one sum of so many single-precision terms would lose the digits that matter.
-    by_row = shares.transpose(1, 0, 2)
-    products, first = (by_row @ by_row.transpose(0, 2, 1)).sum(axis=0, dtype=float), width
-    for part in blocks:
-        following = shared.basis[first : first + len(part.rows)]
+            shares[index] += weighted.T @ weighted
+
+    def of_block(part: Part, following: Matrix) -> tuple[Vector, Matrix]:
         within = part.basis @ part.basis.T
         weights = (members.owner[part.rows] == np.arange(count)[:, None]) * precision[part.rows]
-        traces += weights @ within.diagonal()
-        products += weights @ (within * (within + 2 * (following @ following.T))) @ weights.T
-        first += len(part.rows)
+        pairs = within * (within + 2 * (following @ following.T))
+        return weights @ within.diagonal(), weights @ pairs @ weights.T
+
+    list(pool.map(add_share, range(count)))
+    traces = shares.trace(axis1=1, axis2=2, dtype=float)
+    # Row by row, since one sum of so many single-precision terms would lose the digits that matter.
+    by_row = shares.transpose(1, 0, 2)
+    products = (by_row @ by_row.transpose(0, 2, 1)).sum(axis=0, dtype=float)
+    ends = np.cumsum([len(part.rows) for part in blocks], dtype=int)
+    for trace, product in pool.map(of_block, blocks, np.split(shared.basis[width:], ends)):
+        traces += trace
+        products += product
     return traces, products
 
 

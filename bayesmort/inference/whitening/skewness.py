@@ -1,5 +1,6 @@
 """Allowances for a posterior that is not symmetric about its mode."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,11 +39,11 @@ class Warp:
         return Slots(result), b.apply(k.LOG, derivative)
 
 
-def warp(density: Density, point: Vector, frame: Directions, directions: Positions) -> Warp:
+def warp(density: Density, point: Vector, frame: Directions, directions: Positions, pool: Executor) -> Warp:
     """Match three quantiles along each of some directions, which are nearly independent and move at once."""
     together, probes = np.isin(np.arange(frame.rank), directions), _probes(frame, without=directions)
     move = frame.push(together.astype(float))
-    gradients = [density(at)[1] + _tilt(density, at, probes) for at in point + PROFILE[:, None] * move]
+    gradients = [density(at)[1] + _tilt(density, at, probes, pool) for at in point + PROFILE[:, None] * move]
     slopes = frame.pull(np.nan_to_num(np.transpose(gradients)))[directions]
     grid, quantiles = np.linspace(PROFILE[0], PROFILE[-1], 241), np.empty((3, len(directions)))
     for column, slope in zip(quantiles.T, slopes, strict=True):
@@ -58,12 +59,12 @@ def warp(density: Density, point: Vector, frame: Directions, directions: Positio
     return Warp(directions, median - bend, slope, bend)
 
 
-def tilted(density: Density, point: Vector, frame: Directions) -> Density:
+def tilted(density: Density, point: Vector, frame: Directions, pool: Executor) -> Density:
     """The density plus the slope that its skewness adds on average, so that its mode is near the mean.
 
     Without it a dispersion would sit where the latents, fitted to the noise, leave too little for it.
     """
-    tilt = _tilt(density, point, _probes(frame, without=np.empty(0, int)))
+    tilt = _tilt(density, point, _probes(frame, without=np.empty(0, int)), pool)
 
     def with_tilt(at: Vector) -> tuple[float, Vector]:
         value, gradient = density(at)
@@ -78,8 +79,9 @@ def _probes(frame: Directions, without: Positions) -> Matrix:
     return np.ascontiguousarray(frame.push(steps).T)
 
 
-def _tilt(density: Density, point: Vector, probes: Matrix) -> Vector:
+def _tilt(density: Density, point: Vector, probes: Matrix, pool: Executor) -> Vector:
     """What the gradient gains on average over the frame's normal distribution, to second order."""
-    mean = np.mean([density(point + sign * probe)[1] for probe in probes for sign in (1, -1)], axis=0)
+    pairs = pool.map(lambda probe: density(point + probe)[1] + density(point - probe)[1], probes)
+    mean = np.mean(list(pairs), axis=0) / 2
     tilt = (mean - density(point)[1]) / STEP**2
     return tilt if np.isfinite(tilt).all() else np.zeros_like(tilt)
