@@ -14,6 +14,7 @@ import bayesmort as bm
 from bayesmort.errors import ModelError, Notice
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.nuts import sample_graph
+from bayesmort.inference.preparation import Prepared
 
 EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
 ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
@@ -184,3 +185,23 @@ def test_a_small_states_volatility_mixes_beside_large_states(shared_data, name):
     # A whitening that is centred off the mode, or that ignores the correlation, gives an ESS near 50.
     assert found.min_ess_bulk > 300
     assert found.divergences < 10
+
+
+def test_many_correlated_blocks_are_whitened_with_hardly_more_gradients_than_a_few():
+    def whitened(count):
+        observed = np.random.default_rng(0).normal(size=(count, 30))
+        with pm.Model() as model:
+            scale = pm.LogNormal("scale", 0, 0.5, shape=count)
+            x = pm.Normal("x", 0, scale[:, None], shape=(count, 30))
+            pm.Potential("correlation", 0.2 * (x.sum(axis=0) ** 2).sum() / count)
+            pm.Normal("y", x.cumsum(axis=1), 0.1, observed=observed.cumsum(axis=1))
+        prepared, calls = Prepared(model, None, None, 1), []
+        density = prepared.density
+        prepared.density = lambda point: calls.append(1) or density(point)
+        blocks = {"scale": np.arange(count), "x": np.indices((count, 30))[0]}
+        return prepared.whitened(["scale"], [], blocks, independent_blocks=False), len(calls)
+
+    (_, few), (found, many) = whitened(10), whitened(60)
+    assert many < 1.5 * few
+    errors = found.gradient_errors(np.random.default_rng(1).standard_normal((20, found.size)))
+    assert np.sqrt(np.mean(errors**2)) < 0.1

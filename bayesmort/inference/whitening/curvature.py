@@ -10,6 +10,8 @@ from bayesmort.inference.tape.machine import Density, Vector
 
 Matrix = NDArray[np.float64]
 STEP = 1e-6
+FLOOR = 0.04  # of a curvature
+PASSES = 8
 LANCZOS_STEPS, LANCZOS_WIDTH = 160, 4
 
 
@@ -77,22 +79,57 @@ class Directions:
         return self.mix(np.concatenate([part.basis.T @ gradient[part.rows] for part in self.parts]))
 
 
-def gradient_changes(density: Density, point: Vector, part: Part, step: float, rows: Positions) -> Matrix:
-    """Changes of the gradient's `rows` after a step along each direction."""
-    changes, here, moved = np.zeros((part.basis.shape[1], len(rows))), density(point)[1][rows], point.copy()
-    for change, direction in zip(changes, part.basis.T, strict=True):
-        moved[part.rows] = point[part.rows] + step * direction
+def gradient_changes(
+    density: Density, point: Vector, parts: list[Part], step: float, rows: Positions
+) -> Matrix:
+    """Changes of the gradient's `rows` after a step along each direction, in all the parts at once."""
+    changes = np.zeros((max(part.basis.shape[1] for part in parts), len(rows)))
+    here = density(point)[1][rows]
+    for n, change in enumerate(changes):
+        moved = point.copy()
+        for part in parts:
+            if n < part.basis.shape[1]:
+                moved[part.rows] += step * part.basis[:, n]
         change[:] = density(moved)[1][rows] - here
     return np.where(np.isfinite(changes), changes, 0).T
 
 
+def passes(count: int) -> list[range]:
+    """The blocks, by number, in sets that are differenced at once, so that the cost is linear in them.
+
+    That is exact for independent blocks. A correlation or a constraint over all of them ties any two by one
+    part in their number, so the few in a set hardly disturb each other.
+    """
+    return [range(first, count, PASSES) for first in range(min(count, PASSES))]
+
+
 def precision(density: Density, point: Vector, part: Part) -> Matrix:
     """The negative Hessian along a part's directions."""
-    matrix = part.basis.T @ gradient_changes(density, point, part, STEP, part.rows) / -STEP
-    return (matrix + matrix.T) / 2
+    return precisions(density, point, [part])[0]
 
 
-def inverse_root(matrix: Matrix, floor: float = 0.04) -> Matrix:
+def precisions(density: Density, point: Vector, blocks: list[Part]) -> list[Matrix]:
+    """The `precision` of each of several blocks."""
+    found = {}
+    for numbers in passes(len(blocks)):
+        together = [blocks[number] for number in numbers]
+        changes = gradient_changes(
+            density, point, together, STEP, np.concatenate([one.rows for one in together])
+        )
+        ends = np.cumsum([len(one.rows) for one in together])
+        for number, part, own in zip(numbers, together, np.split(changes, ends[:-1]), strict=True):
+            matrix = part.basis.T @ own[:, : part.basis.shape[1]] / -STEP
+            found[number] = (matrix + matrix.T) / 2
+    return [found[number] for number in range(len(blocks))]
+
+
+def whitened_blocks(density: Density, point: Vector, blocks: list[Part], floor: float = FLOOR) -> list[Part]:
+    """Each with directions of unit curvature, while the others are held."""
+    roots = [inverse_root(matrix, floor) for matrix in precisions(density, point, blocks)]
+    return [replace(part, basis=part.basis @ root) for part, root in zip(blocks, roots, strict=True)]
+
+
+def inverse_root(matrix: Matrix, floor: float = FLOOR) -> Matrix:
     """Directions of unit curvature for a precision, taking each eigenvalue's size and at least `floor`."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors / np.sqrt(np.maximum(np.abs(values), floor))
@@ -100,15 +137,14 @@ def inverse_root(matrix: Matrix, floor: float = 0.04) -> Matrix:
 
 def refined(density: Density, point: Vector, frame: Directions) -> Directions:
     """A frame of unit curvature. Differencing along the last one keeps flat directions accurate."""
-
-    def whitened(part: Part) -> Part:
-        return replace(part, basis=part.basis @ inverse_root(precision(density, point, part)))
-
-    blocks, shared = Directions(frame.size, [whitened(part) for part in frame.parts[:-1]]), frame.parts[-1]
+    blocks, shared = (
+        Directions(frame.size, whitened_blocks(density, point, frame.parts[:-1])),
+        frame.parts[-1],
+    )
     if blocks.parts and shared.basis.size:
-        pulls = gradient_changes(density, point, shared, STEP, np.arange(len(point))) / STEP
+        pulls = gradient_changes(density, point, [shared], STEP, np.arange(len(point))) / STEP
         shared = replace(shared, basis=shared.basis + blocks.push(blocks.pull(pulls))[shared.rows])
-    return joined(density, point, [*blocks.parts, whitened(shared)])
+    return joined(density, point, [*blocks.parts, *whitened_blocks(density, point, [shared])])
 
 
 def joined(density: Density, point: Vector, parts: list[Part]) -> Directions:

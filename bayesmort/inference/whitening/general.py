@@ -28,8 +28,11 @@ from bayesmort.inference.whitening.curvature import (
     gradient_changes,
     inverse_root,
     joined,
+    passes,
     precision,
+    precisions,
     refined,
+    whitened_blocks,
 )
 
 MAX_ROUNDS = 25
@@ -37,6 +40,7 @@ LATENT_DRAWS = 8
 NEWTON_ROUNDS = 3
 NEAR_THE_MODE = 1.0  # in standard deviations
 DOWN_THE_FUNNEL = 2.5  # in a log scale
+BENDING_STEP = 0.05  # along a direction of unit curvature
 LONGEST_STEP = 0.7  # of a log scale
 
 
@@ -92,7 +96,7 @@ def whiten(
     positions = np.concatenate([scales, shapes]) if len(scales) else scales
     hyper = Part(positions, np.eye(len(positions)))
     point, frame = start.copy(), Directions.of_blocks(labels, positions)
-    # A round costs little for one population, and with the square of their number for many.
+    # A round costs little for one population, and much for many.
     tolerance = 0.1 * len(positions) * (1 if labels.max() > 2 else 0.2)
     for attempt in range(MAX_ROUNDS):
         frame = refined(density, point, frame)
@@ -100,7 +104,7 @@ def whiten(
         if attempt > 0 and gain < 1 and not len(scales):
             break
         if len(scales):
-            point, further = _expectation_maximisation(density, point, frame, hyper)
+            point, further = _expectation_maximisation(density, point, frame, positions, labels)
             if attempt > 0 and gain + further < tolerance:
                 point, _ = climb(density, point, frame)
                 break
@@ -109,7 +113,7 @@ def whiten(
         return Whitening(
             point, joined(density, point, [*map(_triangular, frame.parts)]), hyper, nothing, nothing
         )
-    found = _following_the_scales(density, point, frame, hyper, labels[scales])
+    found = _following_the_scales(density, point, frame, hyper, len(scales), labels)
     # Expectation-maximisation crawls on a small population's scale, and stops far from its mode.
     for _ in range(NEWTON_ROUNDS if labels.max() >= 0 else 0):
         if (step := _newton_step(density, found)) is None:
@@ -119,7 +123,7 @@ def whiten(
         point, _ = climb(density, point, found.frame)
         frame = refined(density, point, found.frame)
         point, _ = climb(density, point, frame)
-        found = _following_the_scales(density, point, frame, hyper, labels[scales])
+        found = _following_the_scales(density, point, frame, hyper, len(scales), labels)
     return found
 
 
@@ -134,16 +138,24 @@ def _newton_step(density: Density, found: Whitening) -> Vector | None:
 
 
 def _following_the_scales(
-    density: Density, point: Vector, frame: Directions, hyper: Part, blocks: Positions
+    density: Density, point: Vector, frame: Directions, hyper: Part, count: int, labels: Positions
 ) -> Whitening:
-    """The whitening around a point. `blocks` gives the block of each scale."""
-    scales = hyper.rows[: len(blocks)]
+    """The whitening around a point. The first `count` hyperparameters are scales."""
+    scales = hyper.rows[:count]
+    blocks = labels[scales]
     # Nudges of unequal size and sign tell one block's scales apart.
     order = np.tril(blocks[:, None] == blocks, -1).sum(axis=1)
     nudged = point.copy()
     nudged[scales] += 0.2 * (-1.0) ** order * 0.4 ** (order // 2)
-    frame = joined(density, point, [_aligned(density, point, nudged, part) for part in frame.parts])
-    drift, stretch, curvature = _marginal(density, point, frame, hyper)
+    frame = joined(
+        density,
+        point,
+        [
+            *_aligned(density, point, nudged, frame.parts[:-1]),
+            *_aligned(density, point, nudged, frame.parts[-1:]),
+        ],
+    )
+    drift, stretch, curvature = _marginal(density, point, frame, hyper, labels)
     if len(frame.parts) == 1:  # one population's indices are coupled, which acts as no change of scale does
         hyper = replace(hyper, basis=inverse_root(curvature, floor=0.5))
         return Whitening(point, frame, hyper, drift, stretch[:, : len(scales)])
@@ -156,7 +168,7 @@ def _following_the_scales(
     # The latents must follow most exactly where a scale is small, so their drift is measured there.
     narrowing = np.flatnonzero(own.sum(axis=0) > 0)
     smaller = Part(scales[narrowing], np.eye(len(narrowing)))
-    pulls = gradient_changes(density, point, smaller, -DOWN_THE_FUNNEL, np.arange(len(point)))
+    pulls = gradient_changes(density, point, [smaller], -DOWN_THE_FUNNEL, np.arange(len(point)))
     drift[:, narrowing] = frame.mix(frame.pull(pulls)) / (np.expm1(2 * DOWN_THE_FUNNEL) / -2)
     hyper = replace(hyper, basis=inverse_root(curvature, floor=0.5))
     return Whitening(point, frame, hyper, drift, own, shear)
@@ -175,12 +187,14 @@ def _averaged(density: Density, point: Vector, frame: Directions) -> Density:
 
 
 def _expectation_maximisation(
-    density: Density, point: Vector, frame: Directions, hyper: Part
+    density: Density, point: Vector, frame: Directions, positions: Positions, labels: Positions
 ) -> tuple[Vector, float]:
     """The hyperparameters that best explain draws from the latents' normal approximation, and the gain."""
     averaged = _averaged(density, point, frame)
-    whitened = replace(hyper, basis=inverse_root(precision(averaged, point, hyper), floor=0.5))
-    return climb(averaged, point, Directions(frame.size, [whitened]))
+    shared, *blocks = (positions[labels[positions] == label] for label in np.union1d(-1, labels[positions]))
+    parts = whitened_blocks(averaged, point, [Part(rows, np.eye(len(rows))) for rows in blocks], floor=0.5)
+    parts += whitened_blocks(averaged, point, [Part(shared, np.eye(len(shared)))], floor=0.5)
+    return climb(averaged, point, Directions(frame.size, parts))
 
 
 def _triangular(part: Part) -> Part:
@@ -189,28 +203,55 @@ def _triangular(part: Part) -> Part:
     return replace(part, basis=np.tril(part.basis @ rotation))
 
 
-def _aligned(density: Density, point: Vector, nudged: Vector, part: Part) -> Part:
-    """Rotate a part to the directions that a change of the scales stretches without mixing them."""
-    here = precision(density, point, part)
-    root = inverse_root(here)
-    change = root.T @ (precision(density, nudged, part) - here) @ root
-    return replace(part, basis=part.basis @ root @ np.linalg.eigh(change)[1])
+def _aligned(density: Density, point: Vector, nudged: Vector, parts: list[Part]) -> list[Part]:
+    """Rotate each part to the directions that a change of the scales stretches without mixing them."""
+    turned = []
+    for part, here, there in zip(
+        parts, precisions(density, point, parts), precisions(density, nudged, parts), strict=True
+    ):
+        root = inverse_root(here)
+        axes = np.linalg.eigh(root.T @ (there - here) @ root)[1]
+        turned.append(replace(part, basis=part.basis @ root @ axes))
+    return turned
 
 
-def _marginal(density: Density, point: Vector, frame: Directions, hyper: Part) -> tuple[Matrix, ...]:
+def _bends(
+    density: Density, point: Vector, parts: list[Part], hyper: Positions, labels: Positions
+) -> list[Matrix]:
+    """The second derivative of the hyperparameters' gradient along each of some parts, which move at once.
+
+    For a hyperparameter that none of them owns, each part takes a share, in proportion to its own ones'.
+    """
+    ahead, behind = (gradient_changes(density, point, parts, h, hyper) for h in (BENDING_STEP, -BENDING_STEP))
+    total = (ahead + behind) / BENDING_STEP**2
+    if len(parts) == 1:
+        return [total]
+    owned = np.array([labels[hyper] == labels[part.rows[0]] for part in parts])
+    weights = owned @ np.abs(total) + 1e-12
+    weights /= weights.sum(axis=0)
+    unowned = owned.sum(axis=0) == 0
+    return [
+        (total * (own[:, None] + unowned[:, None] * weight))[:, : part.basis.shape[1]]
+        for part, own, weight in zip(parts, owned, weights, strict=True)
+    ]
+
+
+def _marginal(
+    density: Density, point: Vector, frame: Directions, hyper: Part, labels: Positions
+) -> tuple[Matrix, ...]:
     """Per unit of each hyperparameter, the mode's drift along the directions and their log stretch.
 
     Then the precision of the hyperparameters' Laplace marginal.
     """
-    everything, step = np.arange(len(point)), 0.05
-    whitened = frame.pull(gradient_changes(density, point, hyper, STEP, everything) / STEP)
+    everything = np.arange(len(point))
+    whitened = frame.pull(gradient_changes(density, point, [hyper], STEP, everything) / STEP)
     shift = frame.push(whitened)
     shift[hyper.rows] = hyper.basis
-    bends = [
-        sum(gradient_changes(density, point, part, h, hyper.rows) for h in (step, -step))
-        for part in frame.parts
-    ]
-    stretch = np.clip(np.hstack(bends).T / (2 * step**2), -1, 1)
+    bends: dict[int, Matrix] = {}
+    for numbers in [*passes(len(frame.parts) - 1), [len(frame.parts) - 1]]:
+        parts = [frame.parts[number] for number in numbers]
+        bends.update(zip(numbers, _bends(density, point, parts, hyper.rows, labels), strict=True))
+    stretch = np.clip(np.hstack([bends[number] for number in sorted(bends)]).T / 2, -1, 1)
     # The log determinant's curvature, exact for a precision of the form D + exp(-2h) P.
     determinant = 2 * (np.diag(np.abs(stretch).sum(axis=0)) - stretch.T @ stretch)
     return frame.mix(whitened), stretch, precision(density, point, Part(everything, shift)) + determinant
