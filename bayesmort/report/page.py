@@ -8,6 +8,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -17,8 +18,11 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 import pandas as pd
+import PIL.Image
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from bayesmort.errors import BayesmortError, ConvergenceWarning, Notice
 from bayesmort.files import atomic_path
@@ -112,11 +116,16 @@ def _file_name(number: int, title: str) -> str:
 
 def _rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    if kind == "png":  # the default compression takes as long as the drawing
-        figure.savefig(content, format=kind, dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-    else:
-        figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
+    figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
     return content.getvalue()
+
+
+def _embedded(pixels: NDArray[np.uint8], title: str) -> Image:
+    content = io.BytesIO()
+    # The default compression takes as long as the drawing.
+    PIL.Image.fromarray(pixels).convert("RGB").save(content, "png", compress_level=3)
+    height, width = (round(dots * SCREEN_DOTS_PER_INCH / DOTS_PER_INCH) for dots in pixels.shape[:2])
+    return Image(base64.b64encode(content.getvalue()).decode(), width, height, title)
 
 
 class Page:
@@ -239,18 +248,21 @@ class Page:
         With `aside`, they stand to the right of what follows.
         """
         grid = [drawn] if isinstance(drawn, Axes) else drawn
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ThreadPoolExecutor(1) as encoder:
             # A name in a script that the font lacks shows as boxes, and is whole in the tables.
             warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
-            images = [self._image(ax) for ax in grid]
+            encoding = [encoder.submit(_embedded, *self._drawn(ax)) for ax in grid]
+        images = [image.result() for image in encoding]
         if images:
             self._add(
                 "figure", images=images, caption=caption, columns=min(columns, len(images)), aside=aside
             )
 
-    def _image(self, ax: Axes) -> Image:
+    def _drawn(self, ax: Axes) -> tuple[NDArray[np.uint8], str]:
+        """The figure's pixels and its title."""
         figure = ax.get_figure(root=True)
         assert figure is not None
+        figure.set_dpi(DOTS_PER_INCH)  # before the layout, so that each text is measured once
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)  # or saving would draw it twice
@@ -258,13 +270,13 @@ class Page:
         if self._format:
             name = _file_name(len(self.saved_figures) + 1, title or self._heading)
             self.saved_figures[f"{name}.{self._format}"] = _rendered(figure, self._format)
-        png = base64.b64encode(_rendered(figure, "png")).decode()
-        width, height = (round(inches * SCREEN_DOTS_PER_INCH) for inches in figure.get_size_inches())
         if figure.canvas.manager is not None:
             import matplotlib.pyplot as plt
 
             plt.close(figure)
-        return Image(png, width, height, title)
+        canvas = figure.canvas if type(figure.canvas) is FigureCanvasAgg else FigureCanvasAgg(figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba()), title
 
     def reproduce(self, commands: str, versions: Mapping[str, str] | None = None) -> None:
         """The closing section: the commands or Python lines, and the libraries' versions."""
