@@ -3,6 +3,7 @@
 import filecmp
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -144,7 +145,7 @@ class ForecastOptions(PathOptions):
         self._capital()
         self._check_scenario(data, list(data.covariates) if covariates is None else covariates)
         self.long_term()
-        self._standard().weights(data.ages, data.age_widths)
+        self._standard.weights(data.ages, data.age_widths)
         if self.check_last:
             from bayesmort.evaluation.last_years import split_last
 
@@ -211,6 +212,7 @@ class ForecastOptions(PathOptions):
             "spouse_age": self.spouse_age,
         }
 
+    @cached_property
     def _standard(self) -> "Standard":
         from bayesmort.surfaces.standardised import standard_from
 
@@ -292,7 +294,7 @@ class ForecastOptions(PathOptions):
             notices=[*notices, *beside.notices],
             command=command_line(),
             beside=beside.projections,
-            standard=self._standard(),
+            standard=self._standard,
         )
         say(f"Wrote {out / 'report.html'}, and the tables and draws beside it")
 

@@ -23,7 +23,7 @@ __all__ = ["Samples", "sample_graph"]
 
 NORMAL_MISFIT = 0.15
 LONG_SECONDS = 180
-STEPS = 15  # gradients a draw, when the whitening is good
+STEPS, SPLIT_STEPS = 15, 7  # gradients a draw in a large model, when the whitening is good
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
 
 
@@ -80,14 +80,13 @@ def sample_graph(
     began, notices = time.perf_counter(), list(prepared.notices)
     size, launch = len(prepared.target.start), Launch(chains, seed, min(chains, prepared.threads), progress)
     gradient, fixed = _gradient_seconds(prepared, blocks or {}), bool(draws or tune)
-    _warn_if_long(
-        gradient, size, first_run(size, draws, tune, target_accept), 0 if fixed else MAX_RUNS - 1, launch
-    )
+    may_be_normal = size >= FEW_PARAMETERS and not shapes and guide is None
+    quickest = first_run(size, draws, tune, target_accept, may_be_normal)
+    _warn_if_long(gradient, size, quickest, 0 if fixed else MAX_RUNS - 1, launch)
     with threadpool_limits(1, "blas"):
         with stage("Finding the posterior's shape", progress):
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
-        smooth = size >= FEW_PARAMETERS and not shapes and guide is None
-        normal = smooth and whitened.tape is not None and _is_normal(whitened)
+        normal = may_be_normal and whitened.tape is not None and _is_normal(whitened)
         run = first_run(size, draws, tune, target_accept, normal)
         sampler, number = _Sampler(whitened, notices), 1
         posterior, stats = sampler.sample(run, launch)
@@ -163,7 +162,7 @@ def _gradient_seconds(prepared: Prepared, blocks: Blocks) -> float:
 def _minutes(gradient: float, run: Run, launch: Launch) -> float:
     """How long a run takes. Trajectories are about twice as long for each fifth of the rejections."""
     doublings = max(np.log((1 - USUAL_ACCEPT) / (1 - run.target_accept)) / np.log(5), 0)
-    gradients = STEPS * 2**doublings * (run.draws * run.thin + run.tune)
+    gradients = (SPLIT_STEPS if run.normal else STEPS) * 2**doublings * (run.draws * run.thin + run.tune)
     return float(gradient * gradients * np.ceil(launch.chains / launch.cores) / 60)
 
 
