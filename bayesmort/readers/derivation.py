@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.within_group import rates_by_population
+from bayesmort.errors import DataError
 from bayesmort.readers.spelling.vocabulary import EXPOSURES
 
 # The sets of quantities that make a data set, best first.
@@ -21,6 +23,7 @@ COMBINATIONS: list[tuple[str, ...]] = [
     ("lx",),
     ("p",),
 ]
+_ROUNDING = 3e-4  # the share of its radix by which a table's rounded deaths may miss it
 
 Arrays = dict[str, Floats]
 
@@ -74,6 +77,19 @@ def probabilities_of(survivors: Floats) -> Floats:
     """The q that a life table's l implies."""
     following = np.concatenate([survivors[:, 1:], np.full_like(survivors[:, :1], np.nan)], axis=1)
     return 1 - ratio(following, survivors)
+
+
+def probabilities_from_deaths(cells: pd.DataFrame, by: list[str], source: str) -> pd.Series:
+    """The q that whole life tables' d imply, as those who reach an age are all who die from it on."""
+    deaths = cells.sort_values("age", ascending=False).groupby(by, dropna=False)["value"]
+    totals = deaths.sum().loc[lambda total: total > 0]
+    radix = 10 ** np.log10(totals).round()
+    if len(odd := totals[~np.isclose(totals, radix, rtol=_ROUNDING)]):
+        raise DataError(
+            f"{source}: a life table's deaths add up to its radix, such as 100,000, and these give "
+            f"{odd.iloc[0]:,.6g}. Give every age, or add the survivors lx."
+        )
+    return cells["value"] / deaths.cumsum()
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -238,7 +238,8 @@ def _require_headings(opened: Opened, options: ReadOptions, reading: Reading) ->
             return
         named = {heading.casefold() for heading in (*options.headings, *opened.headings, *given.columns)}
         _, sheet, _ = find_header(grid, given.header, reading.kind, named)
-        absent = [heading for heading in absent if not sheet.find(heading)]
+        renamed = {column.name for column in given.columns.values()}
+        absent = [heading for heading in absent if not sheet.find(heading) and heading not in renamed]
         known += [sheet.heading(at) for at, heading in enumerate(sheet.header) if heading]
     if absent and opened.files:
         raise DataError(f"{reading.source} has no column {absent[0]!r}. Choose from: {listing(known)}.")

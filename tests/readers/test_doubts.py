@@ -48,6 +48,26 @@ ANSWERED = [
     ("members", members("pension", PENSIONS) + "Note: pensions are monthly", "Note", "12", "pension", 9600),
     ("members", members("pension;How", PENSIONS, ["yearly", "monthly"]), "monthly", TIMES, "pension", 9600),
     ("members", members("pension;lives", PENSIONS, [1, 3]), "lives", '"times"', "pension", 2400),
+    ("members", members("pension;Pay freq", PENSIONS, "M"), "Pay freq: M", "12", "pension", 9600),
+    ("members", "In hundreds\n" + members("Annual pension", PENSIONS), "hundreds", "100", "pension", 80_000),
+    ("members", members("pension;Increase (%)", PENSIONS, 0.1), "0.1% or 10%", "100", "indexation", 0.001),
+    ("yield-curve", curve("term;Spot (%)"), "0.02% or 2%", "1", "rate", 0.02),
+    (
+        "scale",
+        table("age;2020;2021;2022", AGES, 1, 0.9, 0.81),
+        "as factors are",
+        '"cumulative-factor"',
+        "improvement",
+        0.1,
+    ),
+    (
+        "mortality",
+        table("year;age;deaths;exposure", 2019, AGES, DEATHS, 12 * PEOPLE) + "Exposure is in person-months",
+        "unit of time",
+        '{ role = "exposure", scale = 0.08333333 }',
+        "exposure",
+        10_000,
+    ),
     ("yield-curve", curve("tenor (m);rate"), "tenor", MONTHS, "maturity", 2),
     ("yield-curve", curve("Terms in months\nterm;rate"), "in months", MONTHS, "maturity", 2),
     ("yield-curve", curve("term;fwd"), "fwd", '"forward"', "rate", (1.01 * 1.02) ** 0.5 - 1),
@@ -98,6 +118,13 @@ def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words
         ("members", members("pension;status", PENSIONS, ["Alive", "Deceased"]), "have died"),
         ("members", "sex;issue age;pension\nM;60;100\n", "age at the valuation"),
         ("yield-curve", curve("term;Par yield"), "spot rate"),
+        ("yield-curve", curve("term;rate;series", ["1y forward", "2y forward"]), "spot rate"),
+        (
+            "mortality",
+            table("By amounts\nyear;age;deaths;exposure", 2019, AGES, DEATHS, PEOPLE),
+            "numbers of",
+        ),
+        ("mortality", table("year;qtr;age;deaths;exposure", 2019, "Q1", AGES, DEATHS, PEOPLE), "by qtr"),
         ("yield-curve", "term;price\n20;61\n30;48\n", "no discount factor"),
         ("base-table", table("Critical illness incidence\nage;male", AGES, Q), "other than dying"),
         ("base-table", table("age;5qx", AGES[:80], 5 * Q[:80]), "several years"),
@@ -179,11 +206,6 @@ def test_two_columns_may_give_a_periods_first_and_last_year(write):
     assert (time.first, time.step) == (2015, 5)
 
 
-def test_the_case_of_a_name_makes_no_other_region(write):
-    text = "region,year,e0\nDenmark,2030,84\nDENMARK,2040,85\n"
-    assert rows_of(examine(write(text), "scenario"))["region"].tolist() == ["Denmark"] * 2
-
-
 def test_a_bad_first_row_is_not_taken_for_the_header(write):
     assert "row 2: it lacks the size" in str(examine(write("age,ESP\n0,n/a\n5,9\n65,2\n"), "standard").error)
 
@@ -193,3 +215,116 @@ def test_a_recipe_chooses_among_standards(write):
     assert "could be the size" in str(examine(path, "standard").error)
     standard = standard_from(path, recipe={"columns": {"WHO": "size"}})
     assert (standard.ages, standard.sizes) == ((0, 65), (91.8, 8.2))
+
+
+def pair(write, *title, unit=1):
+    deaths = write(table("Deaths\nage;2019", AGES[:80], DEATHS[:80]), "a.csv")
+    return [deaths, write(table("\n".join([*title, "age;2019"]), AGES[:80], PEOPLE[:80] / unit), "b.csv")]
+
+
+@pytest.mark.parametrize(
+    ("title", "unit"),
+    [
+        ("Population (in tens)", 10),
+        ("Population moyenne (en centaines)", 100),
+        ("Population (tens of thousands)", 10_000),
+        ("Population in lakhs", 100_000),
+        ("Population, rounded to hundreds", 1),
+        ("Population (in England)\nUnit: persons", 1),
+    ],
+)
+def test_a_title_may_give_the_unit_of_counts(write, title, unit):
+    assert_allclose(rows_of(examine(pair(write, title, unit=unit)))["exposure"], 10_000)
+
+
+@pytest.mark.parametrize("title", ["(in scores)", "\nUnit: score", "in units of 20", "x 1 000"])
+def test_a_unit_that_is_not_known_is_asked_about(write, title):
+    files = pair(write, f"Population {title}", unit=20)
+    refused = examine(files)
+    assert "may give a unit" in str(refused.error)
+    recipe = write(str(refused.recipe).replace('= "?"', "= 20"), "recipe.toml")
+    assert_allclose(rows_of(examine(files, recipe=recipe))["exposure"], 10_000)
+
+
+def test_each_row_may_have_its_unit(write):
+    measures = np.repeat(["Deaths;Number", "Population;Tens"], 101)
+    path = write(
+        table("year;age;measure;unit;value", 2019, np.tile(AGES, 2), measures, np.append(DEATHS, PEOPLE / 10))
+    )
+    refused = examine(path)
+    recipe = write(str(refused.recipe).replace('unit = "?"', 'unit = "measure"'), "recipe.toml")
+    assert "unit of some rows" in str(refused.error)
+    assert_allclose(rows_of(examine(path, recipe=recipe))["exposure"], 10_000)
+
+
+@pytest.mark.parametrize(
+    ("title", "year", "note", "name"),
+    [
+        ("", "2019-03-31", "", "a.csv"),
+        ("", "2019-06-30", "", "a.csv"),
+        ("Deaths, January to June", 2019, "", "a.csv"),
+        ("Deaths registered in March 2019", 2019, "", "a.csv"),
+        ("", 2019, "Note: the first quarter only", "a.csv"),
+        ("", 2019, "", "deaths_2019Q2.csv"),
+    ],
+)
+def test_part_of_a_year_does_not_pass_for_a_year(write, title, year, note, name):
+    path = write(table(f"{title}\nyear;age;deaths;population", year, AGES, DEATHS, PEOPLE) + note, name)
+    assert "part of a year" in str(examine(path).error)
+    assert examine(path, columns={"year": "year", "deaths": "deaths"}).data.years.tolist() == [2019]
+
+
+@pytest.mark.parametrize("kind", ["mortality", "base-table"])
+def test_5qx_is_for_groups_of_five_ages(write, kind):
+    q = np.round(1 - (1 - Q[2:90:5]) ** 5, 6)
+    rows = rows_of(examine(write(table("year;age;5qx", 2019, AGES[:90:5], q)), kind))
+    assert_allclose(rows["q"], q)
+    assert "several years" in str(examine(write(table("year;age;5qx", 2019, AGES, Q)), kind).error)
+
+
+def test_a_whole_life_tables_deaths_give_its_q(write):
+    deaths = -np.diff(1e5 * np.cumprod([1, *(1 - Q[:-1]), 0]))
+    path = write(table("year;age;dx", 2019, AGES, deaths))
+    assert "life table's, give `columns={'dx'" in str(examine(path).error)
+    assert_allclose(rows_of(examine(path, columns={"dx": "dx"}, ages=(60, 69)))["q"], Q[60:70])
+    assert_allclose(rows_of(examine(path, "base-table"))["q"], [*Q[:-1], 1])
+    cut_short = write(table("age;dx", AGES[:90], deaths[:90]))
+    assert "add up to its radix" in str(examine(cut_short, "base-table").error)
+
+
+@pytest.mark.parametrize("name", ["DENMARK", "Denmark.", "\uff24enmark"])
+def test_another_spelling_makes_no_other_region(write, name):
+    reading = examine(
+        write(f"region,year,e0\nDenmark,2030,84\n{name},2040,85\nHåbo,2030,84\nHabo,2030,83\n"), "scenario"
+    )
+    assert rows_of(reading)["region"].tolist() == ["Denmark", "Denmark", "Habo", "Håbo"]
+    assert f"{name} and Denmark were taken to be one region" in reading.notices[0]
+
+
+def test_a_covariate_may_have_a_column_for_each_year_or_sex(write):
+    recipe = {"columns": {"columns 2-": {"role": "covariate", "name": "gdp", "year": "header"}}}
+    reading = examine(write("region;2030;2031\nDNK;5;6\n"), "scenario", covariates="gdp", recipe=recipe)
+    assert rows_of(reading).to_numpy().tolist() == [["DNK", 2030, 5], ["DNK", 2031, 6]]
+    columns = {sex[0]: {"role": "covariate", "name": "e65", "sex": sex} for sex in ("female", "male")}
+    reading = examine(write("year;m;f\n2030;20;22\n"), "scenario", recipe={"columns": columns})
+    assert rows_of(reading).to_numpy().tolist() == [[2030, "female", 22], [2030, "male", 20]]
+
+
+@pytest.mark.parametrize(("word", "roles"), [("Year", {}), ("Residents", {"columns 2-": "exposure"})])
+def test_years_across_the_top_may_follow_a_word(write, word, roles):
+    years = (2017, 2018, 2019)
+    deaths = write(table("Deaths\nage;2017;2018;2019", AGES, DEATHS, DEATHS, DEATHS), "a.csv")
+    header = ";".join(f"{word} {year}" for year in years)
+    people = write(table(f"Exposure\nage;{header}", AGES, *(PEOPLE + year for year in years)), "b.csv")
+    reading = examine([deaths, people], recipe={"table": [{"file": "b.csv", "columns": roles}]})
+    assert rows_of(reading).query("age == 65")["exposure"].tolist() == [12_017, 12_018, 12_019]
+
+
+def test_e_stat_needs_no_recipe(write):
+    lines = ["tab_code,表章項目,cat01_code,性別,cat02_code,年齢,time_code,時間軸(年次),unit,value"]
+    for code, (measure, counts) in enumerate({"死亡数": DEATHS, "人口": PEOPLE}.items()):
+        lines += [f"{code},{measure},110,男,{age},{age}歳,2019000000,2019年,人,{counts[age]}" for age in AGES]
+    rows = rows_of(examine(write("\n".join(lines))))
+    assert rows.query("age == 65")[["sex", "deaths", "exposure"]].to_numpy().tolist() == [
+        ["male", DEATHS[65], 10_000]
+    ]

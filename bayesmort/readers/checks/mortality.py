@@ -45,6 +45,7 @@ def check_level(arrays: Arrays, axes: Axes, request: Request) -> None:
             raise Question(
                 f"{source}: deaths over exposures are too high for people: {verdict.figure}. Are the two "
                 "swapped, or the exposures in thousands? A heading can say so: 'exposure (thousands)'."
+                " So can a recipe, with a scale on their column."
             )
         if verdict:
             found = f"deaths over exposures are unusually {verdict.level} for people: {verdict.figure}"

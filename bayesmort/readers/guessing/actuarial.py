@@ -36,6 +36,8 @@ def find_rates(layout: Layout, kind: str, scale: float | None) -> None:
         # In an actuary's table, a rate of mortality is a probability.
         if heading.quantity == "m" and at not in layout.said and not _CENTRAL.search(layout.label(at)):
             layout.values[at] = heading._replace(quantity="q")
+        elif heading.quantity == "deaths" and at not in layout.said and "dx" in layout.label(at):
+            layout.values[at] = heading._replace(quantity="dx")
     _set_select_rates_aside(layout)
     _take_what_fits(layout, wanted, scale)
     _keep_the_named(layout, wanted)

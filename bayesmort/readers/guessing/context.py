@@ -16,12 +16,11 @@ from bayesmort.readers.spelling.labels import YearSpan, parse_period, years_in
 from bayesmort.readers.spelling.numbers import is_number
 from bayesmort.readers.spelling.vocabulary import (
     day_in,
-    is_rate_scale,
     mentions,
     quantity_in,
+    scale_in,
     sex_in,
     sexes_in,
-    split_scale,
 )
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\b\d\d? [A-Za-z]{3,9} \d{4}")
@@ -55,16 +54,18 @@ class TableContext:
         self.lines = [" ".join(row)[:500] for row in self.rows if any(row)]
         self.title = "\n".join(self.lines)
         self.notes = _closing_notes(grid)
+        self.names = [grid.name, PurePath(grid.file).stem]
 
     def note_constants(self, sheet: Sheet, unused: list[int]) -> None:
         """An unused column with the same words on every row, such as a unit, is a note on the table."""
-        for labels in (sheet.body[at].iloc[:HEAD_ROWS] for at in unused[:_MOST_NOTES]):
-            if (
-                len(labels := labels[labels != ""]) > 1
-                and labels.nunique() == 1
-                and len(plain(labels.iloc[0])) > 1
-            ):
-                self.notes.append(labels.iloc[0][:500])
+        for at in unused[:_MOST_NOTES]:
+            labels = [label[:500] for label in sheet.body[at].iloc[:HEAD_ROWS].tolist() if label]
+            if len(labels) < 2 or len(set(labels)) > 1:
+                continue
+            if mentions("units", sheet.heading(at)):
+                self.notes.append(f"{sheet.heading(at)}: {labels[0]}")
+            elif len(plain(labels[0])) > 1:
+                self.notes.append(labels[0])
 
     @property
     def is_by_birth_year(self) -> bool:
@@ -146,12 +147,9 @@ class TableContext:
                 return period
         return None
 
-    def scale(self, of_rates: bool, in_notes: bool = False) -> float | None:
-        """The scale in the title, or in the notes: rates are per so many, and counts in units of so many."""
-        lines = map(plain, self.notes if in_notes else self.lines)
-        return next(
-            filter(None, (split_scale(own)[1] for own in lines if is_rate_scale(own) == of_rates)), None
-        )
+    def scale(self, of_rates: bool) -> float | None:
+        """The scale in the title: rates are per so many, and counts in units of so many."""
+        return scale_in(self.lines, of_rates)
 
 
 def _closing_notes(grid: CellGrid) -> list[str]:

@@ -3,11 +3,15 @@
 import re
 from collections.abc import Container, Iterator, Mapping
 
+from bayesmort.data.selection import listing
 from bayesmort.data.words import plain
 from bayesmort.readers.containers.grid import Sheet
+from bayesmort.readers.guessing.context import TableContext
 from bayesmort.readers.questions import Question
+from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, Column
-from bayesmort.readers.spelling.vocabulary import WORDS
+from bayesmort.readers.spelling.labels import OTHER_DAY
+from bayesmort.readers.spelling.vocabulary import WORDS, mentions
 
 
 def doubts(
@@ -25,6 +29,22 @@ def doubts(
                     advice = f"Give the column {name!r} its role in a recipe, if it can be used."
                     yield Question(cause, advice, [("columns", name)])
                     break
+
+
+def part_of_a_year(table: KeyedRows, said: Container[int], context: TableContext) -> Iterator[Question]:
+    """Deaths may be a quarter's if the title says so, or if their dates do not mark whole years."""
+    days = [period.day for period in set(table.periods)]
+    caveats = [note for note in context.notes if mentions("caveat", note)]
+    lines = [*context.lines, *context.names, *caveats]
+    signs = [repr(line[:80]) for line in lines if mentions("part_of_a_year", line)]
+    asked = [at for at, heading in table.values.items() if heading.quantity in ("deaths", "value")]
+    if OTHER_DAY in days or days in (["middle"], ["december"]):
+        signs, asked = ["their date"], table.having("year") or asked
+    if signs and not any(at in said for at in asked):
+        names = [name for name in table.recipe.columns if set(table.sheet.find(name)) & set(asked)]
+        cause = f"{table.grid.place}: by {signs[0]}, the deaths may be those of part of a year."
+        advice = f"Sum them to years or, if they are a year's, give {listing(names, 4)} a role in a recipe."
+        yield Question(cause, advice, [("columns", name) for name in names])
 
 
 def _texts(sheet: Sheet, name: str, column: Column, title: list[str]) -> list[str]:

@@ -58,7 +58,8 @@ def guess_delimiter(text: str, kind: str, named: Container[str]) -> str:
         is_known = header.score > 1
         fitting_rows = sum(len(row) == width for row in body) if fits else 0
         scores[delimiter] = (header.score if is_known else 0, fitting_rows)
-        if fits and (is_known or delimiter != ","):  # a comma may be a decimal mark
+        is_regular = width > 2 and fitting_rows == len(body)
+        if fits and (is_known or is_regular or delimiter != ","):  # a comma may be a decimal mark
             is_explained = True
     return max(scores, key=scores.__getitem__, default=",")
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from bayesmort.data.words import compact
 from bayesmort.readers.containers.grid import Sheet
 from bayesmort.readers.spelling.headings import Heading, guess_heading, heading_with_age, parse_heading
+from bayesmort.readers.spelling.labels import year_in
 from bayesmort.readers.spelling.vocabulary import EXPOSURES, sex_in, sexes_in
 
 _PARTS = ("quantity", "sex", "year", "age")
@@ -22,6 +23,9 @@ def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[st
     """A heading for each column. What is `named`, and what the `labels` mean, outranks what the file says."""
     tiers = [_read_tier(tier, labels, upper=level > 0) for level, tier in enumerate(sheet.tiers)]
     gives = [_parts_given(tier) for tier in tiers]
+    years = {at: year_in(sheet.header[at]) for at in named if at < len(sheet.header)}
+    if len(set(years.values()) - {None}) < 3:  # fewer may be part of the tables' names
+        years = {}
     headings = []
     for column in range(len(sheet.header)):
         texts, own = [tier[column] for tier in sheet.tiers], [tier[column] for tier in tiers]
@@ -31,7 +35,8 @@ def read_headings(sheet: Sheet, named: Mapping[int, Heading], labels: Mapping[st
             # The header may still add a sex, a year or a scale to the role that was named.
             own = [named[column], *(heading._replace(key=None) for heading in own)]
             stated = _merge(own, ["", *texts], [set()] * len(own))
-            headings.append(stated._replace(sex=stated.sex or sex_in(sheet.header[column])))
+            sex = stated.sex or sex_in(sheet.header[column])
+            headings.append(stated._replace(sex=sex, year=stated.year or years.get(column)))
         else:
             headings.append(named[column])
     headings = _in_context(sheet, headings, keep=set(named))

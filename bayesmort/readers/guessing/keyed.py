@@ -1,30 +1,34 @@
 """Guess the recipe of a table of numbers by region, sex, age and year."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+
+import numpy as np
 
 from bayesmort.readers.containers.grid import CellGrid, Sheet
 from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.actuarial import find_rates
 from bayesmort.readers.guessing.columns import Layout, classify
 from bayesmort.readers.guessing.context import TableContext
-from bayesmort.readers.guessing.doubts import doubts
+from bayesmort.readers.guessing.doubts import doubts, part_of_a_year
 from bayesmort.readers.guessing.headers import find_header, no_header
 from bayesmort.readers.guessing.quantities import with_quantities
 from bayesmort.readers.guessing.shifts import find_shifts
 from bayesmort.readers.guessing.writing import write_recipe
 from bayesmort.readers.options import ReadOptions, Request
 from bayesmort.readers.questions import Question
-from bayesmort.readers.recipes.blocks import lacking_keys
+from bayesmort.readers.recipes.blocks import lacking_keys, named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import Column, TableRecipe
 from bayesmort.readers.recipes.rows import Draft
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import parse_age, parse_period
 from bayesmort.readers.spelling.numbers import rows_with_numbers
-from bayesmort.readers.spelling.vocabulary import mentions
+from bayesmort.readers.spelling.vocabulary import is_total, mentions
 
+_Q_FOR_YEARS = re.compile(r"([2-9]|10) ?q ?\(?x\b")
 _NAME_THEM = "Name the columns age, year, deaths and exposure, or map yours with --column age=HEADER."
 
 
@@ -63,6 +67,8 @@ def guess_keyed(
             layout.questions = [no_header(grid, recipe.columns, " that names ages and years", _NAME_THEM)]
         elif layout.values and len(table.body) and not lacking_keys(table, ("age",)):
             recipe = with_quantities(table, context, kind, told, layout.questions)
+            if kind == "mortality" and "deaths" in {recipe.known_quantity, *named_quantities(table)}:
+                layout.questions += part_of_a_year(table, layout.said, context)
         elif layout.values:  # so that the refusal says what the table holds
             recipe = replace(recipe, quantity=recipe.quantity or context.quantity()[0])
         yield Draft(grid, recipe, layout.questions, table)
@@ -123,6 +129,8 @@ def _with_context(
         age=age if lacks("age") and parse_age(age) else None,
     )
     header = layout.sheet.header
+    if kind == "base-table" and any(_Q_FOR_YEARS.match(layout.label(at)) for at in layout.values):
+        found = replace(found, q_per="group")
     if kind == "mortality":
         if mentions("age_reached", " ".join([context.title, *header[:8]])):
             found = replace(found, age_reached=True)
@@ -132,7 +140,8 @@ def _with_context(
             found = replace(found, year_of_birth=True)
     layout.questions += _doubts(recipe, layout, context, kind)
     named = Sheet.under(layout.sheet.grid, recipe.header or (), layout.sheet.body)
-    layout.questions += doubts(named, recipe.columns, layout.said, context.lines, kind)
+    around = [*context.lines, *context.notes] if kind == "mortality" else context.lines
+    layout.questions += doubts(named, recipe.columns, layout.said, around, kind)
     return found.updated(recipe)
 
 
@@ -155,10 +164,16 @@ def _one_year(layout: Layout, context: TableContext, kind: str, options: ReadOpt
 def _doubts(recipe: TableRecipe, layout: Layout, context: TableContext, kind: str) -> Iterator[Question]:
     """Questions for a table that says that it is not by calendar year."""
     place = layout.sheet.grid.place
-    if "subannual" in layout.keys:
+    if "subannual" in layout.keys and not all(map(is_total, layout.labels(layout.keys["subannual"]))):
         heading = layout.sheet.heading(layout.keys["subannual"]).lower()
         cause = f"{place} holds values by {heading}, and models need deaths and exposures by calendar year."
         yield Question(cause, "Sum it to years, or use an annual file.")
+    for at in set(layout.values) - set(layout.said) if "age" in layout.keys else ():
+        span = _Q_FOR_YEARS.match(layout.label(at))
+        if span and int(span[1]) not in np.diff(layout.numbers_by_age(at)[1]):
+            cause = f"{place}: {span[0]!r} is for several years, and the ages do not step by {span[1]}."
+            advice = f"Keep the rows of one age in {span[1]}, with a recipe's where, and give it the role q."
+            yield Question(cause, advice, [("columns", layout.sheet.name(at))])
     if kind == "scale" and mentions("cumulative", context.title) and not recipe.improvement_as:
         cause = f"{place} speaks of cumulative improvements, and a scale has yearly ones."
         yield Question(cause, "Say what they are in a recipe.", [("improvement_as",)])

@@ -19,10 +19,20 @@ from bayesmort.readers.recipes.recipe import IGNORE, SKIP, Column, TableRecipe
 from bayesmort.readers.recipes.rows import Draft
 from bayesmort.readers.spelling.headings import list_role
 from bayesmort.readers.spelling.numbers import is_number, parse_numbers, rows_with_numbers, stacked
-from bayesmort.readers.spelling.vocabulary import LIST_ROLES, STATUSES, WORDS, is_total, mentions
+from bayesmort.readers.spelling.vocabulary import (
+    LIST_ROLES,
+    STATUSES,
+    WORDS,
+    has_unknown_unit,
+    is_total,
+    mentions,
+    scale_in,
+)
 
+_INTEREST = ("rate", "forward", "continuous")
 # The largest value that each fraction can have.
-FRACTIONS = {"indexation": 0.2, "spouse_share": 1, "multiple": 10, "rate": 0, "forward": 0, "continuous": 0}
+FRACTIONS = {"indexation": 0.2, "spouse_share": 1, "multiple": 10} | dict.fromkeys(_INTEREST, 0.2)
+_USUAL_RATE = 0.05  # up to this, a rate is far likelier to be a fraction than a percentage
 _AGES = ("age", "start_age", "spouse_age", "entry_age", "exit_age", "age_rating", "duration")
 _NUMBERS = ("pension", "times", "size", "follow_up", "discount", *_AGES, *FRACTIONS)
 _TOTAL = re.compile(r"(grand )?(total[es]?|sum|summe|gesamt|totaal|insgesamt)\b")
@@ -75,14 +85,22 @@ def guess_list(grid: CellGrid, hints: TableRecipe, kind: str, remarks: list[str]
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
     # A title may speak of months for other reasons than the pensions, such as the date of the extract.
     around = [*context.lines, *context.notes]
-    context.notes = [
-        own for own in around if kind != "members" or mentions("amounts", own) or re.search("[£€$]", own)
-    ]
+    if kind == "members":
+        of_money = [own for own in around if mentions("amounts", own) or re.search("[£€$]", own)]
+        context.notes = [own for own in around if own in of_money or _gives_a_multiple(own)]
+    else:
+        context.notes = list(around)
     context.note_constants(sheet, [at for at in having(IGNORE) if at not in said])
     for at in having(*FRACTIONS):
-        columns[at] = _with_scale(sheet, at, columns[at], context.notes, recipe.decimal or ".", remarks)
+        scale = columns[at].scale or _scale(sheet, at, columns[at].role, context, recipe.decimal or ".")
+        if isinstance(scale, Question):
+            questions.append(scale)
+        else:
+            columns[at] = replace(columns[at], scale=scale)
     lines = {sheet.name(at): column for at, column in sorted(columns.items())}
     filters = [at for name in hints.where for at in sheet.find(name)]
+    if kind == "yield-curve":  # a bank's download describes each series on its row
+        around += [cell for at in having(IGNORE) for cell in sheet.body[at].iloc[:1]]
     questions += doubts(sheet, lines, [*said, *filters], around, kind)
     for at in having("maturity", *_NUMBERS):
         is_amount = columns[at].role == "pension" and not having("times")
@@ -197,11 +215,16 @@ def _doubt_brackets(sheet: Sheet, at: int) -> Iterator[Question]:
         yield Question(cause, "Give it a role, and any scale, in a recipe.", [("columns", sheet.name(at))])
 
 
+def _gives_a_multiple(text: str) -> bool:
+    return bool(scale_in([text], of_rates=False)) or has_unknown_unit(text)
+
+
 def _doubt_pensions(sheet: Sheet, at: int, notes: list[str]) -> Iterator[Question]:
     """Pensions are yearly amounts, unless their heading says not, or it is silent and the notes do."""
     heading = sheet.heading(at)
-    for text in [heading] if mentions("yearly", heading) else [heading, *notes]:
-        if mentions("not_yearly", text) or mentions("multiples", text):
+    doubted = [heading] if mentions("yearly", heading) else [heading, *notes]
+    for text in (heading, *notes):
+        if _gives_a_multiple(text) or (text in doubted and mentions("not_yearly", text)):
             cause = (
                 f"{sheet.grid.place} has no column for the yearly pension: {text[:80]!r} gives another unit."
             )
@@ -210,20 +233,22 @@ def _doubt_pensions(sheet: Sheet, at: int, notes: list[str]) -> Iterator[Questio
             return
 
 
-def _with_scale(
-    sheet: Sheet, at: int, column: Column, notes: list[str], decimal: str, remarks: list[str]
-) -> Column:
+def _scale(sheet: Sheet, at: int, role: str, context: TableContext, decimal: str) -> float | Question | None:
     """Numbers are fractions, unless their heading says not or, for rates of interest, the notes do."""
-    heading, place, title = sheet.heading(at), sheet.grid.place, " ".join(notes)
-    if column.scale:
-        return column
-    cells = sheet.body[at]
-    bare = np.abs(np.nan_to_num(parse_numbers(cells[~cells.str.contains("%")], decimal)[0]))
-    unit = plain(heading if FRACTIONS[column.role] else f"{heading} {title}")
-    if not bare.any() or not (match := re.search(r"percent|pct|(\bbps?\b|basis points)", unit)):
-        return column
-    if bare.max() > (FRACTIONS[column.role] or 0.2 * sheet.grid.is_typed):
-        return replace(column, scale=10_000.0 if match[1] else 100.0)
-    # A spreadsheet stores 2% as 0.02, whatever the heading says.
-    remarks.append(f"{place}: {heading} is read as fractions, so {bare.max():g} is {bare.max():.1%}.")
-    return column
+    heading, place, cells = sheet.heading(at), sheet.grid.place, sheet.body[at]
+    is_interest = role in _INTEREST
+    unit = plain(" ".join([heading, *context.notes]) if is_interest else heading)
+    match = re.search(r"percent|pct|(\bbps?\b|basis points)", unit)
+    top = np.nanmax(np.abs(parse_numbers(cells[~cells.str.contains("%")], decimal)[0]), initial=0)
+    if not match or not top:
+        return None
+    if match[1] or top > FRACTIONS[role]:
+        return 10_000.0 if match[1] else 100.0
+    # A spreadsheet stores 2% as 0.02, whatever the heading says. No share or multiple is as low as 1%.
+    is_usual = top <= _USUAL_RATE and (sheet.grid.is_typed or not is_interest)
+    if is_usual or role in ("spouse_share", "multiple"):
+        context.remarks.append(f"{place}: {heading} is read as fractions, so {top:g} is {top:.1%}.")
+        return None
+    cause = f"{place}: {top:g} under {heading!r} may be {top:g}% or {100 * top:g}%."
+    advice = "Give the column a scale in a recipe: 100 for percentages, or 1 for fractions."
+    return Question(cause, advice, [("columns", sheet.name(at), "scale")])

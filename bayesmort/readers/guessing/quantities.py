@@ -18,7 +18,15 @@ from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.blocks import named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, ROLE_NAMES, Column, TableRecipe
-from bayesmort.readers.spelling.vocabulary import COUNTS, DESCRIPTIONS, RATES
+from bayesmort.readers.spelling.labels import OTHER_DAY
+from bayesmort.readers.spelling.vocabulary import (
+    COUNTS,
+    DESCRIPTIONS,
+    RATES,
+    has_unknown_unit,
+    is_rate_scale,
+    scale_in,
+)
 
 _CENTRAL = re.compile(r"central (death|mortality|rate)|\bn?mx\b")
 _MOST_TWINS = 6
@@ -58,7 +66,7 @@ def with_quantities(
         recipe = _with_title_scale(table, recipe, context.scale(of_rates=True), remarks)
         recipe = _without_rescaled_twins(table, recipe)
     recipe = _with_totals_for_sums(table, recipe, remarks)
-    if kind == "mortality" and not counts:
+    if kind == "mortality" and not counts and held != {"value"}:
         recipe = recipe.updated(rows.classes(table, remarks))
     return recipe
 
@@ -66,27 +74,37 @@ def with_quantities(
 def _doubted_scales(
     table: KeyedRows, recipe: TableRecipe, context: TableContext, held: set[str]
 ) -> Iterator[Question]:
-    """A scale in a note may be that of other figures, so it is asked about where the numbers allow it."""
-    measures = table.keys["measure"].meanings if "measure" in table.keys else []
-    if any(own.scale for own in (*table.values.values(), *measures)) or "power" in table.labels:
-        return
+    """Ask about a unit that is not known, and about a scale in a note, which may be that of other figures."""
     of_rates = not held & set(COUNTS)
-    setting, scale = "rate_scale" if of_rates else "count_scale", context.scale(of_rates, in_notes=True)
-    if not scale or setting in recipe.stated() or context.scale(of_rates):
+    setting = "rate_scale" if of_rates else "count_scale"
+    measures = table.keys["measure"].meanings if "measure" in table.keys else []
+    scaled = {own.quantity for own in (*table.values.values(), *measures) if own.scale}
+    is_settled = setting in recipe.stated() or "power" in table.labels or context.scale(of_rates)
+    if is_settled or (scaled if of_rates else scaled - set(RATES)) or not held & {*COUNTS, *RATES}:
         return
-    if of_rates and "improvement" not in held:
+    place, flag = table.grid.place, f"--{setting.replace('_', '-')}"
+    unscaled = [at for at, own in table.values.items() if not own.scale]
+    notes = [*context.notes, *sorted({tier[at] for tier in table.sheet.tiers for at in unscaled})]
+    unknown = [line for line in (*context.lines, *notes) if has_unknown_unit(line)]
+    if len(held) == 1 and not of_rates:  # "Deaths per 1,000" may be rates, and "x 1,000" thousands
+        unknown += [line for line in context.lines if is_rate_scale(plain(line))]
+    if unknown:
+        cause = f"{place}: {unknown[0][:80]!r} may give a unit, which is not understood."
+        yield Question(cause, f"Give {flag} 1, or the number that it stands for.", [(setting,)])
+    scale = scale_in([*notes, *context.names], of_rates)
+    if scale and of_rates and "improvement" not in held:
         rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value")]
         values, ages = _sample(table, rates or list(table.values))
-        if not held & set(RATES) or levels.judge(values / scale, None, ages):
-            return
-    cause = f"{table.grid.place}: a note or a column of units gives a scale of {scale:,.0f}."
-    yield Question(cause, f"Give --{setting.replace('_', '-')} {scale:.0f}, or 1.", [(setting,)])
+        scale = None if levels.judge(values / scale, None, ages) else scale
+    if scale:
+        cause = f"{place}: a note, a name or a column of units gives a scale of {scale:,.0f}."
+        yield Question(cause, f"Give {flag} {scale:.0f}, or 1.", [(setting,)])
 
 
 def _day_of_count(table: KeyedRows, context: TableContext, held: set[str]) -> str | None:
     """When a population was counted, by its dates or its title. Beside deaths, a date is only its year."""
     days = {period.day for period in table.periods}
-    if len(days) == 1 and days != {""} and "deaths" not in held:
+    if len(days) == 1 and not days & {"", OTHER_DAY} and "deaths" not in held:
         return days.pop()
     return context.day(" ".join(table.sheet.header[at] for at in table.having("age")))
 

@@ -12,7 +12,7 @@ from bayesmort.readers.recipes.keyed import KeyedRows, parse_key
 from bayesmort.readers.recipes.recipe import IGNORE, SKIP, Column, SectionKey, TableRecipe
 from bayesmort.readers.recipes.rows import filled_down
 from bayesmort.readers.spelling.headings import parse_heading
-from bayesmort.readers.spelling.labels import parse_period, parse_sex, years_in
+from bayesmort.readers.spelling.labels import parse_period, parse_sex, year_in, years_in
 from bayesmort.readers.spelling.numbers import is_missing_mark, is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import is_total, is_total_or_unknown, quantity_in, sex_in
 
@@ -127,10 +127,7 @@ def _said(key: str, cells: list[str]) -> str | None:
         return line if is_name and not says_more else None
     if key == "sex":
         return parse_sex(line) or sex_in(line)
-    if parse_period(line):
-        return line
-    years = years_in(line)
-    return str(years[0]) if len(years) == 1 else None
+    return line if parse_period(line) else str(year_in(line) or "") or None
 
 
 def without_totals(table: KeyedRows) -> TableRecipe:

@@ -24,7 +24,7 @@ OTHER_SEX = {"female": "male", "male": "female", "total": "total"}
 LONGEST_MATURITY = 150
 _MATURITY = re.compile(
     r"(?i)(?P<number>[0-9]{1,5}(?:[.,][0-9]+)?)[ -]?"
-    r"(?:(?P<months>m|mo|months?)|(?P<years>y|yrs?|years?|jahre?|ans?))?"
+    r"(?:(?P<months>m|mo|months?)|(?P<years>y|yrs?|years?|jahre?|jaar|ans?|ann[oi]|años?|år))?"
 )
 _NO_STATUS = "is no status that is known. Write pensioner or deferred, or give it a label in a recipe."
 _NO_SEX = "is no sex that is known. Write female or male."

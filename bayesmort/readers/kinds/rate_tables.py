@@ -11,7 +11,8 @@ from bayesmort.data.grid import Floats
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.selection import Selection, listing
 from bayesmort.errors import DataError
-from bayesmort.readers.checks.actuarial import check_base_table, check_scale
+from bayesmort.readers.checks.actuarial import LARGEST_IMPROVEMENT, check_base_table, check_scale
+from bayesmort.readers.derivation import probabilities_from_deaths
 from bayesmort.readers.kinds.mortality.assembly import assemble
 from bayesmort.readers.options import Request
 from bayesmort.readers.questions import Question, Setting
@@ -36,6 +37,7 @@ def base_table_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.
     else:
         preferred = [name for block in blocks for name in block.table.recipe.prefer or ()]
         usable = [name for name in (*preferred, *_SOURCES_OF_Q) if name in held and name in _SOURCES_OF_Q]
+        usable += held & {"dx"}
         if not usable:
             raise _something_else(blocks, request.source, "probabilities of dying")
         quantity = usable[0]
@@ -72,9 +74,10 @@ def scale_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataF
 def _as_falls(rows: pd.DataFrame, block: ValueBlock) -> pd.Series:
     """Yearly falls in mortality, from a scale that may give changes (-0.01), factors (0.99) or sums."""
     values, written_as = rows["value"], block.table.recipe.improvement_as
-    if written_as == "cumulative":
+    if written_as in ("cumulative", "cumulative-factor"):
+        rows = rows.assign(value=1 - values if written_as == "cumulative" else values)
         earlier = rows.sort_values("year").groupby(["sex", "age"])[["year", "value"]].shift()
-        return 1 - ((1 - values) / (1 - earlier["value"])) ** (1 / (rows["year"] - earlier["year"]))
+        return 1 - (rows["value"] / earlier["value"]) ** (1 / (rows["year"] - earlier["year"]))
     if written_as == "change":
         return 0 - values  # which, unlike -values, leaves no negative zero
     if written_as == "factor":
@@ -82,8 +85,8 @@ def _as_falls(rows: pd.DataFrame, block: ValueBlock) -> pd.Series:
     doubt = None
     if (values < 0).sum() > 4 * (values > 0).sum():
         doubt = "its values are mostly negative, so mortality rises, or they are changes and not falls"
-    elif 0.9 < values.min() < values.max() < 1.05:
-        doubt = "its values are near 1, as yearly factors are"
+    elif values.min() > LARGEST_IMPROVEMENT and 0.9 < values.max() < 1.05 and values.nunique() > 1:
+        doubt = "its values are near 1, as factors are"
     if doubt and written_as is None:
         cause = f"{block.table.grid.described}: {doubt}."
         raise Question(cause, "Say what they are in a recipe.", [("improvement_as",)])
@@ -260,6 +263,9 @@ def _probabilities(rows: pd.DataFrame, quantity: str, block: ValueBlock) -> pd.D
     """One table's values as q, each with the width of its ages."""
     if quantity == "lx":
         return _from_survivors(rows, block)
+    if quantity == "dx":
+        q = probabilities_from_deaths(rows, ["sex"], block.table.grid.described)
+        return rows.assign(value=q, width=np.append(np.diff(rows["age"]), np.inf))
     ages, values, widths = (rows[name].to_numpy(float) for name in ("age", "value", "width"))
     steps = np.diff(ages)
     if len(steps) > 1 and (widths[:-1] - 1 == steps).all():  # 0-1, 1-2, ... end at exact ages

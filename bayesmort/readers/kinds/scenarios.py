@@ -12,14 +12,15 @@ from bayesmort.data.grid import Floats, Integers
 from bayesmort.data.selection import listing
 from bayesmort.errors import DataError
 from bayesmort.readers.recipes.keyed import KeyedRows
-from bayesmort.readers.spelling.labels import parse_period
+from bayesmort.readers.spelling.labels import one_spelling, region_key
+from bayesmort.readers.spelling.vocabulary import COUNTS, RATES
 
 
 def covariates_in(tables: Sequence[KeyedRows]) -> dict[str, pd.DataFrame]:
     """Each covariate's values, with whichever keys its tables have."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for table in tables:
-        for at in table.having("covariate"):
+        for at in (at for at, own in table.values.items() if own.quantity == "covariate"):
             name = table.columns[at].name or table.sheet.heading(at)
             parts.setdefault(name, []).append(_rows(table, at, name))
     found = {name: pd.concat(own).drop_duplicates() for name, own in parts.items()}
@@ -37,7 +38,10 @@ def scenario_rows(tables: Sequence[KeyedRows], source: str) -> pd.DataFrame:
     """A row for each year and any other keys, and a column for each covariate."""
     found = covariates_in(tables)
     if len({tuple(rows) for rows in found.values()}) != 1 or "year" not in next(iter(found.values())):
-        raise DataError(f"{source} needs a column named year, and one for each covariate.")
+        raise DataError(
+            f"{source} needs a column named year, and one for each covariate. For years across the top, a "
+            'recipe can say: "columns 2-" = { role = "covariate", name = "gdp", year = "header" }.'
+        )
     columns = {name: rows.set_index(list(rows)[1:])["value"] for name, rows in found.items()}
     return pd.DataFrame(columns).sort_index().reset_index()
 
@@ -47,12 +51,18 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
     for role in (role for role in ("region", "sex", "year") if role in table.keys):
         key = table.keys[role]
         rows[role] = np.array([own.first if role == "year" else own for own in key.meanings])[key.codes]
-    if "region" in rows:  # as in mortality data, the case of a name does not make another region
-        rows["region"] = rows.groupby(rows["region"].str.casefold())["region"].transform("first")
-    if "year" not in rows and (period := parse_period(table.recipe.year or "")):
-        rows["year"] = period.first
+    own = table.values[at]
+    said = {"region": own.group, "sex": own.sex, "year": own.year.first if own.year else None}
+    if not table.columns[at].sex and table.having(*COUNTS, *RATES):
+        del said["sex"]  # that of the table is that of its deaths
+    rows = rows.assign(**{role: label for role, label in said.items() if label and role not in rows})
+    if "region" in rows:
+        spelled = one_spelling(rows["region"].unique(), table.grid.file, table.remarks)
+        rows["region"] = rows["region"].map(spelled)
     if "age" in table.keys:
         rows["age"], rows["width"] = table.ages[0], np.nan_to_num(table.ages[1], nan=1, posinf=math.inf)
+    elif own.age:
+        rows["age"], rows["width"] = own.age.lower, 1 if math.isnan(own.age.width) else own.age.width
     if not (keys := [key for key in rows if key not in ("value", "width")]):
         raise DataError(f"{table.grid.place} gives {name} without a column of years, ages, regions or sexes.")
     rows = rows.dropna(subset="value").drop_duplicates()
@@ -72,9 +82,9 @@ def lay_out(rows: pd.DataFrame, grid: xr.Dataset, years: Integers, step: int, wh
     limits.check_grid((grid.sizes["population"], grid.sizes["age"], len(years)), what)
     cells = rows.dropna(subset="value").assign(everywhere=0)
     if "region" in cells:
-        cells["region"] = cells["region"].map(str.casefold)
+        cells["region"] = cells["region"].map(region_key)
     populations = pd.DataFrame(
-        {key: [label.casefold() for label in grid[key].values] for key in ("region", "sex")}
+        {key: [region_key(label) for label in grid[key].values] for key in ("region", "sex")}
     )
     keys = [key for key in ("region", "sex") if key in cells]
     if "sex" in keys and set(cells["sex"]) == {"total"}:

@@ -23,7 +23,7 @@ from bayesmort.readers.recipes.recipe import PARTS, TableRecipe
 from bayesmort.readers.recipes.rows import TableRows, is_skip, reason_of, translate
 from bayesmort.readers.spelling.dates import full_year, parse_date
 from bayesmort.readers.spelling.headings import Heading, heading_with_age, parse_measure
-from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, parse_sex
+from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, parse_sex, year_in
 from bayesmort.readers.spelling.numbers import is_number, rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
@@ -90,6 +90,8 @@ def read_part(
     meaning: object = parse_key(part, label, recipe)
     if meaning is None:  # it may stand among other words, as in "Deaths 2019"
         meaning = parse_measure(label).part(part) or heading_with_age(label).part(part)
+    if meaning is None and part == "year":
+        meaning = year_in(label)
     return label, meaning
 
 

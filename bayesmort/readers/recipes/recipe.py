@@ -117,7 +117,7 @@ class TableRecipe(_Settings):
     merged_ages: bool | None = None
     year_of_birth: bool | None = None
     q_per: Literal["group", "year"] | None = None
-    improvement_as: Literal["fall", "change", "factor", "cumulative"] | None = None
+    improvement_as: Literal["fall", "change", "factor", "cumulative", "cumulative-factor"] | None = None
     logarithm: Literal["natural", "decimal"] | None = None
     sheets: tuple[str, ...] | None = None
     use: str | None = None

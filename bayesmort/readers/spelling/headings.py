@@ -6,11 +6,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from bayesmort.data.words import SEXES, compact, plain, sex_of
-from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, years_in
+from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_period, year_in, years_in
 from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, mentions, split_scale
 
 _PARTS = ("quantity", "sex", "year", "age", "duration")
-_FILLERS = {"number", "of", "no", "nombre", "numero", "anzahl", "n", "de", "di", "der"}
+_COUNT_WORDS = {"number", "nombre", "numero", "anzahl", "aantal", "antal"}
+_FILLERS = {*_COUNT_WORDS, "of", "no", "n", "de", "di", "der"}
 
 
 class Heading(NamedTuple):
@@ -66,7 +67,11 @@ def parse_heading(label: str) -> Heading:
         sexes.append("female" if rest.pop() == "f" else "male")
     while len(rest) > 1 and rest[0] in _FILLERS and "".join(rest) not in QUANTITIES:
         rest.pop(0)
+    if len(rest) > 1 and rest[-1] in _COUNT_WORDS:  # as in "Deaths (number)"
+        rest.pop()
     name = "".join(rest)
+    if len(years) == 1 and KEYS.get(name) == "year" and len(name) > 1:  # as in "Year 2019"
+        name = ""
     if len(years) > 1 or len(sexes) > 1:
         return Heading()
     if name and name not in QUANTITIES:
@@ -97,6 +102,8 @@ _LAST_SYMBOL = re.compile(r"(?<![A-Za-z])(n?[qQmlLdep] ?(?:\(x(?:, ?n)?\)|x))[)\
 def guess_heading(label: str) -> Heading:
     """What a wordy heading, such as 'Age at death' or 'Probability of dying before x+1', probably says."""
     words = plain(label[:200]).split()
+    if symbol := re.fullmatch(r"(?:1|5|10) ?([qmd]) ?x", " ".join(words)):  # nqx, with its n written out
+        return parse_heading(f"n{symbol[1]}x")
     if len(words) < 2 or mentions("uncertainty", label[:200]):
         return Heading()
     sexes = {SEXES[word] for word in words if word in SEXES} - {"total"}
@@ -111,8 +118,8 @@ def guess_heading(label: str) -> Heading:
     elif "__" in label:  # a code, a name and a unit, as in Destatis's flat files
         quantity = parse_heading(label.split("__")[1]).quantity
     if quantity and len(sexes) < 2 and len(years_in(label)) < 2:
-        year = next((YearSpan(year, year) for year in years_in(label)), None)
-        return Heading(None, quantity, next(iter(sexes), None), year, None, split_scale(" ".join(words))[1])
+        scale = split_scale(" ".join(words))[1]
+        return Heading(None, quantity, next(iter(sexes), None), year_in(label), None, scale)
     keys = [KEYS.get(word) for word in words[:2] if len(word) > 2 and not word.startswith("period")]
     if "age" in keys:
         return Heading(key="age")

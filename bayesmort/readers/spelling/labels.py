@@ -4,6 +4,7 @@ import html
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from bayesmort.readers.spelling.vocabulary import WORDS
 
 # Eurostat's Y_OPEN: an open group that starts where the other ages end.
 OPEN_AFTER_LAST = -1
+OTHER_DAY = "other"
 
 _AGES = WORDS["ages"]
 _AND_OVER = rf"(?:\+|plus|p|-|以上|이상|(?:{_AGES['joins']})? ?(?:{_AGES['over']}))"
@@ -37,10 +39,10 @@ class YearSpan(NamedTuple):
 
     first: int
     last: int
-    day: str = ""  # january, december or middle, if the label is such a date
+    day: str = ""  # january, december, middle or OTHER_DAY, if the label is a date
 
     def __str__(self) -> str:
-        day = {"": "", "january": "-01-01", "middle": "-07-01", "december": "-12-31"}[self.day]
+        day = {"january": "-01-01", "middle": "-07-01", "december": "-12-31"}.get(self.day, "")
         return f"{self.first}-{self.last}" if self.last > self.first else f"{self.first}{day}"
 
 
@@ -93,7 +95,7 @@ def parse_period(label: str) -> YearSpan | None:
         period = YearSpan(first, last if last > 99 else first + (last - first) % 100)
     elif len(text) < 32 and re.search(r"\b\d{4}\b", text) and len(re.findall(r"[^\W\d]{3,}", text)) < 2:
         day = parse_date(text, "dmy", None) or parse_date(text, "mdy", None)
-        period = YearSpan(day.year, day.year, _DAYS.get((day.day, day.month), "")) if day else None
+        period = YearSpan(day.year, day.year, _DAYS.get((day.day, day.month), OTHER_DAY)) if day else None
     if not period or not limits.FIRST_YEAR <= period.first <= period.last <= limits.LAST_YEAR:
         return None
     return period if period.last - period.first <= 25 else None
@@ -107,6 +109,27 @@ def _without_exponent(label: str) -> str:
 def years_in(prose: str) -> list[int]:
     """The years that a title or a name mentions."""
     return sorted({int(year) for year in re.findall(r"(?<!\d)(?:1[7-9]|20)\d\d(?!\d)", prose)})
+
+
+def year_in(prose: str) -> YearSpan | None:
+    """The year in a heading, if it mentions only one."""
+    years = years_in(prose)
+    return YearSpan(years[0], years[0]) if len(years) == 1 else None
+
+
+def region_key(name: str) -> str:
+    """What the spellings of one region share: they may differ in case, in width and in a closing point."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
+
+
+def one_spelling(names: Iterable[str], file: str, remarks: list[str]) -> dict[str, str]:
+    """The first spelling of each region, for each of its spellings."""
+    firsts: dict[str, str] = {}
+    found = {name: firsts.setdefault(region_key(name), name) for name in dict.fromkeys(names)}
+    for name, first in found.items():
+        if name != first:
+            remarks.append(f"{file}: {name} and {first} were taken to be one region.")
+    return found
 
 
 def parse_sex(label: str) -> str | None:

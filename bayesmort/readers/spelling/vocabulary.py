@@ -22,15 +22,11 @@ COUNTS = ("deaths", *EXPOSURES)
 _TOTALS = {*WORDS["totals"], *(word for word, sex in SEXES.items() if sex == "total")} - {"persons", "unisex"}
 _UNKNOWNS = meanings(unknown=WORDS["unknowns"])
 _PER = r"\b(?:per|pour|por|je|pro|x) ?"
-_PEOPLE = "(?:population|people|inhabitants|habitants|habitantes|einwohner|lives)"
-_SCALES = {
-    rf"{_PER}100 ?(?:000|k)\b": 1e5,
-    rf"{_PER}10 ?000\b": 1e4,
-    rf"{_PER}(?:1 ?000(?! ?\d{3}\b)|mille|mil|thousand)\b|\bpromille\b": 1e3,
-    rf"{_PER}(?:1 ?000 ?000|million)\b|\b(?:in )?millions\b": 1e6,
-    rf"(?<!\d ){_PER}(?:100|cent)\b": 1e2,  # "2.3 percent" is a figure, not a scale
-    r"\b(?:in |en )?(?:thousands|milliers|migliaia|miles|tausend|000s)\b|\bin 1 ?000\b|(?<!\d) 000$": 1e3,
-}
+# The people in "per 1,000 population" belong to the scale, and those in "thousands, population" do not.
+_PEOPLE = r"(?: (?:population|people|inhabitants|habitants|habitantes|einwohner|lives)\b)?"
+_RATE_SCALES = {rf"{_PER}(?:{words})\b{_PEOPLE}": scale for scale, words in WORDS["per"].items()}
+_RATE_SCALES[r"\bpromille\b"] = "1000"
+_SCALES = _RATE_SCALES | {words: scale for scale, words in WORDS["multiples"].items()}
 
 
 def is_total(text: str) -> bool:
@@ -83,15 +79,29 @@ def mentions(topic: str, prose: str) -> bool:
 
 def split_scale(words: str) -> tuple[str, float | None]:
     """Take 'per mille' or 'thousands' out of plain words."""
-    # The people in "per 1,000 population" belong to the scale, and those in "thousands, population" do not.
-    people = rf"(?: {_PEOPLE}\b)?" if is_rate_scale(words) else ""
     for pattern, scale in _SCALES.items():
-        rest, found = re.subn(rf"(?:\b(?:in|en) )?(?:{pattern}){people}", "", words)
+        rest, found = re.subn(rf"(?:\b(?:in|en) )?(?<!rounded to )(?<!nearest )(?:{pattern})", "", words)
         if found:
-            return rest, scale
+            return rest, float(scale)
     return words, None
 
 
 def is_rate_scale(words: str) -> bool:
     """Whether the scale in plain words is 'per so many' rather than 'in thousands'."""
-    return re.search(rf"{_PER}(?:10|1 0|mil|thousand|cent)|promille", words) is not None
+    return any(re.search(pattern, words) for pattern in _RATE_SCALES)
+
+
+def scale_in(lines: list[str], of_rates: bool) -> float | None:
+    """The first scale of rates, or of counts, that these lines give."""
+    scales = (split_scale(words)[1] for words in map(plain, lines) if is_rate_scale(words) == of_rates)
+    return next(filter(None, scales), None)
+
+
+def has_unknown_unit(prose: str) -> bool:
+    """Whether a line states a unit, as 'Population (in dozens)' does, that is no scale and no plain word."""
+    matches = filter(None, (re.search(pattern, prose) for pattern in WORDS["unit_phrases"]))
+    for words in (plain(match[1]).split() for match in matches):
+        is_known = any(word in SEXES or word in KEYS or word in QUANTITIES for word in words)
+        if words and not is_known and not any(mentions("plain_unit", word) for word in words):
+            return not split_scale(plain(prose))[1]
+    return False

@@ -16,7 +16,7 @@ from bayesmort.data.regrouping import regroup
 from bayesmort.data.selection import Span, listing
 from bayesmort.errors import DataError, IncompleteDataError
 from bayesmort.readers.checks import mortality as checks
-from bayesmort.readers.derivation import Arrays, Axes, derive
+from bayesmort.readers.derivation import Arrays, Axes, derive, probabilities_from_deaths
 from bayesmort.readers.kinds.mortality import alignment
 from bayesmort.readers.kinds.mortality.cells import Group, ReadCells, age_groups, name_group
 from bayesmort.readers.kinds.mortality.holdings import (
@@ -76,6 +76,12 @@ def assemble(
         raise _incomplete(holdings, request)
     labels = [" ".join(population) for population in holdings]
     quantities = [_gather(holdings, quantity, request) for quantity in combination]
+    if combination == ("dx",):  # this needs every age, so it comes before the selection
+        cells = quantities[0]
+        alignment.cut(cells, None, asked.years, source)
+        cells.settle(labels)
+        q = probabilities_from_deaths(cells.frame, ["population", "year"], source)
+        cells.frame, cells.quantity = cells.frame.assign(value=q), "q"
     along_cohorts = _match_kinds_of_age(quantities, labels, request)
     for cells in quantities:
         alignment.cut(cells, None, asked.years, source)
@@ -262,6 +268,7 @@ def _incomplete(holdings: Holdings, request: Request) -> DataError:
         cure = "Give deaths and exposures for the same regions and sexes; --label can rename a region."
     elif "deaths" in held:
         cure = "Exposures are missing: add a file of exposures or populations, or --column exposure=HEADER."
+        cure += " If the deaths are a life table's, give --column dx=HEADER."
     elif exposed:
         cure = "Deaths are missing: add a file of deaths or death rates, or --column deaths=HEADER."
     else:

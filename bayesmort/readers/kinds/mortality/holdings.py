@@ -8,6 +8,7 @@ from bayesmort.errors import DataError
 from bayesmort.readers.derivation import COMBINATIONS
 from bayesmort.readers.options import Request
 from bayesmort.readers.recipes.blocks import ValueBlock
+from bayesmort.readers.spelling.labels import one_spelling
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS, is_total
 
 Population = tuple[str, str]
@@ -37,13 +38,10 @@ def choose_populations(
         else:
             fallback[part] = default
     holdings: Holdings = defaultdict(lambda: defaultdict(list))
-    spellings: dict[str, str] = {}
-    for block in blocks:
-        region = block.heading.group or fallback["region"]
-        spelled = spellings.setdefault(region.casefold(), region)
-        if spelled != region:
-            remarks.append(f"{source}: {region} and {spelled} were taken to be one region.")
-        holdings[spelled, block.heading.sex or fallback["sex"]][block.quantity].append(block)
+    regions = [block.heading.group or fallback["region"] for block in blocks]
+    spelled = one_spelling(regions, source, remarks)
+    for block, region in zip(blocks, regions, strict=True):
+        holdings[spelled[region], block.heading.sex or fallback["sex"]][block.quantity].append(block)
 
     present = sorted({region for region, _ in holdings} | set(other_regions))
     chosen = []
@@ -74,7 +72,7 @@ def choose_combination(holdings: Holdings, request: Request) -> tuple[tuple[str,
     # A column that the user names is used where any combination can use it, and a rate then stands alone.
     best = [own for own in COMBINATIONS if own != ("m", "q") or len(named & {"m", "q"}) != 1]
     ranked = sorted(best, key=lambda combination: -len(named & set(combination)))
-    for combination in ranked:
+    for combination in [*ranked, ("dx",)]:
         complete = {own: held for own, held in holdings.items() if set(combination) <= set(held)}
         if not complete:
             continue
