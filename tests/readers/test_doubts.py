@@ -328,3 +328,12 @@ def test_e_stat_needs_no_recipe(write):
     assert rows.query("age == 65")[["sex", "deaths", "exposure"]].to_numpy().tolist() == [
         ["male", DEATHS[65], 10_000]
     ]
+
+
+def test_another_spelling_makes_no_other_group(write):
+    reading = examine(write("region,group\nA,North\nB,north.\nC,South\n"), "groups")
+    assert rows_of(reading)["group"].tolist() == ["North", "North", "South"]
+
+
+def test_a_scenarios_row_without_a_value_is_named(write):
+    assert "no value of e65 in rows 3" in examine(write("year,e65\n2030,19\n2040,\n"), "scenario").notices[0]

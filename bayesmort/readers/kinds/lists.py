@@ -17,7 +17,7 @@ from bayesmort.readers.kinds.spells import spell_columns
 from bayesmort.readers.questions import NoTableError, Question
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.recipes.recipe import IGNORE
-from bayesmort.readers.spelling.labels import parse_age
+from bayesmort.readers.spelling.labels import one_spelling, parse_age
 from bayesmort.readers.spelling.vocabulary import STATUSES, WORDS
 
 OTHER_SEX = {"female": "male", "male": "female", "total": "total"}
@@ -126,7 +126,9 @@ def record_rows(table: ListRows) -> pd.DataFrame:
 
 def group_rows(table: ListRows) -> pd.DataFrame:
     """A row for each region that has a group."""
-    rows = pd.DataFrame({"region": table.text("region"), "group": table.text("group")}).drop_duplicates()
+    rows = pd.DataFrame({"region": table.text("region"), "group": table.text("group")})
+    spelled = one_spelling(rows["group"], table.grid.place, table.remarks)
+    rows = rows.assign(group=rows["group"].map(spelled)).drop_duplicates()
     table.faults.refuse()
     if halves := listing(rows.index[(rows == "").any(axis=1)], 6):
         table.remark(f"left out rows {halves}, which lack a region or a group.")

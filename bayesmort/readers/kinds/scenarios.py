@@ -53,7 +53,8 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
         rows[role] = np.array([own.first if role == "year" else own for own in key.meanings])[key.codes]
     own = table.values[at]
     said = {"region": own.group, "sex": own.sex, "year": own.year.first if own.year else None}
-    if not table.columns[at].sex and table.having(*COUNTS, *RATES):
+    has_deaths = table.having(*COUNTS, *RATES)
+    if has_deaths and not table.columns[at].sex:
         del said["sex"]  # that of the table is that of its deaths
     rows = rows.assign(**{role: label for role, label in said.items() if label and role not in rows})
     if "region" in rows:
@@ -65,6 +66,8 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
         rows["age"], rows["width"] = own.age.lower, 1 if math.isnan(own.age.width) else own.age.width
     if not (keys := [key for key in rows if key not in ("value", "width")]):
         raise DataError(f"{table.grid.place} gives {name} without a column of years, ages, regions or sexes.")
+    if not has_deaths and (empty := listing(rows.index[rows["value"].isna()], 6)):
+        table.remark(f"there is no value of {name} in rows {empty}.")
     rows = rows.dropna(subset="value").drop_duplicates()
     if (again := rows.drop(columns="value").duplicated()).any():
         raise DataError(
