@@ -85,10 +85,8 @@ def probabilities_from_deaths(cells: pd.DataFrame, by: list[str], source: str) -
     totals = deaths.sum().loc[lambda total: total > 0]
     radix = 10 ** np.log10(totals).round()
     if len(odd := totals[~np.isclose(totals, radix, rtol=_ROUNDING)]):
-        raise DataError(
-            f"{source}: a life table's deaths add up to its radix, such as 100,000, and these give "
-            f"{odd.iloc[0]:,.6g}. Give every age, or add the survivors lx."
-        )
+        cause = f"{source}: a life table's deaths add up to its radix, such as 100,000,"
+        raise DataError(f"{cause} and these give {odd.iloc[0]:,.6g}. Give every age, or the survivors lx.")
     return cells["value"] / deaths.cumsum()
 
 

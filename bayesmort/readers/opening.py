@@ -48,12 +48,10 @@ class Opened:
 def name_of(sources: Sequence[Source]) -> str:
     """What messages call the sources."""
     if not sources or not all(isinstance(item, str | os.PathLike | pd.DataFrame) for item in sources):
-        raise DataError(
-            "Give files, folders, DataFrames or 'sample'. For arrays, use MortalityData.from_arrays."
-        )
-    names = [
-        "DataFrame" if isinstance(own, pd.DataFrame) else PurePath(own).name or str(own) for own in sources
-    ]
+        advice = "For arrays, use MortalityData.from_arrays."
+        raise DataError(f"Give files, folders, DataFrames or 'sample'. {advice}")
+    paths = ["DataFrame" if isinstance(own, pd.DataFrame) else own for own in sources]
+    names = [PurePath(path).name or str(path) for path in paths]
     return " + ".join(names if len(names) <= 3 else [*names[:3], "..."])
 
 
@@ -89,9 +87,8 @@ def _files_to_open(folder: str, names: list[str], regions: Sequence[str], opened
     best = best_files(names)
     others = [PurePath(name).name for name in names if name not in best]
     if others:
-        opened.remarks.append(
-            f"{folder}: read the best files of the download, and passed over {listing(others, 5)}."
-        )
+        done = f"read the best files of the download, and passed over {listing(others, 5)}"
+        opened.remarks.append(f"{folder}: {done}.")
     wanted, chosen = {region.casefold() for region in regions}, []
     for name, region in best.items():
         if region and wanted and region.casefold() not in wanted:
@@ -129,13 +126,11 @@ def _recipes_of(labels: list[str], recipe: Recipe) -> list[list[TableRecipe]]:
     named = list(dict.fromkeys(table.file for table in recipe.tables if table.file))
     if named and labels and not set(named) & set(labels):
         if len(named) != len(labels):
-            raise DataError(
-                f"The recipe is for {listing(named, 4)}, not for {listing(labels, 4)}. Correct its file."
-            )
+            cause = f"The recipe is for {listing(named, 4)}, not for {listing(labels, 4)}."
+            raise DataError(f"{cause} Correct its file.")
         labels = named
-    return [
-        [own for own in recipe.tables if own.file in (None, label)] or [TableRecipe()] for label in labels
-    ]
+    found = [[own for own in recipe.tables if own.file in (None, label)] for label in labels]
+    return [tables or [TableRecipe()] for tables in found]
 
 
 def _grids(file: File | pd.DataFrame, given: TableRecipe, kind: str, request: Request) -> list[CellGrid]:

@@ -163,12 +163,8 @@ def _draft_file(file: OpenFile, options: ReadOptions, told: Iterator[str], readi
 
 def _chosen_grids(file: OpenFile, sheets: Sequence[str]) -> list[tuple[CellGrid, TableRecipe]]:
     """The grids that --sheet and the recipe leave. The parts of an R object are named object$part."""
-    named = [
-        (grid, given) for grid, given in file.grids if {grid.name, grid.name.split("$")[0]} & set(sheets)
-    ]
-    return [
-        (grid, given) for grid, given in named or file.grids if not given.sheets or grid.name in given.sheets
-    ]
+    named = [(grid, own) for grid, own in file.grids if {grid.name, grid.name.split("$")[0]} & set(sheets)]
+    return [(grid, own) for grid, own in named or file.grids if not own.sheets or grid.name in own.sheets]
 
 
 def _drafts(
@@ -255,10 +251,8 @@ def _unsaid_quantities(tables: Sequence[KeyedRows], options: ReadOptions) -> lis
     silent, told = list(filter(_is_silent, tables)), len(options.quantities)
     if told and told != len(silent) and not (told == 1 and silent):
         places = listing((table.grid.place for table in silent), 4) or "to rename a column, use --column"
-        raise DataError(
-            f"--quantity names {told}, but {len(silent)} tables do not name theirs in their columns "
-            f"({places})."
-        )
+        found = f"{len(silent)} tables do not name theirs in their columns ({places})"
+        raise DataError(f"--quantity names {told}, but {found}.")
     guesses = ["q", "m"]
     if len(silent) == 2:
         guesses = ["deaths,exposure", "exposure,deaths", *guesses]

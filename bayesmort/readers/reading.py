@@ -57,9 +57,8 @@ def examine(
     try:
         _fill(reading, open_sources(sources, kind, options, given), options)
     except MemoryError:
-        reading.error = DataError(
-            f"There is not enough memory to read {reading.source}. Split it, or remove what you do not need."
-        )
+        advice = "Split it, or remove what you do not need."
+        reading.error = DataError(f"There is not enough memory to read {reading.source}. {advice}")
     except DataError as error:
         reading.error = error
     reading.notices = list(dict.fromkeys(map(str, reading.notices)))

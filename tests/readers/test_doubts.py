@@ -125,6 +125,7 @@ def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words
             "numbers of",
         ),
         ("mortality", table("year;qtr;age;deaths;exposure", 2019, "Q1", AGES, DEATHS, PEOPLE), "by qtr"),
+        ("yield-curve", curve("term;Spot (%);Zero (%)", 0.03), "could be the rate"),
         ("yield-curve", "term;price\n20;61\n30;48\n", "no discount factor"),
         ("base-table", table("Critical illness incidence\nage;male", AGES, Q), "other than dying"),
         ("base-table", table("age;5qx", AGES[:80], 5 * Q[:80]), "several years"),

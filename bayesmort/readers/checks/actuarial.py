@@ -26,14 +26,11 @@ def check_base_table(rows: pd.DataFrame, name: str, sex: str) -> None:
     ages, q, widths = (rows[column].to_numpy() for column in ("age", "value", "width"))
     settings = [("rate_scale",)]
     if levels.look_like_survivors(q, ages):
-        raise Question(
-            f"{name}: its values fall with age as survivors do, and are no q.", settings=[("quantity",)]
-        )
+        cause = f"{name}: its values fall with age as survivors do, and are no q."
+        raise Question(cause, settings=[("quantity",)])
     if (bad := ~((q >= 0) & (q <= 1))).any():
         cause = f"{name}: q is {q[bad][0]:g} at age {ages[bad][0]}, which is no probability."
-        advice = (
-            "Is it an improvement scale?" if q.min() < 0 else "For a table per 1,000, give --rate-scale 1000."
-        )
+        advice = "Is it an improvement scale?" if q.min() < 0 else "If per 1,000, give --rate-scale 1000."
         raise Question(cause, advice, settings)
     gaps = ages[:-1] + widths[:-1] < ages[1:]
     if gaps.any() and (len(ages) == 2 or np.median(np.diff(ages)) == np.median(widths)):
@@ -49,18 +46,13 @@ def check_scale(rows: pd.DataFrame, name: str) -> None:
     if (bad := ~(np.abs(values) <= LARGEST_IMPROVEMENT)).any():
         found = f"the improvement {values[bad][0]:g} at age {ages[bad][0]}"
         cause = f"{name}: {found} is beyond {LARGEST_IMPROVEMENT:.0%} a year."
-        raise Question(
-            cause, "It must be a yearly fraction, such as 0.01, or say % in its heading.", [("rate_scale",)]
-        )
+        advice = "It must be a yearly fraction, such as 0.01, or say % in its heading."
+        raise Question(cause, advice, [("rate_scale",)])
     if 0 < np.abs(values).max() < _LEAST_IMPROVEMENT:
         cause = f"{name}: no improvement reaches {_LEAST_IMPROVEMENT:.2%} a year."
-        raise Question(
-            cause, "If a heading in % stands above fractions, give its column scale = 1 in a recipe."
-        )
+        raise Question(cause, "If fractions stand under %, give their column scale = 1 in a recipe.")
     if values.min() > 0 and levels.rises(values, ages, factor=5):
-        raise Question(
-            f"{name}: its values rise with age as mortality does, and are no rates of improvement."
-        )
+        raise Question(f"{name}: its values rise with age as mortality does, unlike improvements.")
 
 
 def check_interest(rates: Floats, name: str, settings: Sequence[Setting] = ()) -> None:

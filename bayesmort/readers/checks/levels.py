@@ -119,8 +119,6 @@ def fault_of_slope(rates: Floats, ages: Integers) -> str | None:
         is_steady = rates[first] > 0 and (np.diff(rates[first : last + 1]) > 0).all()
         is_steep = rates[last] > max(4 * rates[first], 0.04) and ages[last] - ages[first] < 3 * _CLIMB
         if is_steady and is_steep and ages[last] <= 45:
-            return (
-                f"they climb from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at "
-                f"{ages[last]}, so the ages seem to be the numbers of columns, or codes"
-            )
+            climb = f"from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}"
+            return f"they climb {climb}, so the ages seem to be the numbers of columns, or codes"
     return None

@@ -17,9 +17,8 @@ from bayesmort.readers.options import Request
 from bayesmort.readers.questions import Cure, Doubt, Question, column_cure
 from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
-_RATE_SCALES = [
-    Cure(f"--rate-scale {scale}", {"rate_scale": scale}) for scale in (1, 100, 1000, 10**4, 10**5, 10**6)
-]
+_POWERS_OF_TEN = (1, 100, 1000, 10**4, 10**5, 10**6)
+_RATE_SCALES = [Cure(f"--rate-scale {scale}", {"rate_scale": scale}) for scale in _POWERS_OF_TEN]
 _MOST_CELLS = 200_000  # more say no more about the level
 _AGREEMENT = 1.25  # the factor by which two columns of one table may typically differ
 _WRONG_SCALE = 7.0
@@ -49,9 +48,8 @@ def check_level(arrays: Arrays, axes: Axes, request: Request) -> None:
             )
         if verdict:
             found = f"deaths over exposures are unusually {verdict.level} for people: {verdict.figure}"
-            remarks.append(
-                Doubt(f"{source}: {found}. Check that both count the same people, in the same units.")
-            )
+            advice = "Check that both count the same people, in the same units."
+            remarks.append(Doubt(f"{source}: {found}. {advice}"))
         return
     rates = _rough_rates(arrays, axes)
     if rates is None or (verdict := _judge(rates, None, axes)) is None:
@@ -151,20 +149,16 @@ def check_columns(
             factor = _factor(rates[name], counted)
             # A column of rates beside the counts may be per any power of ten.
             if factor and not _agrees(factor / 10 ** round(np.log10(factor))):
-                remarks.append(
-                    f"{source}: its {DESCRIPTIONS[name]} ({headings[name]}) are {factor:.3g} times the "
-                    "deaths over the exposures, which were used."
-                )
+                found = f"its {DESCRIPTIONS[name]} ({headings[name]}) are {factor:.3g} times"
+                remarks.append(f"{source}: {found} the deaths over the exposures, which were used.")
         return
     for name in sorted(set(rates) & set(used)):
         for other in sorted(set(rates) - {name}):
             factor = _factor(rates[name], rates[other])
             if factor is None or _agrees(factor):
                 continue
-            cause = (
-                f"{source}: the {DESCRIPTIONS[name]} ({headings[name]}) give rates {factor:.3g} times those "
-                f"of its {DESCRIPTIONS[other]} ({headings[other]})."
-            )
+            one, another = (f"{DESCRIPTIONS[own]} ({headings[own]})" for own in (name, other))
+            cause = f"{source}: the {one} give rates {factor:.3g} times those of its {another}."
             # A column that is not used may be the faulty one, unless the gap is that of a wrong scale.
             if other not in used and 1 / _WRONG_SCALE < factor < _WRONG_SCALE:
                 remarks.append(f"{cause} The {DESCRIPTIONS[name]} were used.")
@@ -218,9 +212,8 @@ def _check_expectancy(rates: Floats, stated: Floats, axes: Axes, subject: str, r
     if not known.any():
         return
     ours, theirs = np.median(built[known]), np.median(stated[0, 0][known])
-    cause = (
-        f"{subject} give a life expectancy of {ours:.1f} at age {axes.ages[0]}, where it states {theirs:.1f}."
-    )
+    found = f"a life expectancy of {ours:.1f} at age {axes.ages[0]}"
+    cause = f"{subject} give {found}, where it states {theirs:.1f}."
     if abs(ours - theirs) > max(3, theirs / 5):
         raise _wrong_scale(cause, "Check which column holds what.", "rates that agree")
     if abs(ours - theirs) > 1:
@@ -231,10 +224,8 @@ def check_patterns(grid: xr.Dataset, exposure_type: str, by_birth_year: bool, re
     """Remark on what real populations do not show: half a cohort of infants, or two sexes alike."""
     ages, years = grid["age"].values, grid["year"].values
     if years[-1] > date.today().year:
-        remarks.append(
-            f"The data runs to {years[-1]}, so it holds projections. To fit observed years alone, give "
-            "--years."
-        )
+        advice = "To fit observed years alone, give --years."
+        remarks.append(f"The data runs to {years[-1]}, so it holds projections. {advice}")
     if "exposure" in grid and not by_birth_year and ages[:4].tolist() == [0, 1, 2, 3]:
         exposure = grid["exposure"].values[:, :3].swapaxes(0, 1)
         infants, ones, twos = exposure[:, np.isfinite(exposure).all(axis=0)].sum(axis=1)
@@ -244,9 +235,8 @@ def check_patterns(grid: xr.Dataset, exposure_type: str, by_birth_year: bool, re
                 "Rates are sound only if the deaths' ages do too, and are then for half a year younger."
             )
     if "deaths" in grid and (wholes := _wholes(grid)):
-        remarks.append(
-            f"{listing(wholes)} is the sum of the other regions. To count nobody twice, give --region."
-        )
+        advice = "To count nobody twice, give --region."
+        remarks.append(f"{listing(wholes)} is the sum of the other regions. {advice}")
     _compare_sexes(grid.isel(year=slice(-10, None)), exposure_type, remarks)
 
 
@@ -264,9 +254,8 @@ def _wholes(grid: xr.Dataset) -> list[str]:
 
 def _compare_sexes(grid: xr.Dataset, exposure_type: str, remarks: list[str]) -> None:
     rows = pd.DataFrame({key: grid[key].values for key in ("region", "sex")}).reset_index()
-    pairs = (
-        rows.pivot(index="region", columns="sex", values="index").reindex(columns=["female", "male"]).dropna()
-    )
+    pairs = rows.pivot(index="region", columns="sex", values="index")
+    pairs = pairs.reindex(columns=["female", "male"]).dropna()
     if pairs.empty:
         return
     female, male = observed.central_rates(grid, exposure_type)[pairs.to_numpy(int).T]
@@ -276,7 +265,5 @@ def _compare_sexes(grid: xr.Dataset, exposure_type: str, remarks: list[str]) -> 
         remarks.append(f"Females and males have the same rates in {alike}: is one a copy of the other?")
     adults = both & ((grid["age"].values >= 45) & (grid["age"].values < 80))[:, None]
     if adults.sum() >= 20 and (female > male)[adults].mean() > 0.85:
-        remarks.append(
-            "Females have higher mortality than males at most ages from 45 to 80, which is rare. If the "
-            "sexes are swapped, name them with --label or --column."
-        )
+        found = "Females have higher mortality than males at most ages from 45 to 80, which is rare."
+        remarks.append(f"{found} If the sexes are swapped, name them with --label or --column.")

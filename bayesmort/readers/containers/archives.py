@@ -71,16 +71,10 @@ class Unpacker:
             yield from self._unpack(name, _load(name, path), 0, named_by_user=True)
 
     def _collection(self, name: str, members: dict[str, Loader], depth: int) -> Iterator[File]:
-        names = [
-            member
-            for member in sorted(members)
-            if PurePath(member).suffix.lower() in _SUFFIXES
-            and not PurePath(member).name.startswith((".", "~$"))
-        ]
+        visible = [member for member in sorted(members) if not PurePath(member).name.startswith((".", "~$"))]
+        names = [member for member in visible if PurePath(member).suffix.lower() in _SUFFIXES]
         if not names:
-            raise DataError(
-                f"{name} holds no data file (.txt, .csv, .tsv, Excel, Parquet, R, Stata and the like)."
-            )
+            raise DataError(f"{name} holds no data file (.txt, .csv, Excel, Parquet, R and the like).")
         for member in self._choose(name, names):
             yield from self._unpack(member, members[member](), depth, named_by_user=len(names) == 1)
 
@@ -147,9 +141,8 @@ def _load(name: str, path: Path) -> bytes:
         with path.open("rb") as stream:
             # A pipe has no size to check beforehand.
             size = os.fstat(stream.fileno()).st_size
-            content = (
-                b"" if size > limits.MAX_FILE_BYTES else stream.read((size or limits.MAX_FILE_BYTES) + 1)
-            )
+            most = limits.MAX_FILE_BYTES
+            content = b"" if size > most else stream.read((size or most) + 1)
     except FileNotFoundError:
         raise DataError(f"{name} does not exist. Give a file, a folder, or 'sample'.") from None
     except (OSError, ValueError) as error:
@@ -161,17 +154,13 @@ def _load(name: str, path: Path) -> bytes:
 
 def _check_count(name: str, count: int) -> None:
     if count > limits.MAX_ARCHIVE_MEMBERS:
-        raise DataError(
-            f"{name} holds more than {limits.MAX_ARCHIVE_MEMBERS:,} files. Name the ones to read."
-        )
+        raise DataError(f"{name} holds more than {limits.MAX_ARCHIVE_MEMBERS:,} files. Name those to read.")
 
 
 def _check_ratio(name: str, unpacked: int, packed: int) -> None:
     if unpacked > max(limits.SMALL_UNPACKED_BYTES, limits.MAX_COMPRESSION_RATIO * packed):
-        raise DataError(
-            f"{name} unpacks to more than the limit of {limits.MAX_COMPRESSION_RATIO} times its size. "
-            "If it is real data, unpack it first."
-        )
+        cause = f"{name} unpacks to more than the limit of {limits.MAX_COMPRESSION_RATIO} times its size."
+        raise DataError(f"{cause} If it is real data, unpack it first.")
 
 
 def _damaged(name: str, error: Exception) -> DataError:
@@ -179,7 +168,5 @@ def _damaged(name: str, error: Exception) -> DataError:
 
 
 def _too_large(name: str) -> DataError:
-    return DataError(
-        f"{name} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES:,} bytes. "
-        "Unpack it, and give only the files you need."
-    )
+    cause = f"{name} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES:,} bytes."
+    return DataError(f"{cause} Unpack it, and give only the files you need.")

@@ -26,9 +26,8 @@ def read_pc_axis(file: str, content: bytes, encoding: str | None) -> CellGrid:
     with decoding(file, "PC-Axis"):
         # A file that was saved again as UTF-8 keeps its old CODEPAGE.
         is_utf8 = content.decode(errors="ignore").encode() == content
-        text = decode(
-            file, content, encoding or (declared[1].decode() if declared and not is_utf8 else None), []
-        )
+        codepage = declared[1].decode() if declared and not is_utf8 else None
+        text = decode(file, content, encoding or codepage, [])
         # A long text is cut into quoted pieces, with no comma between them.
         head, _, numbers = re.split(r"(;\s*DATA\s*=)", text, maxsplit=1)
         elements, _ = metadata_extract(re.sub(r'"\s*\n\s*"', "", head).replace("DATA=", "DATA =") + ";DATA=")
@@ -38,9 +37,7 @@ def read_pc_axis(file: str, content: bytes, encoding: str | None) -> CellGrid:
         names, members = get_dimensions(about)
 
     def texts(*keywords: str) -> list[str]:
-        return [
-            "".join(text) for word in keywords for key, text in about.items() if key.split("(")[0] == word
-        ]
+        return ["".join(about[key]) for word in keywords for key in about if key.split("(")[0] == word]
 
     if texts("KEYS"):
         raise DataError(f"{file} is stored sparsely, with KEYS. Download it again as CSV.")
@@ -86,9 +83,7 @@ def _long_table(
     count = math.prod(map(len, members))
     limits.check_table(count, len(headings) + 1, file)
     if len(values) != count:
-        raise DataError(
-            f"{file} has {len(values):,} values for the {count:,} cells of its table, so it is cut short. "
-            "Download it again."
-        )
+        found = f"{len(values):,} values for the {count:,} cells of its table"
+        raise DataError(f"{file} has {found}, so it is cut short. Download it again.")
     frame = pd.MultiIndex.from_product(members).to_frame(index=False).assign(value=values)
     return frame_grid(file, "", frame.set_axis([*headings, "value"], axis=1))

@@ -22,9 +22,8 @@ def frame_grid(file: str, name: str, frame: pd.DataFrame, **facts: str) -> CellG
     levels = range(frame.columns.nlevels)
     tiers = [[cell_text(label) for label in frame.columns.get_level_values(level)] for level in levels]
     columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
-    is_matrix = any(
-        all(parse_heading(label).year or parse_heading(label).age for label in tier) for tier in tiers
-    )
+    headings = [map(parse_heading, tier) for tier in tiers]
+    is_matrix = any(all(own.year or own.age for own in tier) for tier in headings)
     for level in reversed(range(frame.index.nlevels)):
         label = frame.index.names[level]
         if label is not None or is_matrix:
@@ -38,9 +37,8 @@ def frame_grid(file: str, name: str, frame: pd.DataFrame, **facts: str) -> CellG
 def _as_text(headings: list[str], column: pd.Series) -> pd.arrays.ArrowStringArray:
     is_plain = column.dtype in (np.float64, np.int64)  # which Arrow writes many times as fast
     values = pa.array(column.to_numpy() if is_plain else column.astype(TEXT).array, from_pandas=True)
-    texts = pc.utf8_trim_whitespace(
-        pa.table({"cells": values})["cells"].cast(pa.large_string()).fill_null("")
-    )
+    cells = pa.table({"cells": values})["cells"]
+    texts = pc.utf8_trim_whitespace(cells.cast(pa.large_string()).fill_null(""))
     return pd.arrays.ArrowStringArray(pa.chunked_array([pa.array(headings, texts.type), *texts.chunks]))
 
 
@@ -95,6 +93,5 @@ def decoding(file: str, kind: str) -> Iterator[None]:
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:
-        raise DataError(
-            f"{file} cannot be read as {kind} ({str(error)[:200]}). Save it again, or as CSV."
-        ) from error
+        cause = f"{file} cannot be read as {kind} ({str(error)[:200]})."
+        raise DataError(f"{cause} Save it again, or as CSV.") from error

@@ -41,9 +41,8 @@ class CellGrid:
 
     def titled(self, key: str) -> str:
         """What the format's title gives under a key such as "Table Name"."""
-        return next(
-            (line[len(key) + 1 :].strip() for line in reversed(self.title) if line.startswith(f"{key}:")), ""
-        )
+        lines = [line for line in self.title if line.startswith(f"{key}:")]
+        return lines[-1].removeprefix(f"{key}:").strip() if lines else ""
 
     @property
     def described(self) -> str:

@@ -23,9 +23,8 @@ def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[CellGrid]
     single = not content.startswith(b"RD")
     with decoding(file, "R data"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # rdata warns of every S3 class that it leaves as a list
-        converted = rdata.conversion.convert(
-            rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
-        )
+        parsed = rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
+        converted = rdata.conversion.convert(parsed)
         objects = {"": converted} if single else {str(name): value for name, value in converted.items()}
         names = list(dict.fromkeys(name.split("$")[0] for name in chosen))
         require_present(names, list(objects), "object", file)
@@ -61,14 +60,9 @@ def _demogdata(file: str, name: str, value: Mapping) -> Iterator[CellGrid]:
     for part, quantity in (("rate", "m"), ("pop", "exposure")):
         for series, matrix in (value.get(part) or {}).items():
             sex, label = sex_of(series), _word(value, "label")
-            yield frame_grid(
-                file,
-                f"{name}${part}${series}",
-                _matrix(matrix, value["age"], value["year"]),
-                quantity=quantity,
-                region=label if sex else f"{label} {series}",
-                sex=sex or "total",
-            )
+            facts = {"quantity": quantity, "region": label if sex else f"{label} {series}"}
+            frame = _matrix(matrix, value["age"], value["year"])
+            yield frame_grid(file, f"{name}${part}${series}", frame, sex=sex or "total", **facts)
 
 
 def _word(value: Mapping, part: str) -> str:

@@ -14,13 +14,11 @@ from bayesmort.errors import DataError
 from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid
 from bayesmort.readers.questions import NoTableError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 # Control characters stand for the delimiters and the quotes inside quotes, while the lines are split.
 _HIDDEN_DELIMITER, _HIDDEN_QUOTE = "\x01", "\x02"
 
@@ -39,7 +37,7 @@ def decode(file: str, content: bytes, encoding: str | None, remarks: list[str]) 
 def _decoded(file: str, content: bytes, encoding: str | None, remarks: list[str]) -> str:
     start = content[:200]
     if encoding is None:
-        encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+        encoding = next((name for name, marks in _MARKS.items() if start.startswith(marks)), None)
     if encoding is None and start.count(0) > len(start) // 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:

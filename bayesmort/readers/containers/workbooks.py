@@ -39,9 +39,8 @@ def _check_extent(file: str, content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                cells = re.findall(
-                    rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(member)
-                )
+                filled_cell = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>'
+                cells = re.findall(filled_cell, archive.read(member))
                 letters = max((cell[0] for cell in cells), key=lambda name: (len(name), name), default=b"A")
                 columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
                 limits.check_table(max((int(cell[1]) for cell in cells), default=0), columns, file)

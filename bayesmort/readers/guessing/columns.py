@@ -306,9 +306,8 @@ def _account_for_columns(layout: Layout) -> None:
             layout.said[at] = Column(values[first].quantity or "value", age="header")
         elif at > first or (axis == "age" and sheet.body[at].nunique() > len(sheet.body) / 2):
             layout.ignore(at, f"its heading is no {axis}")
-            layout.remark(
-                f"left out the column {sheet.heading(at)}, whose heading is no {axis} (see --label)."
-            )
+            heading = sheet.heading(at)
+            layout.remark(f"left out the column {heading}, whose heading is no {axis} (see --label).")
 
 
 def _key_of(labels: list[str], headed: bool, across: set[str]) -> str | None:

@@ -14,14 +14,7 @@ from bayesmort.readers.containers.grid import HEAD_ROWS, SPACES, CellGrid, Sheet
 from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import YearSpan, parse_period, years_in
 from bayesmort.readers.spelling.numbers import is_number
-from bayesmort.readers.spelling.vocabulary import (
-    day_in,
-    mentions,
-    quantity_in,
-    scale_in,
-    sex_in,
-    sexes_in,
-)
+from bayesmort.readers.spelling.vocabulary import day_in, mentions, quantity_in, scale_in, sex_in, sexes_in
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\b\d\d? [A-Za-z]{3,9} \d{4}")
 # A letter for the sex, as in mxM and populationH, or standing alone at a name's end.

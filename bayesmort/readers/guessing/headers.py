@@ -85,9 +85,8 @@ def no_header(grid: CellGrid, columns: Iterable[str], wanted: str = "", advice: 
     settings = [("columns", name) for name in columns]
     if not (start := next((" | ".join(row) for row in grid.head.values() if any(row)), "")):
         return NoTableError(f"{grid.place} is empty.", settings=settings)
-    return NoTableError(
-        f"{grid.place} has no header row{wanted} (it starts {start[:80]!r}).", advice, settings
-    )
+    cause = f"{grid.place} has no header row{wanted} (it starts {start[:80]!r})."
+    return NoTableError(cause, advice, settings)
 
 
 def _find(rows: Lines, kind: str, named: Container[str]) -> Header:
@@ -244,12 +243,8 @@ def _rows_above(rows: Lines, main: int) -> tuple[list[int], dict[int, str]]:
         first = next((cell for at, cell in filled.items() if at <= left), "")
         labels = [cell for at, cell in filled.items() if at > left]
         known = [parse_heading(cell) != Heading() or sex_of(cell) is not None for cell in labels]
-        is_corner = (
-            not first
-            or parse_heading(first).key
-            or (len(first) < 80 and _key(first) in ("age", "sex"))
-            or (len(first) < 30 and all(known))
-        )
+        names_a_row = parse_heading(first).key or (len(first) < 80 and _key(first) in ("age", "sex"))
+        is_corner = not first or names_a_row or (len(first) < 30 and all(known))
         starts_a_block = bool(labels) and all(parse_heading(cell).holds_values for cell in (first, *labels))
         names = {at: cell for at, cell in filled.items() if len(cell) < 30 and _key(cell)}
         others = [cell for at, cell in filled.items() if at not in names]

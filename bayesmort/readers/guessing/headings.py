@@ -74,9 +74,8 @@ def _read_tier(labels: list[str], meanings: Mapping[str, str], upper: bool) -> l
     labels = with_sexes_spelled(labels, upper)
     headings = [parse_heading(label) for label in labels]
     if not any(heading.key == "age" for heading in headings):
-        with_ages = [
-            own if own != _NOTHING else heading_with_age(labels[at]) for at, own in enumerate(headings)
-        ]
+        pairs = zip(labels, headings, strict=True)
+        with_ages = [heading_with_age(label) if own == _NOTHING else own for label, own in pairs]
         if len({heading.age for heading in with_ages} - {None}) >= 5:
             headings = with_ages
     exact = {heading.quantity for heading in headings} | {heading.key for heading in headings}
@@ -105,12 +104,9 @@ def _merge(own: list[Heading], labels: list[str], gives: list[set[str]]) -> Head
     quantities = [heading.quantity for heading in own if heading.quantity not in (None, "value")]
     sexes = [heading.sex for heading in own if heading.sex in ("female", "male")]
     words = [" ".join(labels[level].split()) for level in reversed(unknown) if not gives[level]]
-    return merged._replace(
-        key=None,
-        quantity=quantities[0] if quantities else merged.quantity,
-        sex=sexes[0] if sexes else merged.sex,
-        group=" ".join(filter(None, [merged.group, *words])) or None,
-    )
+    quantity, sex = next(iter(quantities), merged.quantity), next(iter(sexes), merged.sex)
+    group = " ".join(filter(None, [merged.group, *words])) or None
+    return merged._replace(key=None, quantity=quantity, sex=sex, group=group)
 
 
 def _in_context(sheet: Sheet, headings: list[Heading], keep: set[int]) -> list[Heading]:

@@ -85,11 +85,8 @@ def guess_list(grid: CellGrid, hints: TableRecipe, kind: str, remarks: list[str]
         columns[at] = replace(columns[at], scale=columns[at].scale or _per_year(sheet.heading(at)))
     # A title may speak of months for other reasons than the pensions, such as the date of the extract.
     around = [*context.lines, *context.notes]
-    if kind == "members":
-        of_money = [own for own in around if mentions("amounts", own) or re.search("[£€$]", own)]
-        context.notes = [own for own in around if own in of_money or _gives_a_multiple(own)]
-    else:
-        context.notes = list(around)
+    of_money = [own for own in around if mentions("amounts", own) or re.search("[£€$]", own)]
+    context.notes = [own for own in around if kind != "members" or own in of_money or _gives_a_multiple(own)]
     context.note_constants(sheet, [at for at in having(IGNORE) if at not in said])
     for at in having(*FRACTIONS):
         scale = columns[at].scale or _scale(sheet, at, columns[at].role, context, recipe.decimal or ".")
@@ -221,13 +218,11 @@ def _gives_a_multiple(text: str) -> bool:
 
 def _doubt_pensions(sheet: Sheet, at: int, notes: list[str]) -> Iterator[Question]:
     """Pensions are yearly amounts, unless their heading says not, or it is silent and the notes do."""
-    heading = sheet.heading(at)
+    heading, place = sheet.heading(at), sheet.grid.place
     doubted = [heading] if mentions("yearly", heading) else [heading, *notes]
     for text in (heading, *notes):
         if _gives_a_multiple(text) or (text in doubted and mentions("not_yearly", text)):
-            cause = (
-                f"{sheet.grid.place} has no column for the yearly pension: {text[:80]!r} gives another unit."
-            )
+            cause = f"{place} has no column for the yearly pension: {text[:80]!r} gives another unit."
             advice = "Convert the amounts, or give the column a scale in a recipe: 12 for monthly ones."
             yield Question(cause, advice, [("columns", sheet.name(at), "scale")])
             return

@@ -90,7 +90,7 @@ def _doubted_scales(
         unknown += [line for line in context.lines if is_rate_scale(plain(line))]
     if unknown:
         cause = f"{place}: {unknown[0][:80]!r} may give a unit, which is not understood."
-        yield Question(cause, f"Give {flag} 1, or the number that it stands for.", [(setting,)])
+        yield Question(cause, f"Give {flag} for all values, or a column its scale in a recipe.", [(setting,)])
     scale = scale_in([*notes, *context.names], of_rates)
     if scale and of_rates and "improvement" not in held:
         rates = [at for at, own in table.values.items() if own.quantity in (*RATES, "value")]
@@ -98,7 +98,9 @@ def _doubted_scales(
         scale = None if levels.judge(values / scale, None, ages) else scale
     if scale:
         cause = f"{place}: a note, a name or a column of units gives a scale of {scale:,.0f}."
-        yield Question(cause, f"Give {flag} {scale:.0f}, or 1.", [(setting,)])
+        yield Question(
+            cause, f"Give {flag} {scale:.0f}, or 1; or one column its scale in a recipe.", [(setting,)]
+        )
 
 
 def _day_of_count(table: KeyedRows, context: TableContext, held: set[str]) -> str | None:
@@ -135,10 +137,8 @@ def _titled(table: KeyedRows, context: TableContext) -> str | None:
         if levels.look_like_rates(values, ages):
             quantity = "m" if (values > 1).any() else "q"
             ending = "; if they are central rates, give --quantity m." if quantity == "q" else "."
-            remarks.append(
-                f"{table.grid.place} is called {DESCRIPTIONS[said]}, but holds rates. They were read as "
-                f"{DESCRIPTIONS[quantity]} {quantity}{ending}"
-            )
+            found = f"{table.grid.place} is called {DESCRIPTIONS[said]}, but holds rates."
+            remarks.append(f"{found} They were read as {DESCRIPTIONS[quantity]} {quantity}{ending}")
             return quantity
     if said and not is_titled:
         remarks.append(f"{table.grid.file}: read as {DESCRIPTIONS[said]}, from its name (see --quantity).")
@@ -187,10 +187,8 @@ def _with_title_scale(
         values, ages = _sample(table, positions)
         verdict = levels.judge(values / scale, None, ages)
         if verdict and verdict.level == "low" and levels.judge(values, None, ages) is None:
-            remarks.append(
-                f"{table.grid.place}: its title mentions a scale of {scale:,.0f}, but its rates are plain "
-                "fractions and were left so (see --rate-scale)."
-            )
+            found = f"{table.grid.place}: its title mentions a scale of {scale:,.0f}"
+            remarks.append(f"{found}, but its rates are plain fractions and were left so (see --rate-scale).")
         else:
             columns[name] = replace(column, scale=scale)
     return replace(recipe, columns=columns)

@@ -158,9 +158,8 @@ def classes(table: KeyedRows, remarks: list[str]) -> TableRecipe:
         return TableRecipe()
     chosen = _telling_columns(table)
     if names := listing(map(table.sheet.heading, chosen)):
-        remarks.append(
-            f"{table.grid.file}: its rates differ by {names}, whose classes were kept apart as regions."
-        )
+        found = f"{table.grid.file}: its rates differ by {names}"
+        remarks.append(f"{found}, whose classes were kept apart as regions.")
     columns = {table.sheet.name(at): Column("class", fill=table.columns[at].fill) for at in chosen}
     return TableRecipe(columns=columns)
 

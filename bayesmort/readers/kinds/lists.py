@@ -37,9 +37,8 @@ def lacking_roles(table: ListRows, kind: str) -> list[Question]:
         names = " or ".join(missing).replace("pension", "yearly pension")
         cause = f"{place} has no column for the {names}: it has {listing(filter(None, table.sheet.header))}."
         settings = table.recipe.lines_of(IGNORE) or ([("sex",)] if "sex" in missing else [])
-        return [
-            NoTableError(cause, f"Name one so, or map yours with --column {missing[0]}=HEADING.", settings)
-        ]
+        advice = f"Name one so, or map yours with --column {missing[0]}=HEADING."
+        return [NoTableError(cause, advice, settings)]
     things = {"yield-curve": "rates", "standard": "ages"}.get(kind, kind)
     return [NoTableError(f"{place} has no {things}.")] if table.body.empty else []
 
@@ -67,9 +66,8 @@ def member_rows(table: ListRows, year: int | None) -> pd.DataFrame:
     rows["pension"] *= table.numbers("times")
     rows = rows.fillna({"indexation": 0.0, "spouse_share": 0.0})
     spouse_sex = table.meanings("spouse_sex", sex_of, _NO_SEX).fillna(rows["sex"].map(OTHER_SEX))
-    rows = rows.assign(
-        spouse_sex=spouse_sex.where(rows.spouse_share > 0), spouse_age=table.numbers("spouse_age")
-    )
+    rows["spouse_sex"] = spouse_sex.where(rows.spouse_share > 0)
+    rows["spouse_age"] = table.numbers("spouse_age")
     for age, birth in (("age", "date_of_birth"), ("spouse_age", "spouse_date_of_birth")):
         if year is not None:
             rows[age] = _ages(table, rows[age].to_numpy(), birth, year)
@@ -97,10 +95,8 @@ def _ages(table: ListRows, stated: Floats, role: str, year: int) -> Floats:
     """The ages that dates of birth give, and the stated ones where there is no date."""
     exact = year - table.times(role)
     if len(rows := table.body.index[np.abs(exact - stated) > 1]):
-        table.remark(
-            f"the age is not that of {table.heading(role)} on 1 January {year} in rows "
-            f"{listing(rows, 6)}. The date is used."
-        )
+        found = f"the age is not that of {table.heading(role)} on 1 January {year}"
+        table.remark(f"{found} in rows {listing(rows, 6)}. The date is used.")
     return np.where(np.isnan(exact), stated, exact)
 
 
@@ -147,9 +143,8 @@ def curve_rows(table: ListRows) -> pd.DataFrame:
     values, order = table.numbers(role), np.argsort(maturities)
     table.faults.add(np.isnan(maturities + values), "it lacks its maturity or its rate.")
     table.faults.add(pd.Series(maturities).duplicated(), "the maturity {} is given twice.", maturities)
-    table.faults.add(
-        (values > 2) & (role == "discount"), "{} is no discount factor. Is its scale 100?", values
-    )
+    is_too_high = (values > 2) & (role == "discount")
+    table.faults.add(is_too_high, "{} is no discount factor. Is its scale 100?", values)
     table.faults.refuse()
     maturities, values = maturities[order][maturities[order] > 0], values[order][maturities[order] > 0]
     with np.errstate(all="ignore"):

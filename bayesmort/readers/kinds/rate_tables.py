@@ -45,9 +45,7 @@ def base_table_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.
         rows, used = _one_table(chosen, request)
     if rows["duration"].notna().all():
         table = used[0].table
-        cause = (
-            f"{request.source} has only select rates, and no table by attained age, which a base table is."
-        )
+        cause = f"{request.source} has only select rates, and no table by attained age."
         settings = [("columns", table.sheet.name(at)) for at in table.having("duration")]
         raise Question(cause, settings=settings)
     tables = rows.sort_values("age", kind="stable").groupby(["sex", "year", "duration"], dropna=False)
@@ -64,9 +62,7 @@ def scale_rows(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataF
     rows, used = _one_table(chosen, request)
     rows = rows.assign(value=_as_falls(rows, used[0]), width=rows["width"].fillna(1)).dropna(subset="value")
     if rows.empty:
-        raise DataError(
-            f"{request.source} needs two successive years, to give yearly falls from cumulative ones."
-        )
+        raise DataError(f"{request.source} needs two successive years, as its falls are cumulative.")
     check_scale(rows, used[0].table.grid.described)
     return _tidy(rows, "improvement", used[0]), used
 
@@ -143,16 +139,13 @@ def _one_table(blocks: Sequence[ValueBlock], request: Request) -> tuple[pd.DataF
     if wanted and len(sexes) > 1:
         blocks = [block for block in blocks if block.heading.sex in wanted]
         if not blocks:
-            raise DataError(
-                f"{source} has no table for {listing(wanted)}: it has {listing(sorted(map(str, sexes)))}."
-            )
+            present = listing(sorted(map(str, sexes)))
+            raise DataError(f"{source} has no table for {listing(wanted)}: it has {present}.")
     periods = settle_periods({period for block in blocks for period in block.table.periods}, source, remarks)
-    frames = [
-        pd.DataFrame(own.cells(periods)).assign(
-            sex=own.heading.sex or "", duration=own.heading.duration, block=at
-        )
-        for at, own in enumerate(blocks)
-    ]
+    frames = []
+    for at, block in enumerate(blocks):
+        keys = {"sex": block.heading.sex or "", "duration": block.heading.duration, "block": at}
+        frames.append(pd.DataFrame(block.cells(periods)).assign(**keys))
     cells = pd.concat(frames).rename_axis("position").reset_index().astype({"duration": float})
     rows = _in_years(cells.dropna(subset="value"), blocks, request)
 

@@ -28,9 +28,7 @@ def covariates_in(tables: Sequence[KeyedRows]) -> dict[str, pd.DataFrame]:
         if rows.isna().any(axis=None) or rows.drop(columns="value").duplicated().any():
             raise DataError(f"Several tables give {name} differently. Keep it in one of them.")
         if rows.empty or np.isinf(rows["value"]).any():
-            raise DataError(
-                f"The covariate {name} needs finite numbers, with empty cells where it is missing."
-            )
+            raise DataError(f"The covariate {name} needs finite numbers. Leave a missing one empty.")
     return found
 
 
@@ -70,10 +68,8 @@ def _rows(table: KeyedRows, at: int, name: str) -> pd.DataFrame:
         table.remark(f"there is no value of {name} in rows {empty}.")
     rows = rows.dropna(subset="value").drop_duplicates()
     if (again := rows.drop(columns="value").duplicated()).any():
-        raise DataError(
-            f"{table.sheet.locate(again.idxmax(), at)}: a second value of {name} for the same "
-            f"{' and '.join(keys)}. Give one value for each."
-        )
+        cause = f"a second value of {name} for the same {' and '.join(keys)}"
+        raise DataError(f"{table.sheet.locate(again.idxmax(), at)}: {cause}. Give one value for each.")
     return rows
 
 
@@ -86,9 +82,7 @@ def lay_out(rows: pd.DataFrame, grid: xr.Dataset, years: Integers, step: int, wh
     cells = rows.dropna(subset="value").assign(everywhere=0)
     if "region" in cells:
         cells["region"] = cells["region"].map(region_key)
-    populations = pd.DataFrame(
-        {key: [region_key(label) for label in grid[key].values] for key in ("region", "sex")}
-    )
+    populations = pd.DataFrame({key: map(region_key, grid[key].values) for key in ("region", "sex")})
     keys = [key for key in ("region", "sex") if key in cells]
     if "sex" in keys and set(cells["sex"]) == {"total"}:
         keys.remove("sex")
@@ -108,10 +102,8 @@ def lay_out(rows: pd.DataFrame, grid: xr.Dataset, years: Integers, step: int, wh
         cells = cells[(cells["column"] >= 0) & (cells["year"] < years[cells["column"]] + step)]
         shape[2] = len(years)
     if cells.empty:
-        raise DataError(
-            f"{what} has no value for the data's ages, years and populations "
-            f"({listing(grid['population'].values, 6)})."
-        )
+        labels = listing(grid["population"].values, 6)
+        raise DataError(f"{what} has no value for the data's ages, years and populations ({labels}).")
     means = cells.groupby(["population", "row", "column"], as_index=False)["value"].mean()
     laid = np.full(shape, np.nan)
     laid[means["population"], means["row"], means["column"]] = means["value"]

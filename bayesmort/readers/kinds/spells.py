@@ -71,10 +71,8 @@ def _said_to_be_dead(table: ListRows) -> pd.Series:
             [("labels", "status", label) for label in labels[:MOST_STATUSES]],
         )
     if unknown and dead:
-        table.remark(
-            f"the status {listing(dead, MOST_STATUSES)} is taken for a death, and "
-            f"{listing(unknown, MOST_STATUSES)} is not. --dead STATUS adds one."
-        )
+        found = f"the status {listing(dead, MOST_STATUSES)} is taken for a death"
+        table.remark(f"{found}, and {listing(unknown, MOST_STATUSES)} is not. --dead STATUS adds one.")
     return statuses.isin(dead)
 
 

@@ -149,9 +149,8 @@ def _remark_on_unknown_measures(table: KeyedRows) -> None:
 
 def _classes(table: KeyedRows) -> pd.Series:
     """By position, what each row adds to its region's name, such as "dep=1", if that has several classes."""
-    names = [
-        f"{table.sheet.heading(at)}=" + table.body[at].str.removesuffix(".0") for at in table.having("class")
-    ]
+    columns = table.having("class")
+    names = [f"{table.sheet.heading(at)}=" + table.body[at].str.removesuffix(".0") for at in columns]
     if not names:
         return pd.Series()
     joined = names[0].str.cat(names[1:], sep=" ") if names[1:] else names[0]

@@ -128,9 +128,8 @@ class KeyedRows(TableRows):
             "fewer fields than the header. Is it cut short? Write '.' for a missing value": self.short(),
         }
         for fault, rows in faults.items():
-            self.questions += [
-                Question(f"{grid.place}, row {row} has {fault}.") for row in self.body.index[rows][:1]
-            ]
+            for row in self.body.index[rows][:1]:
+                self.questions.append(Question(f"{grid.place}, row {row} has {fault}."))
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, as written. They are parsed only now, so unused columns may hold anything."""

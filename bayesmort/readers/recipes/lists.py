@@ -141,9 +141,7 @@ class ListRows(TableRows):
         codes, texts = pd.factorize(self.text(role))
         dates = [parse_date(text, self.recipe.dates, self.recipe.century_from) for text in texts]
         bad = np.array([not (day or is_blank(text)) for day, text in zip(dates, texts, strict=True)], bool)
-        fault = (
-            f"{self.heading(role)} {{}} is not a date. Write it as 1960-03-25, with four digits of the year."
-        )
+        fault = f"{self.heading(role)} {{}} is not a date. Write it as 1960-03-25, with the year in full."
         self.faults.add(bad[codes], fault, self.text(role))
         return np.array([decimal_year(day) if day else np.nan for day in dates], float)[codes]
 

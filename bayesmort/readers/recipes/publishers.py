@@ -48,16 +48,13 @@ def best_files(names: list[str]) -> dict[str, str | None]:
         for name in names:
             if match := re.fullmatch(download["name"], PurePath(name).name):
                 regions[match["region"] or str(PurePath(name).parent)][name] = match
-        ranked = [
-            {part.format(own) for part in parts} for parts in download["best"] for own in download["grids"]
-        ]
+        grids = download["grids"]
+        ranked = [{part.format(own) for part in parts} for parts in download["best"] for own in grids]
         chosen: dict[str, str | None] = {}
         for files in regions.values():
             present = {match["part"].lower() for match in files.values()}
             best = next((wanted for wanted in ranked if wanted <= present), present)
-            chosen |= {
-                name: match["region"] for name, match in files.items() if match["part"].lower() in best
-            }
+            chosen |= {name: own["region"] for name, own in files.items() if own["part"].lower() in best}
         if chosen:
             return dict(sorted(chosen.items()))
     return dict.fromkeys(names)

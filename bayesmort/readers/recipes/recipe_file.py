@@ -89,15 +89,13 @@ def in_full(settings: Toml) -> Toml:
     def as_list(value: object) -> object:
         return tuple(value) if isinstance(value, list | tuple) else (value,)
 
-    found = settings | {
-        key: as_list(settings[key]) for key in {"header", "remove", "prefer", "sheets"} & set(settings)
-    }
+    listed = {"header", "remove", "prefer", "sheets"} & set(settings)
+    found = settings | {key: as_list(settings[key]) for key in listed}
     if isinstance(where := settings.get("where"), Mapping):
         found["where"] = {name: as_list(value) for name, value in where.items()}
     if isinstance(columns := settings.get("columns"), Mapping):
-        found["columns"] = {
-            name: {"role": own} if isinstance(own, str) else own for name, own in columns.items()
-        }
+        roles = {name: {"role": own} for name, own in columns.items() if isinstance(own, str)}
+        found["columns"] = {**columns, **roles}
     return found
 
 
@@ -107,9 +105,7 @@ def _validated(name: str, settings: Toml) -> TableRecipe:
     try:
         return TypeAdapter(TableRecipe).validate_python(in_full(settings))
     except ValidationError as error:
-        faults = [
-            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}".lstrip(": ") for fault in error.errors()
-        ]
+        faults = [f"{'.'.join(map(str, own['loc']))}: {own['msg']}".lstrip(": ") for own in error.errors()]
         message = "; ".join(faults).replace("Unexpected keyword argument", "there is no such setting")
         raise DataError(f"{name}: {message.replace('Value error, ', '').rstrip('.')}.") from None
 
@@ -125,6 +121,8 @@ def _open_lines(value: object, path: str) -> Iterator[str]:
 def _with_questions(table: TableRecipe) -> Toml:
     settings: Toml = {name: value for name, value in table.stated().items() if name != "questions"}
     for path, cause in table.questions.items():
+        if path[:-1] in table.questions:  # a column's scale waits for its role
+            continue
         inner = settings
         for key in path[:-1]:
             old = inner.get(key, {})

@@ -98,9 +98,8 @@ class TableRows:
         """The rows that have text beyond the header's last column, so that their cells may be shifted."""
         for row in self.grid.unclosed:
             if row in self.body.index:
-                raise DataError(
-                    f"{self.grid.place}, row {row} cannot be split: a quote in it is never closed."
-                )
+                cause = "cannot be split: a quote in it is never closed"
+                raise DataError(f"{self.grid.place}, row {row} {cause}.")
         width = max(len(self.sheet.header), max(self.columns, default=0) + 1)
         lengths = self.grid.lengths
         if lengths is None or lengths.to_numpy()[self.body.index - 1].max(initial=0) <= width:
@@ -230,9 +229,8 @@ def _translated(cells: pd.Series, pattern: str | None, names: Mapping[str, str])
 
 def mid_point_groups(labels: Sequence[str]) -> dict[str, str]:
     """The age group around each number: 67 is 65-69 among 62, 67 and 72. A last one out of step is open."""
-    points = {
-        own: float(own.replace(",", ".")) for own in labels if re.fullmatch(r"[0-9]+([.,][0-9]+)?", own)
-    }
+    numbers = [label for label in labels if re.fullmatch(r"[0-9]+([.,][0-9]+)?", label)]
+    points = {label: float(label.replace(",", ".")) for label in numbers}
     ordered = sorted(set(points.values()))
     width = max(multimode(np.diff(ordered)), default=1.0)
     groups, end = {}, 0

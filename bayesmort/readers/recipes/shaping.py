@@ -34,12 +34,8 @@ def _part(grid: CellGrid, number: int, start: int, end: int, first: int) -> Cell
     keyed = cells.index[cells[0].str.endswith(":")][:HEAD_ROWS]
     lines = grid.rows([*(row for row in grid.head if row < first), *keyed]).values()
     title = [*grid.title, *(" ".join(filter(None, line)) for line in lines)]
-    return replace(
-        grid,
-        name=str(number),
-        cells=cells.drop(keyed) if len(keyed) < len(cells) else grid.cells.loc[[start]],
-        title=title,
-    )
+    cells = cells.drop(keyed) if len(keyed) < len(cells) else grid.cells.loc[[start]]
+    return replace(grid, name=str(number), cells=cells, title=title)
 
 
 def _without(cells: pd.DataFrame, pattern: str) -> pd.DataFrame:

@@ -88,11 +88,8 @@ def _glued(name: str) -> Heading:
 
 
 # Long enough that a heading which starts with one of them can hardly mean anything else.
-_PHRASES = {
-    phrase: quantity
-    for phrase, quantity in QUANTITIES.items()
-    if len(phrase) >= 10 and quantity in ("m", "q", "lx", "dx", "Lx", "ex", "january", "december")
-}
+_WORDY = ("m", "q", "lx", "dx", "Lx", "ex", "january", "december")
+_PHRASES = {phrase: own for phrase, own in QUANTITIES.items() if len(phrase) >= 10 and own in _WORDY}
 
 
 _LAST_SYMBOL = re.compile(r"(?<![A-Za-z])(n?[qQmlLdep] ?(?:\(x(?:, ?n)?\)|x))[)\]]?$")

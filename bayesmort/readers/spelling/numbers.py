@@ -40,9 +40,8 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str, marks: str = ".,") -> bool:
     """Whether a cell is a number with one of these decimal marks."""
-    return any(
-        own is not None and not math.isnan(own) for own in (parse_number(cell, mark) for mark in marks)
-    )
+    numbers = (parse_number(cell, mark) for mark in marks)
+    return any(number is not None and not math.isnan(number) for number in numbers)
 
 
 def is_missing_mark(cell: str) -> bool:

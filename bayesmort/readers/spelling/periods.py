@@ -22,10 +22,8 @@ def settle_periods(
     named = f"{example.first}-{example.last}"
     overlapping, apart = 0 < step < length, step > length + 1 and step % 5 + length % 5 not in (0, 4)
     if overlapping or apart or (length == 2 and not step):
-        remarks.append(
-            f"{file}: tables for several years that do not follow end to end, such as {named}, are dated at "
-            "their middle year."
-        )
+        tables = f"tables for several years that do not follow end to end, such as {named}"
+        remarks.append(f"{file}: {tables}, are dated at their middle year.")
         return settled | {label: ((label.first + label.last) // 2, 1) for label in ranges}
     if step == length or length % 5 == 0:
         taken = f"{example.first}-{example.last - 1}" if length > 1 else example.first

@@ -24,10 +24,8 @@ def cut(cells: ReadCells, ages: Span, years: Span, source: str) -> None:
     if years and cells.quantity in ("january", "december"):
         years = (years[0], years[1] + 1) if cells.quantity == "january" else (years[0] - 1, years[1])
     if ages or years:
-        cells.frame = frame[
-            within(frame["age"].to_numpy(), ages, "ages", source)
-            & within(frame["year"].to_numpy(), years, "years", source, cells.step)
-        ]
+        has_age = within(frame["age"].to_numpy(), ages, "ages", source)
+        cells.frame = frame[has_age & within(frame["year"].to_numpy(), years, "years", source, cells.step)]
     if cells.frame.empty:
         raise DataError(f"{source} has no cell at these ages in these years. Widen --ages or --years.")
 
@@ -42,15 +40,12 @@ def merge_empty_ages(cells: ReadCells, labels: Sequence[str], remarks: list[str]
         return
     position = np.maximum(np.searchsorted(lowers, frame["age"], side="right") - 1, 0)
     widths = np.diff(lowers, append=np.inf)[position]
-    cells.frame = frame.assign(
-        age=lowers[position], width=widths, value=frame["value"].fillna(0).where(has_values)
-    )
+    values = frame["value"].fillna(0).where(has_values)
+    cells.frame = frame.assign(age=lowers[position], width=widths, value=values)
     cells.add_up([*owners, "age"])
     cells.last_age = int(lowers[-1])
     if frame["value"][~frame["age"].isin(lowers)].notna().any():
-        remarks.append(
-            f"Summed the {cells.description} to the age groups that every year and population has."
-        )
+        remarks.append(f"Summed the {cells.description} to the age groups that every year has.")
 
 
 def pool_to_common_ages(
@@ -115,9 +110,8 @@ def common_ages(quantities: Sequence[ReadCells], asked: Selection) -> list[Group
     for below, above in pairwise(groups):
         end = sum(below)
         if end > above[0]:
-            cause = (
-                f"The ages {name_group(below)} and {name_group(above)} overlap in the {first.description}."
-            )
+            pair = f"{name_group(below)} and {name_group(above)}"
+            cause = f"The ages {pair} overlap in the {first.description}."
             advice = "Select populations and years with the same age groups"
             raise _mismatch(cause, asked, "ages", (groups[0][0], below[0] - 1), advice)
         if end < above[0]:
@@ -134,16 +128,12 @@ def common_years(
     spans = {cells: cells.frame.groupby("population")["year"].agg(["min", "max"]) for cells in quantities}
     for cells, span in spans.items():
         if absent := [label for row, label in enumerate(labels) if row not in span.index]:
-            raise DataError(
-                f"The {cells.description} have no cell for {listing(absent, 6)} at these ages and years. "
-                "Widen the selection, or leave them out with --region."
-            )
+            cause = f"The {cells.description} have no cell for {listing(absent, 6)} at these ages and years."
+            raise DataError(f"{cause} Widen the selection, or leave them out with --region.")
     for cells, span in spans.items():
         if cells.step != first.step and (cells.step > 1 or cells.quantity not in COUNTS):
-            raise DataError(
-                f"The {first.description} are for periods of {first.step} years, and the {cells.description} "
-                f"for periods of {cells.step}. Use matching files."
-            )
+            cause = f"The {first.description} are for periods of {first.step} years, and the"
+            raise DataError(f"{cause} {cells.description} for periods of {cells.step}. Use matching files.")
         # Counts on one day need not end with the deaths; the years that they do not reach are masked.
         if cells.step != first.step or cells.quantity in ("january", "december"):
             continue

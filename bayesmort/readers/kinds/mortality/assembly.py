@@ -157,26 +157,21 @@ def _match_kinds_of_age(quantities: Sequence[ReadCells], labels: Sequence[str], 
     single = all(width in (1, np.inf) for _, width in age_groups(exposure.frame))
     on_a_day = exposure.quantity in ("january", "december")
     if events.by_birth_year:
-        remark = (
-            f"{events.files}: ages are those reached in the year, half a year above the true age, so life "
-            "expectancies come out up to half a year too high."
-        )
+        remark = f"{events.files}: ages are those reached in the year, half a year above the true age, "
+        remark += "so life expectancies come out up to half a year too high."
         if exposure.quantity in EXPOSURES and not exposure.by_birth_year and not (on_a_day and single):
             remark += " The exposures are by completed age, which biases the rates further."
         remarks.append(remark)
         return on_a_day and single
     if exposure.by_birth_year and not on_a_day:
         if not single or len(age_groups(exposure.frame)) < 3:
-            raise DataError(
-                f"The {exposure.description} go by year of birth, and the deaths by age. Use matching files."
-            )
+            cause = f"The {exposure.description} go by year of birth, and the deaths by age."
+            raise DataError(f"{cause} Use matching files.")
         alignment.cut(exposure, None, request.options.selection.years, request.source)
         exposure.settle(labels)
         alignment.to_completed_ages(exposure)
-        remarks.append(
-            f"{exposure.files} goes by year of birth, and was converted to age last birthday to match the "
-            "deaths: each age takes half of each of its two cohorts."
-        )
+        done = f"{exposure.files} goes by year of birth, and was converted to age last birthday"
+        remarks.append(f"{done} to match the deaths: each age takes half of each of its two cohorts.")
     return False
 
 
@@ -274,10 +269,8 @@ def _incomplete(holdings: Holdings, request: Request) -> DataError:
     else:
         cure = "Models need deaths and exposures, death rates or death probabilities."
     if not set(held) & set(DESCRIPTIONS):
-        return DataError(
-            f"{source} holds {listing(held) or 'no quantity that bayesmort knows'}. "
-            f"{cure} {' '.join(remarks[:2])}"
-        )
+        found = listing(held) or "no quantity that bayesmort knows"
+        return DataError(f"{source} holds {found}. {cure} {' '.join(remarks[:2])}")
     message = f"{source} holds {describe(holdings)}. {cure}"
     error = IncompleteDataError(message)
     try:
@@ -298,8 +291,7 @@ def _long_table(holdings: Holdings, quantity: str, request: Request) -> pd.DataF
     if asked.years:
         frame = frame[frame["year"].between(*asked.years)]
     region, sex = np.array(list(holdings), object)[frame["population"]].T
-    frame = frame.assign(
-        region=region, sex=sex, quantity=ROLE_NAMES.get(quantity, quantity).replace("-", "_")
-    )
+    name = ROLE_NAMES.get(quantity, quantity).replace("-", "_")
+    frame = frame.assign(region=region, sex=sex, quantity=name)
     frame = frame.rename(columns={"width": "age_width", "span": "year_step"})
     return frame[["region", "sex", "age", "age_width", "year", "year_step", "quantity", "value"]]

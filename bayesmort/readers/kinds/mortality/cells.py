@@ -35,9 +35,8 @@ def name_group(group: Group) -> str:
 def age_groups(frame: pd.DataFrame) -> list[Group]:
     """The distinct age groups of some cells, in order."""
     ages, widths = frame["age"].to_numpy(), frame["width"].to_numpy()
-    return sorted(
-        (int(age), float(width)) for width in pd.unique(widths) for age in pd.unique(ages[widths == width])
-    )
+    pairs = ((age, width) for width in pd.unique(widths) for age in pd.unique(ages[widths == width]))
+    return sorted((int(age), float(width)) for age, width in pairs)
 
 
 class ReadCells:
@@ -70,11 +69,9 @@ class ReadCells:
         periods = settle_periods(labels, self.files, remarks)
         parts = {table: part_numbers(table) for table in self.tables}
         before = {table: _before_a_change(table) for table in self.tables}
-        pieces = [
-            block.cells(periods)
-            | {"before": before[block.table][block.rows], "part": parts[block.table][block.rows]}
-            for block in blocks
-        ]
+        pieces = [block.cells(periods) for block in blocks]
+        for piece, block in zip(pieces, blocks, strict=True):
+            piece.update(before=before[block.table][block.rows], part=parts[block.table][block.rows])
         columns = {name: np.concatenate([piece.pop(name) for piece in pieces]) for name in list(pieces[0])}
         self.frame = pd.DataFrame({"population": np.repeat(populations, sizes), **columns}, copy=False)
         if self.frame["age"].max() > limits.MAX_AGE:
@@ -124,10 +121,9 @@ class ReadCells:
         for fault, bad in (("negative", frame["value"] < 0), ("infinite", np.isinf(frame["value"]))):
             if bad.any():
                 cell = bad.idxmax()
-                raise DataError(
-                    f"{self.locate(cell)}: {frame.at[cell, 'value']:g} is {fault} ({name(cell)}; "
-                    f"{bad.sum():,} in all). Correct it, or leave it empty if it is missing."
-                )
+                found = f"{frame.at[cell, 'value']:g} is {fault} ({name(cell)}; {bad.sum():,} in all)."
+                advice = "Correct it, or leave it empty if it is missing."
+                raise DataError(f"{self.locate(cell)}: {found} {advice}")
         key = frame["population"] * (limits.MAX_AGE + 1) + frame["age"]
         key = key * (limits.LAST_YEAR + 1) + frame["year"]
         key = 2 * key + (frame["before"] & (self.quantity == "january"))
@@ -152,10 +148,9 @@ class ReadCells:
         if (gaps := np.flatnonzero(np.diff(years) > limits.MAX_YEAR_GAP)).size:
             later = frame["year"] > years[gaps[0]]
             stray = later.idxmax() if later.mean() < 0.5 else (~later).idxmax()
-            raise DataError(
-                f"{self.locate(stray)}: the year {frame.at[stray, 'year']} is more than "
-                f"{limits.MAX_YEAR_GAP} years from the others. Correct it, or select with --years."
-            )
+            cause = f"the year {frame.at[stray, 'year']} is more than {limits.MAX_YEAR_GAP} years"
+            advice = "Correct it, or select with --years."
+            raise DataError(f"{self.locate(stray)}: {cause} from the others. {advice}")
 
     def add_up(self, by: list[str], complete: pd.Series | None = None) -> None:
         """Sum the rows that agree in `by`. A sum is missing if a term is, or where not `complete`."""
@@ -191,10 +186,8 @@ class ReadCells:
             and self._only_exposures_repeat(frame[shared])
         ):
             self.frame = frame.drop_duplicates(_CELL)
-            self.remark(
-                f"the {DESCRIPTIONS[self.quantity]} are the same for each "
-                f"{listing(headings)}, so they were taken once and not summed."
-            )
+            found = f"the {DESCRIPTIONS[self.quantity]} are the same for each {listing(headings)}"
+            self.remark(f"{found}, so they were taken once and not summed.")
         else:
             self.remark(f"summed the {DESCRIPTIONS[self.quantity]} over {listing(headings)}.")
         self.add_up(_CELL)
@@ -215,9 +208,8 @@ class ReadCells:
             names = [own.name for own in (grid, other.table.grid) if own.file == grid.file and own.name]
             cures = [Cure(f"--sheet {shlex.quote(name)}", {"sheets": (name,)}) for name in names]
             otherwise = "Give each cell once: leave one table out, or name the region or sex of each."
-            return Question(
-                cause, otherwise, [("sheets",)] if names else [], cures, "To read one of them, give"
-            )
+            settings = [("sheets",)] if names else []
+            return Question(cause, otherwise, settings, cures, "To read one of them, give")
         if one.column != other.column:
             cures = [column_cure(self.quantity, table.sheet.name(block.column)) for block in (one, other)]
             otherwise = "Give each column a heading of its own, with its sex if it has one."
@@ -235,9 +227,8 @@ class ReadCells:
         # A few repeated ages may be misprints, but a whole run of them is a second table.
         is_misprinted = bool(one.heading.year and self.frame.duplicated(_CELL).mean() < 0.2)
         cures = [FROM_AGE_ZERO] if is_misprinted else []
-        return Question(
-            cause, "Remove one of them.", (), cures, "Remove one of them, or number the rows afresh with"
-        )
+        lead = "Remove one of them, or number the rows afresh with"
+        return Question(cause, "Remove one of them.", (), cures, lead)
 
     def _read_dashes(self) -> None:
         """Some offices write no deaths as a dash. Then there is no 0, and dashes stand among small counts."""

@@ -56,9 +56,8 @@ def choose_populations(
             usable = [sex for sex in sexes if any(set(own) <= held[sex] for own in COMBINATIONS)]
             wanted = ("total",) if usable == ["total"] else ("female", "male")
             if usable == ["total"]:
-                remarks.append(
-                    f"{source}: only the total of the sexes has all that a model needs, and was read."
-                )
+                found = "only the total of the sexes has all that a model needs"
+                remarks.append(f"{source}: {found}, and was read.")
         chosen += [(region, sex) for sex in sexes if sex in wanted]
     require_present(asked.sexes, sorted({sex for _, sex in holdings}), "sex", source)
     return {population: holdings[population] for population in chosen}
@@ -81,10 +80,8 @@ def choose_combination(holdings: Holdings, request: Request) -> tuple[tuple[str,
             needed = " and ".join(DESCRIPTIONS[quantity] for quantity in combination)
             half_complete = {region for region, _ in lacking} & {region for region, _ in complete}
             if options.selection.regions or half_complete:
-                raise DataError(
-                    f"{source} holds {describe(lacking)}, where the others have {needed}. Add what is "
-                    "missing, or select with --region and --sex."
-                )
+                cause = f"{source} holds {describe(lacking)}, where the others have {needed}."
+                raise DataError(f"{cause} Add what is missing, or select with --region and --sex.")
             remarks.append(f"Left out populations without {needed}: there are {describe(lacking)}.")
         return combination, complete
     return (), holdings

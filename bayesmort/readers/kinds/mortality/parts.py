@@ -19,9 +19,8 @@ _OF_EVERYTHING = "causes of death, persons, groups, categories, les, las, Todesu
 
 def part_numbers(table: KeyedRows, by_cause: bool = True) -> Integers:
     """A number for each row's combination of labels in the summed columns, with or without causes."""
-    columns = [
-        at for at in table.having(*SUMMED) if by_cause or not mentions("causes", table.sheet.heading(at))
-    ]
+    summed = table.having(*SUMMED)
+    columns = [at for at in summed if by_cause or not mentions("causes", table.sheet.heading(at))]
     if not columns:
         return np.zeros(len(table.body), np.int32)  # type: ignore[return-value]
     return table.body.groupby(columns, sort=False).ngroup().to_numpy()
