@@ -126,6 +126,12 @@ def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words
         ),
         ("mortality", table("year;qtr;age;deaths;exposure", 2019, "Q1", AGES, DEATHS, PEOPLE), "by qtr"),
         ("yield-curve", curve("term;Spot (%);Zero (%)", 0.03), "could be the rate"),
+        ("mortality", table("year;age;deaths;exposure", "2009-12", AGES, DEATHS, PEOPLE), "part of a year"),
+        (
+            "mortality",
+            table("A 10% sample\nyear;age;deaths;exposure", 2019, AGES, DEATHS, PEOPLE),
+            "a sample",
+        ),
         ("yield-curve", "term;price\n20;61\n30;48\n", "no discount factor"),
         ("base-table", table("Critical illness incidence\nage;male", AGES, Q), "other than dying"),
         ("base-table", table("age;5qx", AGES[:80], 5 * Q[:80]), "several years"),
@@ -238,7 +244,9 @@ def test_a_title_may_give_the_unit_of_counts(write, title, unit):
     assert_allclose(rows_of(examine(pair(write, title, unit=unit)))["exposure"], 10_000)
 
 
-@pytest.mark.parametrize("title", ["(in scores)", "\nUnit: score", "in units of 20", "x 1 000"])
+@pytest.mark.parametrize(
+    "title", ["(in scores)", "\nUnit: score", "in units of 20", "x 1 000", "(10 000 persons)"]
+)
 def test_a_unit_that_is_not_known_is_asked_about(write, title):
     files = pair(write, f"Population {title}", unit=20)
     refused = examine(files)
@@ -263,6 +271,8 @@ def test_each_row_may_have_its_unit(write):
     [
         ("", "2019-03-31", "", "a.csv"),
         ("", "2019-06-30", "", "a.csv"),
+        ("Period;2019-03-31\n", 2019, "", "a.csv"),
+        ("Deaths YTD", 2019, "", "a.csv"),
         ("Deaths, January to June", 2019, "", "a.csv"),
         ("Deaths registered in March 2019", 2019, "", "a.csv"),
         ("", 2019, "Note: the first quarter only", "a.csv"),

@@ -29,7 +29,7 @@ class TableContext:
 
     def __init__(self, grid: CellGrid, header: tuple[int, ...], asked: Selection, remarks: list[str]) -> None:
         self._grid, self._asked, self.remarks = grid, asked, remarks
-        self._file_name = PurePath(grid.file).name
+        self._file_name, self.names = PurePath(grid.file).name, [grid.name, PurePath(grid.file).stem]
         self.rows = [[line] for line in grid.title]  # the filled cells of each line of the title
         self.pairs: dict[str, str] = {}  # from lines such as "Sex, Male"
         last = max(header, default=0)
@@ -47,7 +47,6 @@ class TableContext:
         self.lines = [" ".join(row)[:500] for row in self.rows if any(row)]
         self.title = "\n".join(self.lines)
         self.notes = _closing_notes(grid)
-        self.names = [grid.name, PurePath(grid.file).stem]
 
     def note_constants(self, sheet: Sheet, unused: list[int]) -> None:
         """An unused column with the same words on every row, such as a unit, is a note on the table."""

@@ -34,11 +34,12 @@ def doubts(
 def part_of_a_year(table: KeyedRows, said: Container[int], context: TableContext) -> Iterator[Question]:
     """Deaths may be a quarter's if the title says so, or if their dates do not mark whole years."""
     days = [period.day for period in set(table.periods)]
-    caveats = [note for note in context.notes if mentions("caveat", note)]
-    lines = [*context.lines, *context.names, *caveats]
+    lines = [*context.lines, *context.names, *(note for note in context.notes if mentions("caveat", note))]
     signs = [repr(line[:80]) for line in lines if mentions("part_of_a_year", line)]
     asked = [at for at, heading in table.values.items() if heading.quantity in ("deaths", "value")]
-    if OTHER_DAY in days or days in (["middle"], ["december"]):
+    labels = table.keys["year"].labels if "year" in table.keys else [""]
+    are_months = all(re.fullmatch(r"\d{4}[-/](0\d|1[0-2])", label) for label in labels)  # or 2009 to 2012
+    if are_months or OTHER_DAY in days or days in (["middle"], ["december"]):
         signs, asked = ["their date"], table.having("year") or asked
     if signs and not any(at in said for at in asked):
         names = [name for name in table.recipe.columns if set(table.sheet.find(name)) & set(asked)]

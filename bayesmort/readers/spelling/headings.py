@@ -10,7 +10,7 @@ from bayesmort.readers.spelling.labels import Age, YearSpan, parse_age, parse_pe
 from bayesmort.readers.spelling.vocabulary import KEYS, LIST_ROLES, QUANTITIES, mentions, split_scale
 
 _PARTS = ("quantity", "sex", "year", "age", "duration")
-_COUNT_WORDS = {"number", "nombre", "numero", "anzahl", "aantal", "antal"}
+_COUNT_WORDS = {"number", "nombre", "numero", "anzahl", "aantal", "antal", "units"}
 _FILLERS = {*_COUNT_WORDS, "of", "no", "n", "de", "di", "der"}
 
 
