@@ -49,7 +49,7 @@ def _as_argument(found: re.Match[str]) -> str:
         value = f"({value.replace('-', ', ')})"
     elif name == "dead" and value:
         value = repr([value])
-    elif value and not (value.isdigit() and name in ("first_age", "rate_scale")):
+    elif value and not (value.isdigit() and name in ("first_age", "rate_scale", "count_scale")):
         value = repr(value)
     return f"`{name}={value}`"
 

@@ -14,6 +14,7 @@ from bayesmort.evaluation.observed import observed_life_expectancy
 from bayesmort.evaluation.scoring import EXPECTANCY_AGES
 from bayesmort.readers import Reading, Recipe, examine
 from bayesmort.readers.recipes.recipe_file import RecipeSource
+from bayesmort.readers.spelling.labels import region_key
 
 EXPECTANCY = re.compile(r"e\(?(\d{1,3})\)?")
 SHORTEST_LIFE, LONGEST_LIFE = 15, 125
@@ -107,21 +108,28 @@ def read_projections(
     """
     name, kind = Path(path).name, Recipe.load(recipe).kind if recipe else None
     table = None if kind == "mortality" else examine(path, "scenario", recipe=recipe)
-    if table and table.error and kind:
+    is_of_lives = table is not None and _names_an_expectancy(table)
+    if table and table.error and (kind or is_of_lives):
         raise table.error
-    if table and table.rows is not None and any(map(EXPECTANCY.fullmatch, table.rows.columns.str.lower())):
+    if table and table.rows is not None and is_of_lives:
+        for notice in table.notices:
+            notify(notice)
         found = _of_expectancies(name, table.rows, data, region, sex)
     else:
-        found = _of_rates(name, _rates(path, sex, recipe, table), data, region)
+        found = _of_rates(name, _rates(path, sex, recipe), data, region)
     found = [one for one in found if (one.expectancies.index > data.time.last_year).any()]
     if not found:
         raise DataError(f"{name} gives no life expectancy after {data.time.last_year}, when the data end.")
     return found
 
 
-def _rates(
-    path: str | os.PathLike[str], sex: str | None, recipe: RecipeSource | None, table: Reading | None
-) -> MortalityData:
+def _names_an_expectancy(table: Reading) -> bool:
+    """Whether a column is called e0, e65 or the like, even in a table that was refused."""
+    names = [column.name or name for own in table.recipe.tables for name, column in own.columns.items()]
+    return any(EXPECTANCY.fullmatch(name.lower()) for name in names)
+
+
+def _rates(path: str | os.PathLike[str], sex: str | None, recipe: RecipeSource | None) -> MortalityData:
     reading = examine(path, "mortality", sex=sex, recipe=recipe)
     named = re.search(r"(?<![A-Za-z])(qx?|mx)(?![A-Za-z])", Path(path).name)
     if named and any(("quantity",) in own.questions for own in reading.recipe.tables):
@@ -129,11 +137,9 @@ def _rates(
         notify(f"{Path(path).name} is taken to hold {named[0][0]}, from its name.")
     if reading.data:
         return reading.data
-    of_lives = f" As life expectancies: {table.error}" if table and table.error else ""
     raise DataError(
-        f"A comparison takes death rates, or a table of year and e0 or e65. As rates: {reading.error}"
-        f"{of_lives} Its settings go in a recipe, given by --beside-recipe: see "
-        "`bayesmort data --write-recipe`."
+        f"A comparison takes death rates, or a table of year and e0 or e65. As rates: {reading.error} "
+        "Its settings go in a recipe, given by --beside-recipe: see `bayesmort data --write-recipe`."
     )
 
 
@@ -177,9 +183,9 @@ def _matches(
     name: str, places: list[tuple[str, str]], data: MortalityData, region: str | None
 ) -> dict[str, tuple[str, str]]:
     """The file's region and sex for each of our populations that it has."""
-    theirs = {str(own).casefold(): own for own, _ in places}
+    theirs = {region_key(own): own for own, _ in places}
     ours = list(dict.fromkeys(data.observed.region.values))
-    if region is not None and (len(ours) > 1 or region.casefold() not in theirs):
+    if region is not None and (len(ours) > 1 or region_key(region) not in theirs):
         raise DataError(f"{region!r} must be a region of {name}, and the forecast must have only one.")
     found = {}
     for label, own, sex in zip(
@@ -188,7 +194,7 @@ def _matches(
         names = [region] if region else [own, COUNTRIES.get(own, own), *(["all"] if len(ours) == 1 else [])]
         if own == "all" and len(theirs) == 1:
             names = list(theirs)
-        known = [theirs[one.casefold()] for one in names if one.casefold() in theirs]
+        known = [theirs[key] for key in map(region_key, names) if key in theirs]
         if known and (known[0], sex) in places:
             found[label] = known[0], sex
     if not found:
@@ -202,4 +208,6 @@ def _matches(
             f"{listing([' '.join(place) for place in places], 6)}. Say which region or sex it stands for, as "
             f"in {how}."
         )
+    if unused := [" ".join(place) for place in places if place not in found.values()]:
+        notify(f"{name}: left out the rows of {listing(unused, 6)}, which the forecast does not have.")
     return found

@@ -61,6 +61,19 @@ def test_a_projection_that_cannot_be_compared_is_refused(content, cause, write, 
     assert not (tmp_path / "out").exists()
 
 
+def test_every_row_is_used_or_named(write, danish_males):
+    path = write("region,year,e65\nDenmark.,2030,19\n\uff24enmark,2040,20\nDanmark,2050,21\n")
+    with pytest.warns(bm.Notice) as notices:
+        (other,) = read_projections(path, danish_males)
+    assert other.expectancies.e65.to_dict() == {2030: 19, 2040: 20}
+    assert "left out the rows of Danmark male" in str(notices[-1].message)
+
+
+def test_a_faulty_table_of_life_expectancies_is_refused_for_its_own_fault(write, danish_males):
+    with pytest.raises(bm.DataError, match=r"^\S+, row 3, column 'e65': '2o' is not a number"):
+        read_projections(write("year,e65\n2030,19\n2040,2o\n"), danish_males)
+
+
 def test_official_files_are_read_as_they_come(shared_data):
     data = bm.read(shared_data / "hmd", region="USA", sex="male", ages=(0, 100), years=(2000, 2023))
     (ssa,) = read_projections(shared_data / "official/ssa_2025_q_M.csv.gz", data)
