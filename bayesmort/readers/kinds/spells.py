@@ -1,17 +1,25 @@
 """When each spell of a life's observation starts and ends, and whether it ends in death."""
 
+import re
+from difflib import get_close_matches
+
 import numpy as np
 import pandas as pd
 
 from bayesmort.data.selection import listing
 from bayesmort.data.words import compact, plain
+from bayesmort.errors import DataError
 from bayesmort.readers.containers.grid import TEXT
 from bayesmort.readers.questions import Question
 from bayesmort.readers.recipes.lists import ListRows
 from bayesmort.readers.spelling.numbers import is_blank
-from bayesmort.readers.spelling.vocabulary import WORDS
+from bayesmort.readers.spelling.vocabulary import WORDS, mentions
 
 MOST_STATUSES = 8
+_ANY_OTHER = "*"
+_CROSSES = ("x", "X", "+", "†", "✝")
+_NOT_DEAD = re.compile(rf"\b(not|no|non) ({'|'.join(WORDS['dead'])})\b")
+_LIKENESS = 0.75  # that of "daed" to "dead"
 
 
 def spell_columns(table: ListRows, lives: pd.Series) -> pd.DataFrame:
@@ -56,8 +64,14 @@ def _status(is_dead: pd.Series) -> pd.Series:
 
 def _said_to_be_dead(table: ListRows) -> pd.Series:
     """Whether each row's status means death. What was taken for what is said, unless it is plain."""
-    statuses, place = table.text("status"), table.grid.place
-    labels = [label for label in statuses.unique().tolist() if not is_blank(label)]
+    statuses, place = _statuses(table), table.grid.place
+    labels = [label for label in statuses.unique().tolist() if not is_blank(label) or label in _CROSSES]
+    dates = table.text("death_date")
+    is_dated = ~dates.isin(list(filter(is_blank, dates.unique())))
+    if "status" in table.labels and not labels and not is_dated.any():
+        cause = f"{place}: the column {table.heading('status')!r} is empty, so nothing says who died."
+        advice = "Fill it in, or name another with --column status=HEADING."
+        raise Question(cause, advice, [("columns", table.sheet.name(at)) for at in table.having("status")])
     is_flag = compact(table.heading("status")) in WORDS["dead"]  # a 1 means death only under such a heading
     dead = [label for label in labels if _means_dead(label, is_flag)]
     if {"D", "P"} <= set(labels):  # beside pensioners, these may be the deferred
@@ -70,10 +84,50 @@ def _said_to_be_dead(table: ListRows) -> pd.Series:
             'Say which does with --dead STATUS, or give it the label "dead" in a recipe.',
             [("labels", "status", label) for label in labels[:MOST_STATUSES]],
         )
+    undated = set(statuses[~is_dated].unique())
+    doubtful = [label for label in unknown if label in undated and _may_mean_dead(label)]
+    if _has_more_codes(table):  # of the codes 1 and 2, either may be the deaths
+        doubtful += [label for label in dead if label.removesuffix(".0") == "1" and label in undated]
+    if doubtful:
+        raise Question(
+            f"{place}: the status {listing(doubtful, MOST_STATUSES)} may or may not mean dead.",
+            'If it does, give --dead STATUS. If not, give it the label "alive" in a recipe.',
+            [("labels", "status", label) for label in doubtful[:MOST_STATUSES]],
+        )
     if unknown and dead:
         found = f"the status {listing(dead, MOST_STATUSES)} is taken for a death"
         table.remark(f"{found}, and {listing(unknown, MOST_STATUSES)} is not. --dead STATUS adds one.")
     return statuses.isin(dead)
+
+
+def _statuses(table: ListRows) -> pd.Series:
+    """Each row's status. A recipe's label for "*" holds for all those that it does not name."""
+    statuses, named = table.text("status"), table.recipe.labels_of("status")
+    if _ANY_OTHER not in named:
+        return statuses
+    if named[_ANY_OTHER] not in ("dead", "alive"):
+        raise DataError(f'{table.grid.place}: the label of the status "*" is "dead" or "alive".')
+    kept = [label for label in statuses.unique() if is_blank(label) or label in named.values()]
+    return statuses.where(statuses.isin(kept), named[_ANY_OTHER])
+
+
+def _has_more_codes(table: ListRows) -> bool:
+    """Whether the file's statuses have numbers other than 0 and 1."""
+    written = [label for at in table.having("status") for label in table.body[at].unique()]
+    codes = {label.removesuffix(".0") for label in written}
+    return any(code.isdecimal() for code in codes - {"0", "1"})
+
+
+def _may_mean_dead(label: str) -> bool:
+    """Whether a status is like a word for death: misspelt, cut short, or in another language."""
+    words = _NOT_DEAD.sub("", plain(label))
+    if label in _CROSSES or mentions("death", words) or mentions("death", words.replace(" ", "")):
+        return True
+    for word in words.split():
+        alike = [known for known in WORDS["dead"] if len(known) > 3 and known[0] == word[0]]
+        if get_close_matches(word, alike, cutoff=_LIKENESS):
+            return True
+    return False
 
 
 def _means_dead(label: str, is_flag: bool) -> bool:
