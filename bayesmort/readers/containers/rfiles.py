@@ -24,7 +24,7 @@ def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[CellGrid]
     with decoding(file, "R data"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # rdata warns of every S3 class that it leaves as a list
         parsed = rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
-        converted = rdata.conversion.convert(parsed)
+        converted = rdata.conversion.convert(parsed, constructor_dict=_CLASSES)
         objects = {"": converted} if single else {str(name): value for name, value in converted.items()}
         names = list(dict.fromkeys(name.split("$")[0] for name in chosen))
         require_present(names, list(objects), "object", file)
@@ -32,6 +32,43 @@ def read_r(file: str, content: bytes, chosen: tuple[str, ...]) -> list[CellGrid]
     if not grids:
         raise NoTableError(f"{file} holds no StMoMoData, demogdata, data frame or matrix with dimnames.")
     return grids
+
+
+def _floats(values: ArrayLike) -> Floats:
+    """R's numbers, with NaN for NA."""
+    return np.ma.filled(np.ma.asarray(values, float), np.nan)
+
+
+def _factor(codes: ArrayLike, attributes: Mapping) -> pd.Categorical:
+    """A factor's labels. Its codes count from 1, and some may be NA."""
+    positions = np.nan_to_num(_floats(codes)).astype(int) - 1
+    labels = np.array([*attributes["levels"], None], object)
+    return pd.Categorical(labels[positions])
+
+
+def _dates(days: ArrayLike, attributes: Mapping) -> np.ndarray:
+    """A Date counts days from 1970, and the older class date counts them from 1960."""
+    origin = np.datetime64("1970-01-01" if "Date" in attributes["class"] else "1960-01-01")
+    whole = np.floor(_floats(days))
+    texts = np.datetime_as_string(origin + whole.astype("timedelta64[D]"))
+    return np.where(np.isfinite(whole), texts, "")
+
+
+def _times(seconds: ArrayLike, attributes: Mapping) -> np.ndarray:
+    """The days of R's times, in their own time zone. Without one, they are in UTC."""
+    moments = pd.to_datetime(_floats(seconds), unit="s", utc=True)
+    local = moments.tz_convert(_word(attributes, "tzone") or "UTC")
+    return local.strftime("%Y-%m-%d").fillna("").to_numpy(str)
+
+
+_CLASSES = {
+    **rdata.conversion.DEFAULT_CLASS_MAP,
+    "factor": _factor,
+    "ordered": _factor,
+    "Date": _dates,
+    "date": _dates,
+    "POSIXct": _times,
+}
 
 
 def _grids(file: str, name: str, value: object) -> Iterator[CellGrid]:
@@ -76,5 +113,5 @@ def _matrix(values: ArrayLike, ages: Floats, years: Floats) -> pd.DataFrame:
         if str(values[values.dims[0]].values[-1]).endswith("+"):
             labels[-1] += "+"
         values = values.values
-    cells: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    cells = _floats(values)
     return pd.DataFrame(cells, pd.Index(labels, name="age"), [f"{year:g}" for year in years])
