@@ -348,3 +348,13 @@ def test_another_spelling_makes_no_other_group(write):
 
 def test_a_scenarios_row_without_a_value_is_named(write):
     assert "no value of e65 in rows 3" in examine(write("year,e65\n2030,19\n2040,\n"), "scenario").notices[0]
+
+
+def test_a_rate_at_the_maturity_0_is_named_and_can_be_the_first_years(write):
+    file = write(table("maturity;rate", [0, 1], [0.03, 0.02]))
+    reading = examine(file, "yield-curve")
+    assert rows_of(reading).to_numpy().tolist() == [[1, 0.02]]
+    assert "left out the value 0.03 at the maturity 0" in " ".join(reading.notices)
+    shifted = examine(file, "yield-curve", recipe={"columns": {"maturity": {"role": "maturity", "shift": 1}}})
+    assert rows_of(shifted).to_numpy().tolist() == [[1, 0.03], [2, 0.02]]
+    assert not shifted.notices

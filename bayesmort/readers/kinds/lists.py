@@ -146,6 +146,10 @@ def curve_rows(table: ListRows) -> pd.DataFrame:
     is_too_high = (values > 2) & (role == "discount")
     table.faults.add(is_too_high, "{} is no discount factor. Is its scale 100?", values)
     table.faults.refuse()
+    at_once = values[maturities == 0]
+    if at_once.size and at_once[0] not in (0, 1):
+        found = f"left out the value {at_once[0]:g} at the maturity 0"
+        table.remark(f"{found}. If it is the first year's, give the maturities shift = 1 in a recipe.")
     maturities, values = maturities[order][maturities[order] > 0], values[order][maturities[order] > 0]
     with np.errstate(all="ignore"):
         if role == "forward":
@@ -175,7 +179,7 @@ def _maturities(table: ListRows) -> Floats:
             "Give the column a scale in a recipe: 12 for months.",
             [("columns", table.sheet.name(column), "scale")],
         )
-    return found
+    return found + (table.columns[column].shift or 0)
 
 
 def standard_rows(table: ListRows) -> pd.DataFrame:
