@@ -132,7 +132,7 @@ def test_the_arrow_inverts_the_curvature_with_gradients_that_do_not_grow_with_th
 
 
 def test_the_staged_map_has_the_jacobian_that_it_claims(pool):
-    _, model, settings = regions(2, counts=True)
+    _, model, settings = regions(3, counts=True)
     target = Target(model, {})
     density, size = target.density().density(), len(target.start)
     members = membership(density, target.start, target.positions(settings["scales"]))

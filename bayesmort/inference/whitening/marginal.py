@@ -18,6 +18,7 @@ from bayesmort.inference.whitening.skewness import Warp, tilted, warp
 MAX_ROUNDS = 25
 LONGEST_STEP = 1.0  # of a log scale in one round
 LONGEST_TILT = 10.0  # of any coordinate
+FEW_BLOCKS = 2  # so few spare less than differencing to both sides would cost
 MANY_BLOCKS = 50  # so many are small areas, whose curvature can be differenced to one side
 TIGHT = 0.9  # a squared multiple correlation
 NEAR = 0.1  # a step of the log scales so short that the curvature is worth finding again
@@ -102,6 +103,8 @@ def marginal(
     latent = np.setdiff1d(np.arange(len(start)), scales)
     shared, bounded = latent[labels[latent] < 0], np.intersect1d(bounded, latent[members.owner[latent] < 0])
     blocks = [latent[labels[latent] == label] for label in np.unique(labels[latent]) if label >= 0]
+    if len(blocks) <= FEW_BLOCKS:
+        shared, blocks = latent, []
     steps, spread, tolerance = np.full(len(start), FIRST_STEP), np.ones(len(scales)), 0.02 + 1e-5 * len(start)
     arrow, attempt, in_order = None, 0, False
     both_sides = 0 < len(blocks) < MANY_BLOCKS

@@ -27,7 +27,6 @@ from bayesmort.report.plots.style import (
     title,
 )
 from bayesmort.surfaces import RateSurface
-from bayesmort.surfaces.threads import in_threads
 
 PLOTTED_PATHS = 1000
 YEARS_AT_ONCE = 20  # bounds the memory that the ages not shown take
@@ -90,8 +89,7 @@ def rate_fan(
             f"No age or age group starts at {unknown[0]}: the data has {surface.data.describe()}."
         )
     runs = np.array_split(surface.all_years, -(-len(surface.all_years) // YEARS_AT_ONCE))
-    parts = in_threads(lambda run: _rates(surface, run, population).sel(age=np.unique(chosen)), runs)
-    rates = xr.concat(list(parts), "year")
+    rates = xr.concat([_rates(surface, run, population).sel(age=np.unique(chosen)) for run in runs], "year")
     observed = _observed(surface, population)
     ax = axes(ax)
     for number, age in enumerate(chosen):
