@@ -3,8 +3,9 @@
     python benchmarks/speed.py HMD_FOLDER
 
 Italy, ages 0-100, 1970-2019; 4 chains of 1000 draws. Each run is a new process: first with empty caches, then
-with the caches that it left. Lee-Carter is fitted to the males. The job is `bayesmort project` to 2070, for
-the males and for both sexes. Exits with status 1 if the two Lee-Carter posteriors differ.
+five times with the caches that it left, of which the median is shown. Lee-Carter is fitted to the males. The
+job is `bayesmort project` to 2070, for the males and for both sexes. Exits with status 1 if the two
+Lee-Carter posteriors differ.
 """
 
 import argparse
@@ -27,6 +28,7 @@ import bayesmort as bm
 NAMES = ("alpha", "beta", "kappa")
 # In Monte Carlo standard errors, over some 500 comparisons.
 LARGEST_GAP = 4.5
+WARM_ROUNDS = 5
 SEXES = ("male", "female,male")
 JOB = "--region ITA --ages 0-100 --years 1970-2019 --to 2070 --seed 1"
 
@@ -154,15 +156,21 @@ def by_arviz(function, draws, **options):
 def measure_all(hmd):
     """Nothing large is imported here, as a child's peak memory starts from its parent's."""
     compileall.compile_dir(Path(bm.__file__).parent, quiet=1)  # as installing did for every other library
-    runs = {}
-    for name in (*FITTERS, *SEXES):
-        with tempfile.TemporaryDirectory() as caches:
-            for seed, cache in enumerate(("cold", "warm")):
-                is_job = name in SEXES
-                runs[name, cache] = (
-                    measure_job(hmd, name, Path(caches)) if is_job else measure(hmd, name, seed, Path(caches))
+    rounds = {name: [] for name in (*FITTERS, *SEXES)}
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(1 + WARM_ROUNDS):  # in turn, so that a slow spell of the machine hits all alike
+            for name, runs in rounds.items():
+                caches, seed = Path(folder, name.replace(",", "-")), min(number, 1)
+                caches.mkdir(exist_ok=True)
+                runs.append(
+                    measure_job(hmd, name, caches) if name in SEXES else measure(hmd, name, seed, caches)
                 )
-    return runs
+    found = {}
+    for name, (cold, *warm) in rounds.items():
+        warm.sort(key=lambda run: run["process"])
+        print(f"{name}, warm:", ", ".join(f"{run['process']:.1f} s" for run in warm))
+        found |= {(name, "cold"): cold, (name, "warm"): warm[WARM_ROUNDS // 2]}
+    return found
 
 
 def show_lee_carter(runs):
