@@ -160,9 +160,7 @@ class Cells:
             at = np.clip(youngest, first, last) - first
         else:
             # The means are taken along the birth years, once for each width of group, and not in every cell.
-            spans = np.count_nonzero(shares[self.age], axis=1)
-            _, example, width_of = np.unique(spans, return_index=True, return_inverse=True)
-            widths = shares[self.age[example]]
+            widths, width_of = np.unique(shares[self.age], axis=0, return_inverse=True)
             born = np.arange(youngest.min(), youngest.max() + 1)
             parts = [
                 values[..., np.tile(np.clip(born - k, first, last) - first, len(widths))]
