@@ -262,6 +262,11 @@ class Page:
         """The figure's pixels and its title."""
         figure = ax.get_figure(root=True)
         assert figure is not None
+        if figure.canvas.manager is not None:
+            import matplotlib.pyplot as plt
+
+            plt.close(figure)
+        canvas = FigureCanvasAgg(figure)
         figure.set_dpi(DOTS_PER_INCH)  # before the layout, so that each text is measured once
         if engine := figure.get_layout_engine():
             engine.execute(figure)
@@ -270,11 +275,6 @@ class Page:
         if self._format:
             name = _file_name(len(self.saved_figures) + 1, title or self._heading)
             self.saved_figures[f"{name}.{self._format}"] = _rendered(figure, self._format)
-        if figure.canvas.manager is not None:
-            import matplotlib.pyplot as plt
-
-            plt.close(figure)
-        canvas = figure.canvas if type(figure.canvas) is FigureCanvasAgg else FigureCanvasAgg(figure)
         canvas.draw()
         return np.array(canvas.buffer_rgba()), title
 

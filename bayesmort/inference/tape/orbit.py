@@ -18,7 +18,7 @@ DIVERGENT_ERROR = 1000.0  # in the energy, as in nutpie and Stan
 LARGEST_LOG = 600.0  # of a weight, which only a chain far from the posterior meets
 # Rows of a state. The force is the gradient less a standard normal's.
 POSITION, FORCE, MOMENTUM = range(3)
-# Columns of a draw's statistics.
+# Columns of a draw's statistics, in the order of `chains.STATS`.
 DIVERGING, ENERGY, ENERGY_ERROR, N_STEPS, DEPTH, STEP_SIZE, MEAN_TREE_ACCEPT = range(7)
 KernelCall = Callable[[int, int, int, int, int], int]
 

@@ -79,16 +79,15 @@ class Arrow:
 
         found = list(pool.map(eliminated, range(len(self.blocks))))
         parts = [part for part, _ in found]
-        pieces = np.array_split(basis[count:], TASKS if len(parts) > TASKS else 1)
-        for explained in pool.map(lambda rows: rows.T @ rows, pieces):
-            schur -= explained
-        basis[:count], definite = _inverse_root(schur)
-        if count:
-            list(pool.map(follow, parts, following))
+        if parts:
+            pieces = np.array_split(basis[count:], TASKS if len(parts) > TASKS else 1)
+            for explained in pool.map(lambda rows: rows.T @ rows, pieces):
+                schur -= explained
+        basis[:count], corner_is_sound = _inverse_root(schur)
+        list(pool.map(follow, parts, following))
         moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
-        return Directions(self.size, [*parts, Part(moved, basis)]), definite and all(
-            sound for _, sound in found
-        )
+        definite = corner_is_sound and all(sound for _, sound in found)
+        return Directions(self.size, [*parts, Part(moved, basis)]), definite
 
 
 def differenced(

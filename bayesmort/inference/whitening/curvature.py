@@ -113,9 +113,8 @@ def precisions(density: Density, point: Vector, blocks: list[Part]) -> list[Matr
     found = {}
     for numbers in passes(len(blocks)):
         together = [blocks[number] for number in numbers]
-        changes = gradient_changes(
-            density, point, together, STEP, np.concatenate([one.rows for one in together])
-        )
+        rows = np.concatenate([one.rows for one in together])
+        changes = gradient_changes(density, point, together, STEP, rows)
         ends = np.cumsum([len(one.rows) for one in together])
         for number, part, own in zip(numbers, together, np.split(changes, ends[:-1]), strict=True):
             matrix = part.basis.T @ own[:, : part.basis.shape[1]] / -STEP
@@ -137,10 +136,8 @@ def inverse_root(matrix: Matrix, floor: float = FLOOR) -> Matrix:
 
 def refined(density: Density, point: Vector, frame: Directions) -> Directions:
     """A frame of unit curvature. Differencing along the last one keeps flat directions accurate."""
-    blocks, shared = (
-        Directions(frame.size, whitened_blocks(density, point, frame.parts[:-1])),
-        frame.parts[-1],
-    )
+    *own, shared = frame.parts
+    blocks = Directions(frame.size, whitened_blocks(density, point, own))
     if blocks.parts and shared.basis.size:
         pulls = gradient_changes(density, point, [shared], STEP, np.arange(len(point))) / STEP
         shared = replace(shared, basis=shared.basis + blocks.push(blocks.pull(pulls))[shared.rows])

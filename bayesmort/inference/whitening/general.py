@@ -147,14 +147,9 @@ def _following_the_scales(
     order = np.tril(blocks[:, None] == blocks, -1).sum(axis=1)
     nudged = point.copy()
     nudged[scales] += 0.2 * (-1.0) ** order * 0.4 ** (order // 2)
-    frame = joined(
-        density,
-        point,
-        [
-            *_aligned(density, point, nudged, frame.parts[:-1]),
-            *_aligned(density, point, nudged, frame.parts[-1:]),
-        ],
-    )
+    *own_parts, shared = frame.parts
+    aligned = _aligned(density, point, nudged, own_parts) + _aligned(density, point, nudged, [shared])
+    frame = joined(density, point, aligned)
     drift, stretch, curvature = _marginal(density, point, frame, hyper, labels)
     if len(frame.parts) == 1:  # one population's indices are coupled, which acts as no change of scale does
         hyper = replace(hyper, basis=inverse_root(curvature, floor=0.5))
@@ -205,10 +200,9 @@ def _triangular(part: Part) -> Part:
 
 def _aligned(density: Density, point: Vector, nudged: Vector, parts: list[Part]) -> list[Part]:
     """Rotate each part to the directions that a change of the scales stretches without mixing them."""
+    before, after = precisions(density, point, parts), precisions(density, nudged, parts)
     turned = []
-    for part, here, there in zip(
-        parts, precisions(density, point, parts), precisions(density, nudged, parts), strict=True
-    ):
+    for part, here, there in zip(parts, before, after, strict=True):
         root = inverse_root(here)
         axes = np.linalg.eigh(root.T @ (there - here) @ root)[1]
         turned.append(replace(part, basis=part.basis @ root @ axes))
