@@ -59,7 +59,7 @@ def time_lived(
     if infant not in INFANT_RULES:
         raise ModelError(f"Unknown infant rule {infant!r}: choose from {', '.join(INFANT_RULES)}.")
     ages, widths = np.asarray(ages), np.asarray(widths, float)
-    a = np.array(np.broadcast_to(widths / 2, m.shape))
+    a = np.full_like(m, widths / 2, float)
     wide = widths > 1
     # Greville's correction for mortality that rises by a tenth a year within a group.
     a[..., wide] = np.maximum(a[..., wide] - widths[wide] ** 2 / 12 * (m[..., wide] - 0.1), widths[wide] / 5)

@@ -33,7 +33,7 @@ def m_to_q(
     """
     _check(rule)
     if rule == "ax":
-        return np.minimum(width * m / (1 + (width - (width / 2 if ax is None else ax)) * m), 1)
+        return np.minimum(m / ((width - (width / 2 if ax is None else ax)) * m + 1) * width, 1)
     return -np.expm1(-width * m - (0.008 * width**3 * m**2 if rule == "reed-merrell" else 0))
 
 

@@ -18,7 +18,12 @@ def _from_birth(table: LifeTable) -> None:
 
 
 def _at(values: Floats, rows: Integers) -> Floats:
-    return np.take_along_axis(values, rows[..., None], axis=-1)[..., 0]
+    tables = values.reshape(rows.size, values.shape[-1])
+    return tables[np.arange(rows.size), rows.ravel()].reshape(rows.shape)
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("...x,...x", first, second)
 
 
 def infant_mortality(table: LifeTable) -> Floats:
@@ -35,20 +40,13 @@ def modal_age(table: LifeTable) -> Floats:
     NaN where the peak is at either end of the ages, so that they cannot place it.
     """
     first = int(np.searchsorted(table.ages, CHILDHOOD))
-    edges, deaths = table.ages[first:], table.dx[..., first:-1]
-    if len(edges) < 4:
+    if len(table.ages) - first < 4:
         raise DataError("It needs three adult age groups.")
-    if len(wide := np.flatnonzero(np.diff(edges) > 1)) and wide[-1] + 2 < len(edges):
-        # The single ages that a closure adds are joined into groups like the last one before them.
-        last, width = wide[-1], np.diff(edges)[wide[-1]]
-        kept = np.append(np.arange(last + 1), np.arange(last + 1, len(edges), width))
-        edges, deaths = edges[kept], np.add.reduceat(deaths[..., : kept[-1]], kept[:-1], axis=-1)
-    widths = np.diff(edges)
-    if len(widths) >= SMOOTHING_AGES and (widths == 1).all():
-        # Fitted rates are ragged over age, which would make the peak jump between neighbours.
-        density = (deaths.reshape(-1, len(widths)) @ _smoother(len(widths))).reshape(deaths.shape)
-    else:
-        density = deaths / widths
+    edges, to_density = _density_map(tuple(table.ages[first:]))
+    widths, density = (
+        np.diff(edges),
+        np.tensordot(table.dx[..., first:][..., : len(to_density)], to_density, 1),
+    )
     highest = density.argmax(axis=-1)
     peak = np.clip(highest, 1, len(widths) - 2)
     rise, fall = (_at(density, peak) - _at(density, peak + step) for step in (-1, 1))
@@ -61,6 +59,20 @@ def modal_age(table: LifeTable) -> Floats:
 
 
 @cache
+def _density_map(ages: tuple[int, ...]) -> tuple[Integers, Floats]:
+    """The edges of groups, and the matrix (age, group) from a table's deaths to those per year of age."""
+    edges, kept = np.array(ages), np.arange(len(ages))
+    widths = np.diff(edges)
+    if len(widths) >= SMOOTHING_AGES and (widths == 1).all():
+        # Fitted rates are ragged over age, which would make the peak jump between neighbours.
+        return edges, _smoother(len(widths))
+    if len(wide := np.flatnonzero(widths > 1)) and wide[-1] + 2 < len(edges):
+        # The single ages that a closure adds are joined into groups like the last one before them.
+        last = wide[-1]
+        kept = np.append(kept[: last + 1], kept[last + 1 :: widths[last]])
+    return edges[kept], np.repeat(np.diag(1 / np.diff(edges[kept])), np.diff(kept), axis=0)
+
+
 def _smoother(count: int) -> Floats:
     """The matrix (age, age) that takes each value from a quintic through the `SMOOTHING_AGES` around it."""
     powers = np.vander(np.linspace(-1, 1, SMOOTHING_AGES), 6)
@@ -82,9 +94,11 @@ def gini(table: LifeTable) -> Floats:
     """One minus twice the area under the Lorenz curve, with exponential deaths in the open age."""
     _from_birth(table)
     # Each group's lifespans count for those who die before it, and against those who die after it.
-    years = table.dx * (table.ages + table.ax)
-    between = np.vecdot(years, 1 - 2 * table.lx + table.dx)
-    return (between + table.dx[..., -1] ** 2 * table.ax[..., -1] / 2) / years.sum(axis=-1)
+    years = table.ages + table.ax
+    years *= table.dx
+    total = years.sum(axis=-1)
+    between = total - 2 * _dot(years, table.lx) + _dot(years, table.dx)
+    return (between + table.dx[..., -1] ** 2 * table.ax[..., -1] / 2) / total
 
 
 def gini_debon(table: LifeTable) -> Floats:
@@ -98,7 +112,7 @@ def interquartile_range(table: LifeTable) -> Floats:
     _from_birth(table)
 
     def age_when(surviving: float) -> Floats:
-        row = (table.lx > surviving).sum(axis=-1) - 1
+        row = (table.lx > surviving).sum(axis=-1, dtype=np.int16) - 1
         alive = _at(table.lx, row)
         with np.errstate(divide="ignore", invalid="ignore"):
             within = np.append(np.diff(table.ages), 0)[row] * (alive - surviving) / _at(table.dx, row)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -113,8 +114,21 @@ def life_table(
 
 
 def _from_probabilities(ages: Integers, m: Floats, q: Floats, a: Floats) -> LifeTable:
-    survivors = np.ones_like(q)
-    np.cumprod(1 - q[..., :-1], axis=-1, out=survivors[..., 1:])
+    survivors = _survivors(q)
     deaths = survivors * q
-    lived = np.append(np.diff(ages), 1.0) * (survivors - deaths) + a * deaths
+    lived = survivors - deaths
+    lived *= np.append(np.diff(ages), 1.0)
+    lived += a * deaths
     return LifeTable(ages, m, q, a, survivors, deaths, lived)
+
+
+def _survivors(q: Floats) -> Floats:
+    survivors = np.empty_like(q)
+    survivors[..., 0] = 1
+    np.subtract(1, q[..., :-1], out=survivors[..., 1:])
+    if survivors.flags.c_contiguous:
+        return np.cumprod(survivors, axis=-1, out=survivors)
+    # NumPy's running product goes table by table, even where each age's values lie together.
+    for younger, older in pairwise(np.moveaxis(survivors, -1, 0)):
+        older *= younger
+    return survivors

@@ -59,7 +59,7 @@ def predictors(anchors: Floats, age: int, sex: str, open_rate: Floats | None = N
     half = np.repeat(np.eye(2), ANCHOR_AGES // 2, axis=0) / (ANCHOR_AGES // 2)
     means = np.log(np.clip(anchors @ half, lowest / 2, 1.0))
     level = np.maximum(means[..., 1], np.log(lowest))
-    found = np.zeros((*level.shape, len(PREDICTORS)))
+    found = np.moveaxis(np.zeros((len(PREDICTORS), *level.shape)), 0, -1)
     found[..., 0], found[..., 1], found[..., 2] = 1, MALE.get(sex, 0.5), level
     found[..., 3] = np.clip(level - means[..., 0], *SLOPE_LIMITS)
     if open_rate is not None:
@@ -96,8 +96,8 @@ class Tail:
         """Rates (..., age) above groups of this width, with standard normal `errors` (...)."""
         spread = np.broadcast_to(errors, predictors.shape[:-1])[..., None]
         inputs = np.concatenate([predictors, spread], axis=-1)
-        logs = inputs.reshape(-1, inputs.shape[-1]) @ np.vstack([self.coefficients, self._error(width)])
-        return np.exp(logs, out=logs).reshape(*inputs.shape[:-1], -1)
+        logs = np.tensordot(np.vstack([self.coefficients, self._error(width)]), inputs, (0, -1))
+        return np.moveaxis(np.exp(logs, out=logs), 0, -1)
 
     def widening(self, years: Integers, width: int = 1) -> Floats:
         """How many times larger the error is in each calendar year than in those it was learned from."""

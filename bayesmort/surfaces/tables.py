@@ -17,7 +17,7 @@ from bayesmort.surfaces.long_term import middle_ages
 from bayesmort.surfaces.source import BLOCK_VALUES, RateSource
 from bayesmort.surfaces.threads import in_threads
 
-CHUNK_VALUES = 200_000
+CHUNK_VALUES = 400_000
 """The rates that become life tables at once: few enough to stay in the processor's cache."""
 
 Kernel = Callable[[LifeTable], Floats]
@@ -102,8 +102,12 @@ class Tables:
         steered = self._steered_tail(row, years)
         for start in range(0, len(m), size):
             chunk = slice(start, start + size)
-            rates, ages = closure.close(np.ascontiguousarray(m[chunk].swapaxes(1, 2), float), errors[chunk])
-            yield rates if steered is None else rates * steered, ages
+            # With each age's rates together in memory, a step over age is one quick pass over all the tables.
+            by_age = np.ascontiguousarray(m[chunk].swapaxes(0, 1), float)
+            rates, ages = closure.close(np.moveaxis(by_age, 0, -1), errors[chunk])
+            if steered is not None:
+                rates *= steered
+            yield rates, ages
 
     def _steered_tail(self, row: int, years: Integers) -> Floats | None:
         """Factors (year, age) by which the ages above the data's also converge to a long-term rate."""

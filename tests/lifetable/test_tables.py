@@ -243,3 +243,12 @@ def test_periods_of_five_years_act_as_five_equal_years():
     assert periods.extended(2129) is periods
     with pytest.raises(bm.DataError, match="forecast first"):
         periods.truncated_life_expectancy(65, 11, [2120])
+
+
+@pytest.mark.parametrize("ages", [AGES, np.r_[0, 1, 5:85:5, 85:101]])
+def test_indicators_do_not_depend_on_the_order_in_memory(ages):
+    m = np.exp(-9.5 + 0.09 * ages + np.random.default_rng(0).normal(0, 0.05, (3, 4, len(ages))))
+    by_age = life_table(np.moveaxis(np.moveaxis(m, -1, 0).copy(), 0, -1), ages)
+    for indicator in indicators.INDICATORS.values():
+        singly = [[indicator(life_table(one, ages)) for one in row] for row in m]
+        np.testing.assert_allclose(indicator(by_age), singly, rtol=1e-10, equal_nan=False)
