@@ -91,6 +91,8 @@ def linear_algebra():
     )
     batched = pt.stack([x, x**2]) @ factor
     pm.Potential("y", (solved.T * WEIGHTS).sum() + pt.dot(pt.dot(x, x[1]), x[:, 0]) + pt.sin(batched).sum())
+    pm.Potential("shared_left", pt.sin(factor @ pt.stack([x.T, x.T**2])) * WEIGHTS.T)
+    pm.Potential("none_shared", pt.sin(pt.stack([x, x**2]) @ np.stack([WEIGHTS.T, -WEIGHTS.T])))
     square = pm.Normal("square", shape=(6, 5))
     pm.Potential("products", pt.sin(square @ square[1:]).sum())
     pm.MvNormal("m", mu=x[2], chol=factor, observed=WEIGHTS)

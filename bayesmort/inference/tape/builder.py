@@ -202,11 +202,12 @@ class TapeBuilder:
         for start, size in [(0, self.inputs.at.size), *((step.out, step.size) for step in kept)]:
             if (weight := weights[start : start + size]).any():
                 kept.append(Instruction(k.WEIGH, 0, 0, (start, self._range(weight).start, 0, size), []))
-        memory = np.zeros(self._size)
+        memory, is_constant = np.zeros(self._size), np.zeros(self._size, bool)
         for start, values in self._constants.items():
             memory[start : start + len(values)] = values
+            is_constant[start : start + len(values)] = True
         results = np.ascontiguousarray([] if outputs is None else outputs.ravel(), np.int64)
-        program = encode(kept, self._constants, self._size, density=outputs is None)
+        program = encode(kept, is_constant, density=outputs is None)
         return Tape(*program, np.concatenate(self._factors), memory, offset, self.inputs.at.size, results)
 
     def _absorb(self, step: Instruction, weights: Vector) -> bool:
@@ -216,7 +217,8 @@ class TapeBuilder:
             weights[step.reads[0]] += weight
             weights[step.reads[1]] += weight if step.op == k.ADD else -weight
         elif step.op == k.GATHER:
-            np.add.at(weights, np.asarray(step.reads[0]), weight)
+            # NumPy copies all the weights if what it adds is a view of them.
+            np.add.at(weights, np.asarray(step.reads[0]), weight.copy())
         elif step.op == k.SCATTER:
             weights[step.reads[0]] += weights[step.targets]
         elif step.op in (k.MUL, k.DIV) and known[1] is not None and len(known[1]) == step.size:

@@ -4,7 +4,7 @@ The elementwise work that ends a density, such as a likelihood's over all cells,
 tile runs forward and at once in reverse, in the same small piece of memory, which stays in the cache.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,10 +29,10 @@ class Instruction:
 
 
 def encode(
-    steps: list[Instruction], constants: Mapping[int, NDArray[np.float64]], memory: int, density: bool
+    steps: list[Instruction], is_constant: NDArray[np.bool_], density: bool
 ) -> tuple[k.Integers, k.Integers, k.Integers]:
     """The code, the runs of its gathers and scatters, and the schedule: rows (start, stop, in reverse)."""
-    tiled = _tiled(steps, memory) if density else {}
+    tiled = _tiled(steps, len(is_constant)) if density else {}
     groups: dict[int, list[Instruction]] = {0: []}
     for step in steps:
         groups.setdefault(tiled.get(step.arguments[0] if step.op == k.WEIGH else step.out, 0), []).append(
@@ -44,7 +44,7 @@ def encode(
         table = np.zeros((len(offsets), len(group), 8), np.int64)
         for step, row in zip(group, table.swapaxes(0, 1), strict=True):
             row[:, : 3 + len(step.arguments)] = step.op, step.out, step.size, *step.arguments
-            row[:, 7] = _adjoints_wanted(step, constants)
+            row[:, 7] = _adjoints_wanted(step, is_constant)
             if step.op in (k.GATHER, k.SCATTER):
                 found, firsts = _runs(
                     np.asarray(step.reads[0]) if step.op == k.GATHER else step.targets, offsets
@@ -83,13 +83,9 @@ def _tiled(steps: list[Instruction], memory: int) -> dict[int, int]:
     return tiled
 
 
-def _adjoints_wanted(step: Instruction, constants: Mapping[int, NDArray[np.float64]]) -> int:
+def _adjoints_wanted(step: Instruction, is_constant: NDArray[np.bool_]) -> int:
     """A bit for each of the first two operands that is not a constant."""
-    wanted = 0
-    for bit, read in enumerate(step.reads[:2]):
-        constant = isinstance(read, slice) and len(constants.get(read.start, ())) >= read.stop - read.start
-        wanted |= (not constant) << bit
-    return wanted
+    return sum((not is_constant[read].all()) << bit for bit, read in enumerate(step.reads[:2]))
 
 
 def _runs(at: Positions, offsets: Positions) -> tuple[Positions, Positions]:

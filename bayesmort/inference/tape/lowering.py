@@ -1,5 +1,6 @@
 """Walks a PyTensor graph, computing what is constant and recording the rest."""
 
+from math import prod
 from operator import getitem
 from typing import cast
 
@@ -154,8 +155,11 @@ def _blockwise(b: TapeBuilder, node: Apply, values: list[Value]) -> list[Value]:
     core = node.op.core_op.make_node(
         *(pt.tensor(dtype=x.type.dtype, shape=x.type.shape[rank:]) for x in node.inputs)
     )
+    is_product = type(core.op).__name__ == "Dot" and any(isinstance(value, Slots) for value in values)
+    if is_product and (whole_product := _as_one_product(b, values[0], values[1], rank)):
+        return [whole_product]
     values = [rearranged(value, np.broadcast_to, batch + shape_of(value)[rank:]) for value in values]
-    if type(core.op).__name__ == "Dot" and any(isinstance(value, Slots) for value in values):
+    if is_product:
         values = [b.packed(value) for value in values]  # so that the products, too, lie end to end
     results = [
         _node(b, core, [rearranged(value, getitem, (*index, ...)) for value in values])
@@ -169,6 +173,24 @@ def _blockwise(b: TapeBuilder, node: Apply, values: list[Value]) -> list[Value]:
         )
         stacked.append(Slots(whole) if variable else whole)
     return stacked
+
+
+def _as_one_product(b: TapeBuilder, left: Value, right: Value, rank: int) -> Slots | None:
+    """A batch of matrix products as a single one, if they all have the same matrix on one side."""
+    if len(shape_of(left)) != rank + 2 or len(shape_of(right)) != rank + 2:
+        return None
+    *left_batch, rows, inner = shape_of(left)
+    *right_batch, _, columns = shape_of(right)
+    if prod(right_batch) == 1:
+        stacked = rearranged(left, np.reshape, (prod(left_batch) * rows, inner))
+        product = b.matmul(stacked, rearranged(right, np.reshape, (inner, columns)))
+        return rearranged(product, np.reshape, (*left_batch, rows, columns))
+    if prod(left_batch) == 1:
+        inner_first = rearranged(right, np.moveaxis, -2, 0)
+        side_by_side = rearranged(inner_first, np.reshape, (inner, prod(right_batch) * columns))
+        product = b.matmul(rearranged(left, np.reshape, (rows, inner)), side_by_side)
+        return Slots(np.moveaxis(product.at.reshape(rows, *right_batch, columns), 0, -2))
+    return None
 
 
 def _linear_algebra(b: TapeBuilder, node: Apply, values: list[Value]) -> Value:
