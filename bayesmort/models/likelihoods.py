@@ -5,7 +5,7 @@ One formula serves NumPy and PyTensor. To add your own, subclass `CountLikelihoo
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 from scipy import special
@@ -16,6 +16,9 @@ from bayesmort.errors import DataError, ModelError
 from bayesmort.models.arrays import NUMPY, Array, Ops, tensor_ops
 from bayesmort.models.frame import Cells
 from bayesmort.models.priors import Prior
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
 
 LIKELIHOODS: dict[str, type["Likelihood"]] = {}
 # Beyond it the negative binomial is Poisson, and rounding in its log-gammas would trap a chain.
@@ -148,10 +151,13 @@ class Likelihood:
 
     def best_extra(self, response: Floats, exposure: Floats, eta: Floats) -> float:
         """The maximum-likelihood value of `extra` for one population's cells."""
+        return self._maximum(lambda extra: self.log_density(response, exposure, eta, extra).sum())
+
+    def _maximum(self, of_extra: Callable[..., float]) -> float:
         from scipy.optimize import minimize_scalar
 
         best = minimize_scalar(
-            lambda log_value: -self.log_density(response, exposure, eta, np.exp(log_value)).sum(),
+            lambda log_value: -of_extra(np.exp(log_value)),
             bounds=np.log(self.extra_range),
             options={"xatol": 1e-3},
         )
@@ -182,6 +188,18 @@ class Likelihood:
 def _log_factorial(ops: Ops, counts: Array) -> Array:
     """Observed counts are arrays, unless PyMC asks for the density of other values."""
     return (NUMPY if isinstance(counts, np.ndarray | float) else ops).gammaln(counts + 1)
+
+
+def _log_gamma_of_sum(ops: Ops, counts: Array, size: Array) -> Array:
+    """A graph takes it once for each count that a population has, and a small area has few."""
+    is_by_population = ops is not NUMPY and cast("TensorVariable", size).type.shape[1:] == (1, 1)
+    if not (is_by_population and isinstance(counts, np.ndarray) and counts.ndim == 3):
+        return ops.gammaln(counts + size)
+    _, count_of = np.unique(counts, return_inverse=True)
+    pairs = np.arange(len(counts))[:, None, None] * counts.size + count_of.reshape(counts.shape)
+    _, firsts, pair_of = np.unique(pairs, return_index=True, return_inverse=True)
+    sizes = (size + np.zeros(counts.shape)).ravel()[firsts]
+    return ops.gammaln(counts.ravel()[firsts] + sizes)[pair_of.reshape(counts.shape)]
 
 
 class CountLikelihood(Likelihood):
@@ -243,9 +261,18 @@ class NegativeBinomial(Poisson, name="negbin"):
     ) -> Array:
         log_m, size = self.log_m(ops, eta), ops.minimum(extra, POISSON_DISPERSION)
         constant = response * np.log(exposure) - _log_factorial(ops, response)
-        total = response + size
-        varying = ops.gammaln(total) + response * log_m - total * ops.log(size + exposure * ops.exp(log_m))
+        log_total = ops.log(size + exposure * ops.exp(log_m))
+        varying = _log_gamma_of_sum(ops, response, size) + response * (log_m - log_total) - size * log_total
         return varying + (size * ops.log(size) - ops.gammaln(size)) + constant
+
+    def best_extra(self, response: Floats, exposure: Floats, eta: Floats) -> float:
+        mean, (counts, repeats) = exposure * self.central_rates(eta, None), np.unique_counts(response)
+
+        def varying(size: float) -> float:
+            rising = repeats @ (special.gammaln(counts + size) - special.gammaln(size))
+            return rising - (response + size) @ np.log1p(mean / size) - (repeats @ counts) * np.log(size)
+
+        return self._maximum(varying)
 
     def deaths(self, rng: np.random.Generator, central_exposure: Floats, m: Floats, extra: Extra) -> Floats:
         assert extra is not None

@@ -9,6 +9,7 @@ from bayesmort.design.identification import mixings, period_factors, rank
 from bayesmort.inference.point.problem import Problem
 from bayesmort.inference.point.start import starting_values
 from bayesmort.models import Cohort, Model, Period
+from bayesmort.models.likelihoods import NegativeBinomial
 
 STMOMO = {
     "lc": (119, -14814.1605), "cbd": (102, -17246.9117), "apc": (162, -12072.6181), "rh": (197, -10692.4722),
@@ -203,3 +204,13 @@ def test_p_simple_is_separate_lee_carter_fits():
         for sex in ("female", "male")
     ]
     np.testing.assert_allclose(point("p-simple", data).fitted_rates(), separate, rtol=1e-5)
+
+
+@pytest.mark.parametrize("link", ["log", "logit"])
+def test_the_best_dispersion_maximises_scipys_likelihood(link):
+    rng, likelihood = np.random.default_rng(0), NegativeBinomial(link)
+    exposure, eta = rng.uniform(50, 500, 400), rng.normal(-3, 1, 400)
+    mean = exposure * likelihood.central_rates(eta, None)
+    deaths, sizes = rng.negative_binomial(8, 8 / (8 + mean)), np.geomspace(2, 50, 2000)[:, None]
+    heights = stats.nbinom.logpmf(deaths, sizes, sizes / (sizes + mean)).sum(axis=1)
+    assert likelihood.best_extra(deaths, exposure, eta) == pytest.approx(sizes[heights.argmax(), 0], rel=3e-3)

@@ -11,6 +11,7 @@ from bayesmort.models import Dynamics
 from bayesmort.models.dynamics.graph import log_density, standardised_errors
 from bayesmort.models.dynamics.series import process_of, simulate
 from bayesmort.models.dynamics.transforms import Decoupled, StandardMean
+from bayesmort.models.likelihoods import NegativeBinomial
 
 RNG = np.random.default_rng(0)
 
@@ -89,3 +90,12 @@ def test_the_sampler_and_pymc_agree_on_the_density(name, sex):
     by_name = {graph.rvs_to_values[graph[key]].name: point[at] for key, at in target.coordinates.items()}
     expected = graph.compile_logp(mode="FAST_COMPILE")(by_name)
     assert target.density().density()(point)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 1), (3, 4, 1)])
+def test_the_graphs_negative_binomial_is_scipys_where_counts_repeat(shape):
+    rng = np.random.default_rng(0)
+    deaths, eta, size = rng.poisson(2, (3, 4, 5)), rng.normal(-2, 1, (3, 4, 5)), rng.uniform(1, 30, shape)
+    density = NegativeBinomial().graph_log_density(deaths, 20.0, pt.as_tensor(eta), pt.as_tensor(size))
+    expected = stats.nbinom.logpmf(deaths, size, size / (size + 20 * np.exp(eta)))
+    np.testing.assert_allclose(density.eval(mode="FAST_COMPILE"), expected, rtol=1e-10)
