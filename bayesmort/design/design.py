@@ -14,7 +14,7 @@ from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import SHARED, Cells, Frame
 from bayesmort.models.specification import Specification
 from bayesmort.models.terms import Period
-from bayesmort.models.terms.base import Component, Slot, total
+from bayesmort.models.terms.base import Component, Slot, predictor_of
 
 YOUNGEST_AGE_WITHOUT_PROFILE = 40
 CACHED_VALUES = 250_000  # of the predictor at once, so that its parts stay in the processor's cache
@@ -135,8 +135,7 @@ class Design:
         for first in range(0, count, size):
             run = slice(first, first + size)
             some = {name: values[run] if len(values) == count else values for name, values in draws.items()}
-            parts = (part for component in chosen for part in component.predictor(some, cells))
-            found[run] = total(parts, cells, len(found[run]))
+            found[run] = predictor_of(chosen, some, cells, len(found[run]))
         return found
 
     def extra(self, draws: Draws, population: Integers) -> Floats | None:

@@ -12,7 +12,8 @@ from bayesmort.design.anchors import anchored
 from bayesmort.design.design import Design
 from bayesmort.models.arrays import Array, Draws, tensor_ops
 from bayesmort.models.builder import Builder
-from bayesmort.models.terms.base import total
+from bayesmort.models.terms import Departure
+from bayesmort.models.terms.base import predictor_of
 
 MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
 LARGEST_START = 1e4  # of a dispersion, whose estimate is often at its bound
@@ -45,8 +46,8 @@ def graph_of(design: Design, rough: Draws, guide: bool = False) -> Builder:
         for component in design.components:
             values |= {name: value[None] for name, value in component.build(graph).items()}
         cells = design.frame.cells(tensor_ops())
-        parts = [part for component in design.components for part in component.predictor(values, cells)]
-        _observe(design, graph, (total(parts, cells, 1) + np.zeros((1, *cells.shape)))[0], guide)
+        eta = predictor_of(design.components, values, cells, 1) + np.zeros((1, *cells.shape))
+        _observe(design, graph, eta[0], guide)
     return graph
 
 
@@ -67,6 +68,9 @@ def _observe(design: Design, graph: Builder, eta: Array, guide: bool) -> None:
     likelihood, extras = design.likelihood, []
     if name := likelihood.extra:
         start, rows = np.minimum(graph.estimate[name], LARGEST_START), design.frame.rows("population")
+        if name == "dispersion" and any(isinstance(term, Departure) for term in design.model.terms):
+            # The estimate is the baseline's, whose overdispersion the departures take up.
+            start = np.full_like(start, LARGEST_START)
         extras.append(graph.prior(name, name, start, ("population",), rows=rows)[:, None, None])
 
     def logp(value: TensorVariable, eta: TensorVariable, extra: TensorVariable | None = None) -> Array:

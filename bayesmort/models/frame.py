@@ -98,6 +98,11 @@ class Frame:
         """Each population's sex."""
         return [str(sex) for sex in self.data.observed.sex.values]
 
+    @cached_property
+    def by_sex(self) -> Rows:
+        """A row for each sex."""
+        return self.rows("sex")
+
     def rows(self, sharing: Sharing) -> Rows:
         """A row for each population, region, sex or group, or one for all."""
         if sharing == "all":

@@ -12,6 +12,7 @@ from bayesmort.display import summary_html
 from bayesmort.errors import DataError, ModelError, notify
 from bayesmort.models.arrays import Draws
 from bayesmort.models.frame import Cells, Future
+from bayesmort.models.terms.base import Component
 from bayesmort.results.calm import calm_neighbours
 from bayesmort.results.fitted import Fitted, calm_surface
 from bayesmort.results.forecast_checks import doubts_about
@@ -98,6 +99,7 @@ class Forecast(RateSurface, Generic[FitT]):
         self.seed, self.n_draws = fit.seed if seed is None else seed, paths
         self.long_term_rate, self.lasting_share = LongTermRate.of(long_term_rate), lasting_share
         self.past_shocks, self.scenario, self.refitted = True, True, False
+        self._national: dict[str, tuple[object, Floats]] = {}
         self._chosen = np.arange(paths) * fit.n_draws // paths
         self._start = _repeated(fit.parameters(), self._chosen)
         self._set_horizon(to)
@@ -194,14 +196,13 @@ class Forecast(RateSurface, Generic[FitT]):
 
     def _own_rates(self, draws: slice, rows: Integers, columns: Integers) -> Floats:
         """The model's own view, in which a calm past may stand for its shock years."""
-        params = self._parameters(draws)
-        rates = self._rates(params, rows, columns)
+        rates = self._rates(draws, rows, columns)
         if self.past_shocks:
             return rates
         before, after = (neighbours[columns] for neighbours in self._calm_neighbours)
         if (shocked := before != columns).any():
             share = (columns - before)[shocked] / np.maximum(after - before, 1)[shocked]
-            earlier, later = (self._rates(params, rows, side[shocked]) for side in (before, after))
+            earlier, later = (self._rates(draws, rows, side[shocked]) for side in (before, after))
             rates = rates.copy()
             rates[..., shocked] = earlier * (later / earlier) ** np.clip(share, 0, 1)
         return rates
@@ -231,14 +232,14 @@ class Forecast(RateSurface, Generic[FitT]):
         """Whether it is of a point fit, with indices of its own."""
         return self.fit.method == "point" and self.fit.reference is None
 
-    def _rates(self, params: Draws, rows: Integers, columns: Integers) -> Floats:
-        design, last = self.fit.design, len(self.fit.years) - 1
+    def _rates(self, draws: slice, rows: Integers, columns: Integers) -> Floats:
+        design, last, params = self.fit.design, len(self.fit.years) - 1, self._parameters(draws)
         extra = design.extra(params, rows[:, None, None])
         kept = [one for one in design.components if self.scenario or one.part != "scenario"]
         passing = [one for one in kept if one.passing and not self.past_shocks]
 
         def predictor(cells: Cells) -> Floats:
-            eta = design.predictor(params, cells, kept)
+            eta = self._predictor(draws, cells, kept)
             if passing and (cells.time <= last).any():
                 eta = eta - design.predictor(params, cells, passing) * (cells.time <= last)
             if self._observed is None:
@@ -256,6 +257,20 @@ class Forecast(RateSurface, Generic[FitT]):
                 "terms. Fit by NUTS, with fewer terms or more data, or forecast less far."
             )
         return rates
+
+    def _predictor(self, draws: slice, cells: Cells, components: list[Component]) -> Floats:
+        """Regions are asked for one after another, so the latest national part of each sex is kept."""
+        design, params = self.fit.design, self._parameters(draws)
+        national = [one for one in components if one.is_national]
+        if not national or len(cells.population) > 1 or len(design.frame.by_sex) == len(design.used):
+            return design.predictor(params, cells, components)
+        sex, block = design.frame.sexes[cells.population[0]], (draws, cells.age.tolist(), cells.time.tolist())
+        latest = self._national.get(sex)
+        if latest is None or latest[0] != block:
+            latest = self._national[sex] = block, design.predictor(params, cells, national)
+        eta = design.predictor(params, cells, [one for one in components if not one.is_national])
+        eta += latest[1]
+        return eta
 
     @property
     def level_year(self) -> int:
@@ -327,6 +342,7 @@ class Forecast(RateSurface, Generic[FitT]):
         other = copy(self)
         for name in ("indices", "_own_view", "_trend", "_central_trend", "_calm_neighbours", "_medians"):
             vars(other).pop(name, None)
+        other._national = {}
         return other
 
     @cached_property

@@ -1,7 +1,8 @@
 """The last guard on every forecast: whether its rates follow on from the fitted ones, in a sensible shape."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -15,6 +16,7 @@ YEARS_AHEAD = 50
 FEWEST_YEARS = 10
 LARGEST_MISS = 0.25  # of the log of the first years' deaths, beyond three standard errors
 NAMED = 3
+AGES_AT_ONCE = 1000  # over the populations whose paths are worked out together
 HIGHEST_RATE = 2.0  # with deaths spread evenly over a year, everyone dies at this central rate
 JUMP = "the first projected rates lie far from the last fitted ones"
 DRIFT = "the projected rates move in a way that mortality has not been seen to keep up"
@@ -58,13 +60,13 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
     far = min(periods - 1, first + YEARS_AHEAD // step)
     doubted: dict[str, list[str]] = {JUMP: [], DRIFT: [], SHORT: [], RISING: [], MISSED: []}
     misshapen: dict[str, str] = {}
-    for row, label in enumerate(fit.data.populations):
-        last, ages = _last_ordinary_period(fit, row), fit.informed_ages(label)
+    for row, last, ends, course in _paths(fit, rates, far, periods):
+        label = fit.data.populations[row]
+        ages = fit.informed_ages(label)
         widths = fit.design.frame.widths[ages]
         short = _outruns_its_trend(fit, row, step * (far - last))
         with np.errstate(all="ignore"):
-            paths = rates(np.array([row]), np.array([last, first, far]))[:, 0, ages]
-            start, soon, later = np.moveaxis(paths, -1, 0)
+            start, soon, later = np.moveaxis(ends[:, ages], -1, 0)
             if not _follows(start, soon, widths, step * (first - last), FIRST_OVERALL, FIRST_BY_AGE):
                 doubted[JUMP].append(label)
             elif not _follows(start, later, widths, step * (far - last), LATER_OVERALL, LATER_BY_AGE):
@@ -75,7 +77,7 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
                 doubted[RISING].append(label)
             elif _misses_the_past(fit, row, rates):
                 doubted[MISSED].append(label)
-            elif shape := _odd_shape(fit, row, rates, last, periods):
+            elif shape := _odd_shape(fit, fit.data.ages[ages], course[:, ages], last):
                 misshapen[label] = shape
     lesser = [NO_IMPROVEMENT] if fit.model.is_graduation else []
     if misshapen:
@@ -92,14 +94,31 @@ def doubts_about(fit: Fitted, rates: Rates, periods: int) -> list[str]:
     ]
 
 
-def _odd_shape(fit: Fitted, row: int, rates: Rates, last: int, periods: int) -> str | None:
+def _paths(fit: Fitted, rates: Rates, far: int, periods: int) -> Iterator[tuple[int, int, Floats, Floats]]:
+    """Each population, its last ordinary period, and two sets of paths (path, age, period) from there.
+
+    The first has that period, the first projected one and `far`. The second goes on in strides.
+    """
+    lasts = [_last_ordinary_period(fit, row) for row in range(len(fit.data.populations))]
+    together = max(AGES_AT_ONCE // len(fit.data.ages), 1)
+    for (last, _), run in groupby(range(len(lasts)), lambda row: (lasts[row], row // together)):
+        rows, columns = list(run), [last, len(fit.years), far, *range(last, periods, _stride(fit))]
+        with np.errstate(all="ignore"):
+            found = rates(np.array(rows), np.array(columns))
+        for row, paths in zip(rows, found.swapaxes(0, 1), strict=True):
+            yield row, last, paths[..., :3], paths[..., 3:]
+
+
+def _stride(fit: Fitted) -> int:
+    return max(SHAPE_STEP // fit.data.time.step, 1)
+
+
+def _odd_shape(fit: Fitted, ages: Integers, course: Floats, last: int) -> str | None:
     """Where typical adult rates rise over a decade, or come to lie barely above those ten years younger."""
-    step, (young, middle, old) = fit.data.time.step, SHAPE_AGES
-    stride = max(SHAPE_STEP // step, 1)
-    columns = np.arange(last, periods, stride)
-    ages = fit.data.ages[informed := fit.informed_ages(fit.data.populations[row])]
-    typical = np.log(rates(np.array([row]), columns)[:, 0, informed]).mean(axis=0)
-    years, lag = fit.data.time.first + step * columns, max(round(DECADE / (stride * step)), 1)
+    step, stride, (young, middle, old) = fit.data.time.step, _stride(fit), SHAPE_AGES
+    typical = np.log(course).mean(axis=0)
+    years = fit.data.time.first + step * (last + stride * np.arange(course.shape[-1]))
+    lag = max(round(DECADE / (stride * step)), 1)
     rises = (typical[:, lag:] - typical[:, :-lag]) * ((ages >= young) & (ages < old))[:, None]
     if rises.size and rises.max() > np.log(LARGEST_RISE) and not fit.model.covariates:  # a scenario may do so
         age, start = np.unravel_index(rises.argmax(), rises.shape)

@@ -43,6 +43,30 @@ def test_small_populations_lean_on_the_rest(joint, towns):
     assert joint.informed_ages("R11 male").all()
 
 
+def test_the_national_part_is_shared_without_changing_any_rate(joint):
+    design, draws = joint.design, joint.parameters(slice(3))
+    alone = [
+        design.predictor(draws, design.cells(np.array([row]), np.arange(len(YEARS))), [term])
+        for row in range(2 * REGIONS)
+        for term in design.components
+    ]
+    by_term = np.reshape(alone, (2 * REGIONS, len(design.components), 3, len(AGES), len(YEARS)))
+    rates = joint.central_rates(draws=slice(3))
+    np.testing.assert_allclose(np.log(rates), by_term.sum(axis=1).swapaxes(0, 1), rtol=1e-12)
+    forecast = joint.forecast(2030, paths=20)
+    for surface in (forecast, forecast.varied(noise=False), forecast.varied(past_shocks=False), forecast):
+        for years, chosen in (
+            ([2030], slice(5)),
+            ([2030], slice(5, 10)),
+            ([2020], slice(5)),
+            ([2030], slice(5)),
+        ):
+            together = surface.central_rates(years, draws=chosen)
+            for label in ("R00 male", "R01 female", "R01 male"):
+                one = surface.central_rates(years, draws=chosen, population=label)
+                np.testing.assert_allclose(one, together.sel(population=[label]), rtol=1e-12)
+
+
 def test_differences_stay_bounded_while_levels_wander(joint):
     log_m = np.log(joint.forecast(2411, paths=2000).central_rates([2211, 2411]).sel(age=70))
     gap = log_m.sel(population="R00 male") - log_m.sel(population="R01 female")

@@ -1,7 +1,7 @@
 """What every term is: a description (`Term`) that data turns into arithmetic (`Component`)."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -101,6 +101,22 @@ def total(parts: Iterable["Product | Array"], cells: Cells, draws: int) -> Array
     return sum(arrays[1:], arrays[0]) if arrays else np.zeros((1, 1, 1, 1))
 
 
+def predictor_of(components: Sequence["Component"], values: Values, cells: Cells, draws: int) -> Array:
+    """The `total` of some components' parts."""
+
+    def total_of(some: Iterable[Component], block: Cells) -> Array:
+        return total((part for one in some for part in one.predictor(values, block)), block, draws)
+
+    national = [one for one in components if one.is_national]
+    sexes = cells.frame.by_sex.of[cells.population]
+    _, firsts, sex_of = np.unique(sexes, return_index=True, return_inverse=True)
+    if not national or len(firsts) == len(sexes):
+        return total_of(components, cells)
+    by_sex = total_of(national, replace(cells, population=cells.population[firsts]))
+    by_sex = by_sex + np.zeros((1, len(firsts), 1, 1))
+    return by_sex[:, sex_of] + total_of((one for one in components if not one.is_national), cells)
+
+
 class Component:
     """One or more terms, bound to a frame.
 
@@ -118,6 +134,8 @@ class Component:
         Whether it stays out of every trend, as a shock does.
     has_past_shocks : bool
         Whether it holds the effects of fitted shock years.
+    is_national : bool
+        Whether its effect is the same in all the populations of a sex, and so is worked out once for them.
     separable : Rows or None
         Its sets of populations, if they are independent of each other given the shared parameters.
     ties_populations : bool
@@ -134,6 +152,7 @@ class Component:
     part: str | None = None
     passing: bool = False
     has_past_shocks: bool = False
+    is_national: bool = False
     separable: Rows | None = None
     ties_populations: bool = False
     bulky: tuple[str, ...] = ()

@@ -207,6 +207,7 @@ class _Field(Component):
         }
         self.slots = [Slot(self.path, f"The {term.name} departure", rows, coords)]
         self.bulky = (self.path,)
+        self.is_national = term.by in ("all", "sex", "each-sex")
         self.separable = rows if len(rows) > 1 else None
         if term.axis == "year":
             persists = term.integrated or term.slow or term.wave
@@ -220,9 +221,11 @@ class _Field(Component):
                 (1 if signs is None else signs) * loading[:, None] * self._of_cohorts(values, index, cells)
                 for index, loading in enumerate(loadings)
             ]
-        course = path[..., cells.time if self.term.axis == "year" else np.zeros_like(cells.time)]
         if signs is not None:
-            course = course * signs
+            path = path * signs
+        if self.term.axis == "age":
+            return [path[..., 0].dot(loadings)[..., None]]
+        course = path[..., cells.time]
         return [Product(loadings.T[None, None], course, own_times=len(self.rows) > 1 or signs is not None)]
 
     def _of_cohorts(self, values: Values, index: int, cells: Cells) -> Array:

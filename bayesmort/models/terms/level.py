@@ -56,7 +56,7 @@ class _Profile(Component):
         self.slot = Slot(term.name, "Level by age", frame.rows(term.by), {"age": frame.ages})
         self.slots = [self.slot]
         self.profile = self.slot
-        self.ties_populations = term.pooled
+        self.ties_populations, self.is_national = term.pooled, term.by in ("all", "sex")
 
     def informed_ages(self, informed: Flags) -> Flags:
         return self.slot.rows.sums(informed.astype(float))[self.slot.rows.of] > 0

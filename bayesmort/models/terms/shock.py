@@ -92,7 +92,7 @@ def shock_basis(ages: Integers) -> Floats:
 class _FutureShocks(Component):
     """The shocks of the long record, for data that have none of their own."""
 
-    part, passing = "shocks", True
+    part, passing, is_national = "shocks", True, True
 
     def __init__(self, frame: Frame) -> None:
         self.time = frame.time
@@ -148,6 +148,7 @@ class _Shocks(_FutureShocks):
     def __init__(self, term: Shock, frame: Frame) -> None:
         super().__init__(frame)
         self.basis, self.rows = shock_basis(frame.ages), frame.rows(term.by)
+        self.is_national = term.by in ("all", "sex")
         self.calendar = np.eye(frame.time.count)[frame.shocked]
         self.fade, self.lasting, self.latest = term.fade, term.lasting, len(self.calendar) - 1
         self.latest_year = int(frame.time.years[frame.shocked][-1])

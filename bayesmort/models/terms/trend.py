@@ -88,7 +88,7 @@ class Trend(Dated, Term, kind="trend"):
 
 
 class _Line(Component):
-    part = "trend"
+    part, is_national = "trend", True
 
     def __init__(self, term: Trend, frame: Frame) -> None:
         self.term, self.frame = term, frame
