@@ -151,6 +151,23 @@ def test_the_staged_map_has_the_jacobian_that_it_claims(pool):
     assert found.settled and error(first) == pytest.approx(error(second), abs=1e-5)
 
 
+@pytest.mark.parametrize("large_edge", [0, np.inf])
+def test_blocks_follow_only_the_shared_directions_that_move_them(pool, monkeypatch, large_edge):
+    """Of 40 shared variables, the regions' own levels can imitate only the mean."""
+    monkeypatch.setattr("bayesmort.inference.whitening.arrow.LARGE_EDGE", large_edge)
+    y = np.random.default_rng(0).normal(size=(30, 40))
+    with pm.Model() as model:
+        course = pm.Normal("course", 0, pm.LogNormal("scale", -1, 0.01), shape=40)
+        pm.Normal("y", course + pm.Normal("level", shape=(30, 1)), observed=y)
+    target = Target(model, {})
+    density, labels = target.density().density(), target.labels({"level": np.arange(30)[:, None]})
+    members = membership(density, target.start, target.positions(["scale"]))
+    staging = staged(marginal(density, target.start, labels, members, target.bounded(), pool), members)
+    whitened, z = target.density(staging).density(), np.random.default_rng(1).normal(size=len(labels))
+    assert len(staging.ties) == 1
+    np.testing.assert_allclose(whitened(z)[1], -z, atol=0.05)
+
+
 def test_a_scale_of_dependent_latents_is_left_to_the_general_whitening():
     with pm.Model() as model:
         pm.Normal("x", pm.Normal("mean"), pm.LogNormal("scale"), shape=4)

@@ -16,7 +16,8 @@ from bayesmort.inference.whitening.curvature import Directions, Matrix, Part
 
 FIRST_STEP = 1e-7
 STEP_IN_DEVIATIONS = 1e-3
-TASKS = 8  # a fixed number, so that sums do not depend on the cores
+LARGE_EDGE = 1_000_000  # entries, beyond which a frame is kept in single precision, for time and memory
+TASKS, BLOCKS_AT_ONCE = 8, 12  # fixed numbers, so that sums do not depend on the cores
 
 
 @dataclass(frozen=True)
@@ -61,33 +62,44 @@ class Arrow:
             return matrix, order
 
         (schur, order), count = ordered(self.corner, self.shared), len(self.shared)
-        basis = np.empty((count + self.edge.shape[1], count))
+        precision = np.float32 if self.edge.size > LARGE_EDGE else np.float64
+        basis: Matrix = np.empty((count + self.edge.shape[1], count), precision)
         ends = np.cumsum([0, *map(len, self.blocks)])
         following = np.split(basis[count:], ends[1:-1])
 
-        def eliminated(block: int) -> tuple[Part, bool]:
-            rows = self.blocks[block]
-            matrix, own = ordered(self.diagonal[block], rows)
-            root, sound = _inverse_root(matrix)
-            coupling = self.edge[order, ends[block] : ends[block + 1]] * tied[self.shared[order], None]
-            following[block][:] = (root * tied[rows[own], None])[own.argsort()].T @ coupling.T
-            return Part(rows[own], root), sound
+        def eliminated(numbers: Positions) -> tuple[list[Part], bool, Matrix]:
+            """Some blocks' parts, whether all are definite, and what they explain of the shared curvature."""
+            parts, couplings, definite = [], [], True
+            for block in numbers:
+                rows = self.blocks[block]
+                matrix, own = ordered(self.diagonal[block], rows)
+                root, sound = _inverse_root(matrix)
+                tied_root = (root * tied[rows[own], None])[own.argsort()]
+                coupling = tied_root.T @ self.edge[:, ends[block] : ends[block + 1]].T
+                coupling[:, ~tied[self.shared]] = 0
+                following[block][:] = coupling
+                parts.append(Part(rows[own], root))
+                couplings.append(coupling)
+                definite &= sound
+            stacked = np.concatenate(couplings)
+            return parts, definite, stacked.T @ stacked
+
+        parts, definite = [], True
+        runs = np.split(np.arange(len(self.blocks)), range(BLOCKS_AT_ONCE, len(self.blocks), BLOCKS_AT_ONCE))
+        for own_parts, sound, explained in pool.map(eliminated, runs if self.blocks else []):
+            parts += own_parts
+            definite &= sound
+            schur -= explained[np.ix_(order, order)]
+        basis[:count], corner_is_sound = _inverse_root(schur)
+        corner = basis[order.argsort()]
 
         def follow(part: Part, rows: Matrix) -> None:
             """Let a block's mode follow the shared coordinates."""
-            rows[:] = -part.basis @ rows @ basis[:count]
+            rows[:] = -part.basis.astype(rows.dtype) @ rows @ corner
 
-        found = list(pool.map(eliminated, range(len(self.blocks))))
-        parts = [part for part, _ in found]
-        if parts:
-            pieces = np.array_split(basis[count:], TASKS if len(parts) > TASKS else 1)
-            for explained in pool.map(lambda rows: rows.T @ rows, pieces):
-                schur -= explained
-        basis[:count], corner_is_sound = _inverse_root(schur)
         list(pool.map(follow, parts, following))
         moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
-        definite = corner_is_sound and all(sound for _, sound in found)
-        return Directions(self.size, [*parts, Part(moved, basis)]), definite
+        return Directions(self.size, [*parts, Part(moved, basis)]), definite and corner_is_sound
 
 
 def differenced(

@@ -1,6 +1,7 @@
 """Directions of unit curvature for a log density, found from its gradient, and the climb to its mode."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,14 @@ class Part:
 
     rows: Positions
     basis: Matrix
+
+    def push(self, steps: Matrix) -> Matrix:
+        """The move of its coordinates. A basis in single precision is not copied to double."""
+        return self.basis @ steps.astype(self.basis.dtype, copy=False)
+
+    def pull(self, gradient: Matrix) -> Matrix:
+        """The slopes along its directions, from a gradient over all coordinates."""
+        return self.basis.T @ gradient[self.rows].astype(self.basis.dtype, copy=False)
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Directions:
         last = Part(np.concatenate([shared, rest]), np.eye(len(latent), len(shared)))
         return cls(len(labels), [*(Part(rows, np.eye(len(rows))) for rows in blocks), last])
 
-    @property
+    @cached_property
     def columns(self) -> list[slice]:
         """Where each part's directions lie among all."""
         ends = np.cumsum([part.basis.shape[1] for part in self.parts]).tolist()
@@ -71,12 +80,12 @@ class Directions:
         """The move made by steps `z` along the directions, or a move for each column."""
         result, z = np.zeros((self.size, *z.shape[1:])), self.mix(z)
         for part, columns in zip(self.parts, self.columns, strict=True):
-            result[part.rows] += part.basis @ z[columns]
+            result[part.rows] += part.push(z[columns])
         return result
 
     def pull(self, gradient: Matrix) -> Matrix:
         """A gradient's slopes along the directions, or those of each column."""
-        return self.mix(np.concatenate([part.basis.T @ gradient[part.rows] for part in self.parts]))
+        return self.mix(np.concatenate([part.pull(gradient) for part in self.parts]))
 
 
 def gradient_changes(

@@ -21,7 +21,7 @@ LONGEST_TILT = 10.0  # of any coordinate
 FEW_BLOCKS = 2  # so few spare less than differencing to both sides would cost
 MANY_BLOCKS = 50  # so many are small areas, whose curvature can be differenced to one side
 TIGHT = 0.9  # a squared multiple correlation
-NEAR = 0.1  # a step of the log scales so short that the curvature is worth finding again
+NEAR = 0.2  # a step of the log scales so short that the curvature is worth finding again
 SETTLED = 0.5  # the last step of any scale, in standard deviations: the whitening takes it
 # Mean squared errors of the frame's unit curvature: no guide to the scales, a rough one, and one to keep.
 USELESS, STALE, FRESH = 0.5, 0.1, 0.01
@@ -227,7 +227,8 @@ def _traces(frame: Directions, members: Membership, point: Vector, pool: Executo
     def add_share(index: int) -> None:
         own = np.flatnonzero(members.owner[shared.rows] == index)
         for rows in np.array_split(own, len(own) // 4000 + 1):
-            weighted = (shared.basis[rows] * np.sqrt(precision[shared.rows[rows], None])).astype(np.float32)
+            weighted = shared.basis[rows].astype(np.float32, copy=False)
+            weighted *= np.sqrt(precision[shared.rows[rows], None], dtype=np.float32)
             shares[index] += weighted.T @ weighted
 
     def of_block(part: Part, following: Matrix) -> tuple[Vector, Matrix]:

@@ -23,12 +23,14 @@ from bayesmort.inference.whitening.curvature import Matrix, Part
 from bayesmort.inference.whitening.marginal import Marginal, Membership
 from bayesmort.inference.whitening.skewness import Warp
 
+WEAKEST_TIE = 1e-3  # the variance that a shared direction adds to the blocks, in their own units
+
 
 @dataclass(frozen=True)
 class Stage:
     """The coordinates `rows` of one part that have one scale, or none.
 
-    `on_earlier` gives their mean from the earlier stages of the part, and `on_shared` from the shared part.
+    `on_earlier` gives their mean from the earlier stages of the part, and `on_shared` from the `ties`.
     """
 
     rows: Positions
@@ -42,7 +44,8 @@ class Staging:
     """The stages of each part, the shared one first.
 
     `hyper` moves the log scales, which start at `offset` from the centre. `share` and `drift` have a row for
-    each scale and a column for each direction; `owner` is a direction's own scale, or -1.
+    each scale and a column for each direction; `owner` is a direction's own scale, or -1. The rows of
+    `ties` are the few combinations of the shared directions that the blocks follow.
     """
 
     centre: Vector
@@ -53,6 +56,7 @@ class Staging:
     share: Matrix
     drift: Matrix
     warp: Warp | None
+    ties: Matrix
 
     def __call__(self, b: TapeBuilder, whitened: Slots) -> tuple[Slots, list[Value]]:
         """Record the map from whitened coordinates to the model's, and its log Jacobian."""
@@ -81,8 +85,8 @@ class Staging:
                     along = b.apply(k.ADD, w, mean)
                 moved[stage.rows] = b.factor(stage.basis, along).at
                 earlier = b.join([earlier, w])
-            if number == 0:
-                shared = b.packed(earlier)
+            if number == 0 and self.ties.size:
+                shared = b.factor(self.ties, earlier)
         return b.apply(k.ADD, Slots(moved), self.centre), [log_spread, bending]
 
 
@@ -93,11 +97,12 @@ def staged(found: Marginal, members: Membership) -> Staging:
     weights = (members.owner == np.arange(len(spread))[:, None]) * precision
     parts, owners, shares, drifts = [], [], [], []
     width = first = shared.basis.shape[1]
+    ties = np.empty((0, width))
     for part in (shared, *blocks):
         size = part.basis.shape[1]
         following = np.empty((size, 0))
         if part is not shared:
-            following, first = shared.basis[first : first + size], first + size
+            following, first = shared.basis[first : first + size] @ ties.T, first + size
         owner, bounded = members.owner[part.rows[:size]], np.isin(part.rows[:size], found.bounded)
         edges = np.flatnonzero(np.diff(np.where(bounded, -2, owner), prepend=-3, append=-3))
         stages = []
@@ -115,7 +120,9 @@ def staged(found: Marginal, members: Membership) -> Staging:
         owners.append(owner)
         chunks = np.array_split(np.arange(len(part.rows)), len(part.rows) // max(width, 2000) + 1)
         shares.append(sum(weights[:, part.rows[rows]] @ part.basis[rows] ** 2 for rows in chunks))
-        drifts.append(found.pulls[part.rows].T @ part.basis)
+        drifts.append(part.pull(found.pulls).T)
+        if part is shared and blocks:  # only now that its directions are rotated
+            ties = _ties(blocks, shared)
     share = np.hstack(shares)
     share /= np.maximum(share.sum(axis=0) / 0.9999, 1)
     left, lengths, _ = np.linalg.svd(found.root)
@@ -123,12 +130,26 @@ def staged(found: Marginal, members: Membership) -> Staging:
     # The frame has the shared directions last, and the stages have them first.
     bent = found.warp and replace(found.warp, directions=(found.warp.directions + width) % found.frame.rank)
     return Staging(
-        found.point, hyper, found.offset, parts, np.concatenate(owners), share, np.hstack(drifts), bent
+        found.point, hyper, found.offset, parts, np.concatenate(owners), share, np.hstack(drifts), bent, ties
     )
+
+
+def _ties(blocks: list[Part], shared: Part) -> Matrix:
+    """The combinations of the shared directions that move the blocks enough to matter, as orthonormal rows.
+
+    Those that the blocks' own terms can imitate are a small part of all, and the rest would only cost time.
+    """
+    following = shared.basis[shared.basis.shape[1] :]
+    moves, first = np.empty_like(following), 0
+    for part in blocks:
+        rows = slice(first, first := first + len(part.rows))
+        moves[rows] = np.linalg.inv(part.basis).astype(moves.dtype) @ following[rows]
+    variances, axes = np.linalg.eigh((moves.T @ moves).astype(float))
+    return axes[:, variances > WEAKEST_TIE].T.astype(moves.dtype)
 
 
 def _align(directions: Matrix, precision: Vector) -> None:
     """Rotate directions in place, so that a diagonal precision on their first rows is diagonal along them."""
     if (rows := np.flatnonzero(precision)).size:
         weighted = directions[rows] * np.sqrt(precision[rows, None])
-        directions[:] = directions @ np.linalg.eigh(weighted.T @ weighted)[1]
+        directions[:] = directions @ np.linalg.eigh(weighted.T @ weighted)[1].astype(directions.dtype)
