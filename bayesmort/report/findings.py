@@ -160,10 +160,7 @@ class Findings:
     @cached_property
     def median_rates(self) -> xr.DataArray:
         """(population, age, year), in the fitted and the projected years."""
-        data, years = self.forecast.data, self.forecast.all_years
-        values = self.overview.rates["median"].to_numpy().reshape(*data.shape[:2], len(years))
-        like = data.observed.isel(year=0, drop=True)
-        return xr.DataArray(values, {**like.coords, "year": years}, ("population", "age", "year"))
+        return self.overview.rate_fans[0].assign_coords(self.forecast.data.observed.population.coords)
 
     def by_year(self, table: pd.DataFrame, rows: Sequence[str]) -> pd.DataFrame:
         """A long table with a column for each tabled year, which holds the median and its interval."""

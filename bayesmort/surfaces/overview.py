@@ -1,7 +1,7 @@
 """All that a report needs of a surface, from one pass over it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
@@ -47,6 +47,8 @@ class Overview:
         The name of the standard population of `asdr`.
     sums : tuple of str
         The populations that are the sum of the other regions, and so are not ranked.
+    rate_fans : DataArray
+        The rates' median, their quartiles and the ends of their interval (end, population, age, year).
     """
 
     level: float
@@ -58,6 +60,7 @@ class Overview:
     closure_note: str
     standard: str = ""
     sums: tuple[str, ...] = ()
+    rate_fans: xr.DataArray = field(default_factory=xr.DataArray)
 
     @classmethod
     def of(
@@ -93,6 +96,7 @@ class Overview:
             tables.describe(),
             population.name,
             sums,
+            survey.rate_fans(),
         )
 
     def ranked(self, draws: xr.DataArray) -> xr.DataArray:

@@ -16,13 +16,16 @@ def require_level(level: float) -> None:
         raise ModelError(f"The level is a percentage from 1 to below 100, such as 90, not {level}.")
 
 
-def statistics(draws: NDArray[np.floating], level: float) -> Floats:
-    """The `STATISTICS` on the first axis, in place of the draws. One NaN among them makes all four NaN."""
+def statistics(draws: NDArray[np.floating], level: float, quartiles: bool = False) -> Floats:
+    """The `STATISTICS` on the first axis, in place of the draws, with any `quartiles` after the median.
+
+    One NaN among the draws makes all of them NaN.
+    """
     require_level(level)
-    values = _sorted(draws)
+    values, middle = _sorted(draws), [0.5, 0.25, 0.75] if quartiles else [0.5]
     with np.errstate(invalid="ignore"):
         found = [values.mean(axis=-1, dtype=float)]
-        for place in np.array([0.5, 0.5 - level / 200, 0.5 + level / 200]) * (len(draws) - 1):
+        for place in np.array([*middle, 0.5 - level / 200, 0.5 + level / 200]) * (len(draws) - 1):
             low, high = values[..., int(place)], values[..., int(np.ceil(place))]
             found.append(np.where(np.isnan(found[0]), np.nan, low + (high - low) * (place % 1)))
     return np.array(found)

@@ -63,7 +63,7 @@ class Survey:
         require_level(level)
         self.tables, self.years, self.level, self.kernels = tables, years, level, kernels
         count, ages, draws = len(tables.labels), len(tables.source.data.ages), tables.source.n_draws
-        self._rates = np.empty((len(STATISTICS), count, ages, len(years))) if rates else None
+        self._rates = np.empty((len(STATISTICS) + 2, count, ages, len(years))) if rates else None
         self._indicators = np.full((len(STATISTICS), count, len(kernels), len(years)), np.nan)
         self._draws: dict[str, NDArray[np.float32]] = {
             name: np.full((count, draws, len(years)), np.nan, np.float32) for name in kept
@@ -103,7 +103,7 @@ class Survey:
         """Take in a block's rates (draw, age, year)."""
         row, columns = block
         if self._rates is not None:
-            self._rates[:, row, :, columns] = statistics(m, self.level)
+            self._rates[:, row, :, columns] = statistics(m, self.level, quartiles=True)
         if self._weights is not None:
             rates = standardised(m, self._weights, self.tables.closures[row].informed)
             self._standardised[:, row, 0, columns] = statistics(rates, self.level)
@@ -132,7 +132,14 @@ class Survey:
     def rate_table(self) -> pd.DataFrame:
         """region, sex, age, year and the statistics of the central rates."""
         assert self._rates is not None
-        return self._frame(self._rates, "age", self.tables.source.data.ages)
+        without_quartiles = np.delete(self._rates, [2, 3], axis=0)
+        return self._frame(without_quartiles, "age", self.tables.source.data.ages)
+
+    def rate_fans(self) -> xr.DataArray:
+        """The rates' median, their quartiles and the ends of their interval (end, population, age, year)."""
+        assert self._rates is not None
+        coords = {"population": self.tables.labels, "age": self.tables.source.data.ages, "year": self.years}
+        return xr.DataArray(self._rates[1:], coords, ("end", "population", "age", "year"))
 
     def indicator_table(self) -> pd.DataFrame:
         """region, sex, indicator, year and the statistics, with a notice of all that is left out."""

@@ -181,6 +181,12 @@ def test_rate_fans_hold_the_paths_quantiles_and_the_observed_rates(forecast, dan
     assert points(by_age.lines[0])[70] == pytest.approx(observed.sel(year=2012).item())
 
 
+def test_an_overview_holds_the_ends_of_the_rate_fans(forecast):
+    paths = forecast.central_rates([2018]).sel(age=70).values.ravel()
+    fans = forecast.overview(80).rate_fans.sel(age=70, year=2018).values.ravel()
+    assert fans == pytest.approx(np.quantile(paths, [0.5, 0.25, 0.75, 0.1, 0.9]))
+
+
 def test_index_fan_runs_from_the_fitted_index_into_its_paths(forecast, point_fit):
     ax = draw("index_fan", forecast, "kappa")
     median, jump_off = ax.lines

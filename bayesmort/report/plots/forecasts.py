@@ -19,6 +19,7 @@ from bayesmort.report.plots.style import (
     band,
     colour,
     fan,
+    fan_of_ends,
     legend,
     mark_jump_off,
     one_population,
@@ -27,6 +28,7 @@ from bayesmort.report.plots.style import (
     title,
 )
 from bayesmort.surfaces import RateSurface
+from bayesmort.surfaces.summaries import statistics
 
 PLOTTED_PATHS = 1000
 YEARS_AT_ONCE = 20  # bounds the memory that the ages not shown take
@@ -52,7 +54,7 @@ def mark_forecast(ax: Axes, surface: RateSurface) -> Axes:
     return ax
 
 
-def _spread_ages(ages: NDArray[np.int64]) -> NDArray[np.int64]:
+def spread_ages(ages: NDArray[np.int64]) -> NDArray[np.int64]:
     """Evenly spread adult ages, whose rates do not overlap as those of children and infants do."""
     adults = ages[(ages >= 30) & (ages <= 90)]
     pool = adults if len(adults) >= PLOTTED_AGES else ages
@@ -83,20 +85,25 @@ def rate_fan(
         Where to draw.
     """
     population, known = one_population(surface.data.populations, population), surface.data.ages
-    chosen = _spread_ages(known) if ages is None else np.atleast_1d(ages)
+    chosen = spread_ages(known) if ages is None else np.atleast_1d(ages)
     if len(unknown := np.setdiff1d(chosen, known)):
         raise DataError(
             f"No age or age group starts at {unknown[0]}: the data has {surface.data.describe()}."
         )
     runs = np.array_split(surface.all_years, -(-len(surface.all_years) // YEARS_AT_ONCE))
     rates = xr.concat([_rates(surface, run, population).sel(age=np.unique(chosen)) for run in runs], "year")
+    ends = statistics(rates.values, level, quartiles=True)[1:]
+    fans = xr.DataArray(ends, {"age": rates.age.values, "year": rates.year.values}, ("end", "age", "year"))
+    return draw_rate_fans(axes(ax), surface, population, fans.sel(age=chosen))
+
+
+def draw_rate_fans(ax: Axes, surface: RateSurface, population: str, fans: xr.DataArray) -> Axes:
+    """`rate_fan` from a population's part of `Overview.rate_fans`, at the ages that it holds."""
     observed = _observed(surface, population)
-    ax = axes(ax)
-    for number, age in enumerate(chosen):
-        draws = rates.sel(age=age)
-        fan(ax, draws.year, draws, levels=(50, level), color=colour(number))
+    for number, age in enumerate(fans.age.values):
+        fan_of_ends(ax, fans.year, fans[:, number], colour(number))
         ax.plot(observed.year, observed.sel(age=age), ".", markersize=3, color=colour(number))
-        end = float(draws.year[-1]), float(draws[:, -1].median())
+        end = float(fans.year[-1]), float(fans[0, number, -1])
         width = surface.data.age_widths[list(surface.data.ages).index(age)]
         ax.annotate(f" {span_label(age, width)}", end, color=colour(number), fontsize=9, va="center")
     rate_axis(mark_forecast(ax, surface))

@@ -142,7 +142,12 @@ def fan(
 ) -> Axes:
     """The median of `draws` (draw, x) inside central intervals, with `levels` in percent."""
     ends = [50 + side * level / 2 for level in levels for side in (-1, 1)]
-    median, *bounds = np.percentile(np.asarray(draws), [50, *ends], axis=0)
+    return fan_of_ends(ax, x, np.percentile(np.asarray(draws), [50, *ends], axis=0), color, label)
+
+
+def fan_of_ends(ax: Axes, x: ArrayLike, ends: ArrayLike, color: str, label: str | None = None) -> Axes:
+    """A `fan` from its rows: the median, and then the lower and the upper end of each interval."""
+    median, *bounds = np.asarray(ends)
     for lower, upper in zip(bounds[::2], bounds[1::2], strict=True):
         ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
     ax.plot(x, median, color=color, linewidth=1.5, label=label and short(label))

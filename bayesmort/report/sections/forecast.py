@@ -11,11 +11,12 @@ from bayesmort.report.findings import Findings
 from bayesmort.report.page import Page
 from bayesmort.report.plots.forecasts import (
     age_profile_fan,
+    draw_rate_fans,
     improvement_map,
     indicator_band,
     indicator_fan,
     mark_forecast,
-    rate_fan,
+    spread_ages,
 )
 from bayesmort.report.plots.parameters import curve_names, projected_curve
 from bayesmort.report.plots.style import index_axis, panel, same_scale
@@ -89,13 +90,12 @@ def add_rates(page: Page, found: Findings) -> None:
     """Death rates over time and age, and their improvement."""
     forecast, level = found.forecast, found.level
     page.heading("Death rates")
-    plots = (rate_fan, age_profile_fan)
+    fans, grid = found.overview.rate_fans.sel(age=spread_ages(forecast.data.ages)), []
+    for label in found.shown:
+        grid.append(draw_rate_fans(panel(3.8), forecast, label, fans.sel(population=label)))
+        grid.append(age_profile_fan(forecast, population=label, level=level, ax=panel(3.8)))
     page.figure(
-        [
-            plot(forecast, population=label, level=level, ax=panel(3.8))
-            for label in found.shown
-            for plot in plots
-        ],
+        grid,
         f"Central death rates. {bands(level)} Dots are observed rates, which also hold counting noise.",
     )
     rates = found.median_rates
