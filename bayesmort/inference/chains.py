@@ -11,8 +11,8 @@ from bayesmort.errors import ModelError
 from bayesmort.inference.runs import Run
 from bayesmort.inference.tape import kernel
 from bayesmort.inference.tape.machine import Density, Machine, Tape, Vector
+from bayesmort.inference.tape.orbit import STATS
 
-STATS = ("diverging", "energy", "energy_error", "n_steps", "depth", "step_size", "mean_tree_accept")
 # What a release of nutpie with other internals would raise in `on_tape`.
 CHANGED_INTERNALS = (ImportError, AttributeError, TypeError, KeyError)
 

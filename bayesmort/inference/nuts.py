@@ -23,7 +23,7 @@ __all__ = ["Samples", "sample_graph"]
 
 NORMAL_MISFIT = 0.15
 LONG_SECONDS = 180
-STEPS, SPLIT_STEPS = 15, 7  # gradients a draw in a large model, when the whitening is good
+STEPS, SPLIT_STEPS = 15, 5  # gradients a draw in a large model, when the whitening is good
 PRODUCT_SECONDS = 2e-10  # that an entry of the whitening's matrices adds to a gradient
 
 

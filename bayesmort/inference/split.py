@@ -13,16 +13,16 @@ from rich.console import Console
 from rich.progress import track
 from scipy.special import ndtri
 
-from bayesmort.inference.chains import STATS, Chains, Launch, scattered, thinned
+from bayesmort.inference.chains import Chains, Launch, scattered, thinned
 from bayesmort.inference.runs import Run
 from bayesmort.inference.tape import orbit
 from bayesmort.inference.tape.machine import Machine, Tape, Vector, run_kernel
+from bayesmort.inference.tape.orbit import STATS
 from bayesmort.inference.whitening.curvature import Matrix
 
-# In radians. Half a revolution would end at the start's mirror image, which says nothing new of the tails.
-SHORTEST_PATH, LONGEST_PATH = 1.8, 2.6
-LEAST_DEPTH, MOST_DEPTH = 2, 10
-FINE_EVERY, FINE_STEP = 10, 3 / 7  # every tenth draw takes short steps, which reach where it is narrow
+SHORTEST_PATH, LONGEST_PATH = 1.5, 1.75  # in radians: about a quarter of a revolution
+FEWEST_STEPS, MOST_STEPS = 2, 500
+FINE_EVERY, FINER = 10, 3  # every tenth draw cuts its steps in three, to reach where the posterior is narrow
 TUNING_ROUNDS = 5
 DRAWS_A_ROUND = 50  # between rounds, Python can show progress and heed Ctrl-C
 PRIOR_DRAWS = 5  # the weight of the whitening's own normal, in fitting a better one
@@ -35,12 +35,12 @@ class _Tuning:
     mean: Vector
     spread: Vector
     step: float
-    depth: int
+    steps: int
 
     def with_step(self, wanted: float) -> "_Tuning":
-        """The fewest doublings of such a step that go far enough, with shorter steps if they go too far."""
-        depth = int(np.clip(np.ceil(np.log2(SHORTEST_PATH / wanted + 1)), LEAST_DEPTH, MOST_DEPTH))
-        return replace(self, step=min(wanted, LONGEST_PATH / (2**depth - 1)), depth=depth)
+        """The fewest such steps that go far enough, shortened if they go too far."""
+        steps = int(np.clip(np.ceil(SHORTEST_PATH / wanted), FEWEST_STEPS, MOST_STEPS))
+        return replace(self, step=min(wanted, LONGEST_PATH / steps), steps=steps)
 
     def towards(self, target_accept: float, accepted: float) -> "_Tuning":
         """A step nearer the target. The energy's error is about normal, and goes as the step's square."""
@@ -78,14 +78,14 @@ class _Chain:
     def advance(self, tuning: _Tuning, count: int) -> _Stretch:
         """The next draws."""
         size = len(self.point)
-        fine = (self.made + np.arange(count)) % FINE_EVERY == 0
+        cuts = np.where((self.made + np.arange(count)) % FINE_EVERY == 0, FINER, 1)
         stats = np.zeros((count, len(STATS)))
-        stats[:, orbit.DEPTH] = tuning.depth + fine
-        stats[:, orbit.STEP_SIZE] = np.where(fine, FINE_STEP * tuning.step, tuning.step)
-        states = np.zeros((5, 3, size))
+        stats[:, orbit.N_STEPS], stats[:, orbit.STEP_SIZE] = tuning.steps * cuts, tuning.step / cuts
+        stats[:, orbit.DEPTH] = np.ceil(np.log2(tuning.steps * cuts + 1))  # of a NUTS tree as long
+        states = np.zeros((3, 3, size))
         states[0, orbit.POSITION] = (self.point - tuning.mean) / tuning.spread
         points, gradients = self.rng.standard_normal((count, size)), np.empty((count, size))
-        chances = self.rng.random((count, 2 ** (tuning.depth + 1) + 2 * (tuning.depth + 1)))
+        chances = self.rng.random(count)
         normal, address = np.stack([tuning.mean, tuning.spread]), self.machine.header.ctypes.data
         orbit.advance(run_kernel, address, normal, states, points, gradients, chances, stats)
         self.point, self.made = points[-1].copy(), self.made + count
@@ -119,7 +119,7 @@ def _tuned(chains: list[_Chain], run: Run, pool: ThreadPoolExecutor) -> _Tuning:
     for number, draws in enumerate(np.array_split(np.arange(run.tune), min(TUNING_ROUNDS, run.tune))):
         found = list(pool.map(partial(_Chain.advance, tuning=tuning, count=len(draws)), chains))
         stats = np.concatenate([stretch.stats for stretch in found])
-        if (usual := stats[:, orbit.DEPTH] == tuning.depth).any():
+        if (usual := stats[:, orbit.STEP_SIZE] == tuning.step).any():
             tuning = tuning.towards(run.target_accept, stats[usual, orbit.MEAN_TREE_ACCEPT].mean())
         if number:  # the first round only finds the posterior
             settled += found

@@ -35,10 +35,12 @@ def test_a_skewed_posterior_is_recovered_far_into_both_tails(skewed):
     assert not found.stats["diverging"].any()
 
 
-def test_a_standard_normal_is_followed_exactly_in_three_steps():
+def test_a_standard_normal_is_followed_exactly_in_two_steps():
     found = sample(tape_of(lambda x: -(x**2) / 2, 2000), 100)
     assert found.stats["mean_tree_accept"].min() == pytest.approx(1)
-    assert found.stats["n_steps"].median() == 3
+    assert found.stats["n_steps"].median() == 2
+    draws = np.array(found.points)
+    assert abs(np.mean(draws[:, 1:] * draws[:, :-1])) < 0.2
     assert np.var(found.points) == pytest.approx(1, abs=0.01)
 
 

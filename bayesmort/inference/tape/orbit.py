@@ -2,8 +2,8 @@
 
 A standard normal's Hamiltonian paths are circles, so they are followed exactly, and only the rest of the
 gradient kicks the momentum (split HMC: Shahbaba et al. 2014). Steps can then be much longer than leapfrog's.
-The trajectory doubles and a point is chosen from it as in NUTS. Its U-turn would come after half a
-revolution, so the caller sets the depth beforehand.
+After a quarter of a revolution the position is independent of the start, so no U-turn need be looked for: the
+caller sets the number of steps, and Metropolis's rule accepts or rejects where they end.
 """
 
 import math
@@ -15,11 +15,11 @@ from numba import njit
 from bayesmort.inference.tape.kernel import Doubles
 
 DIVERGENT_ERROR = 1000.0  # in the energy, as in nutpie and Stan
-LARGEST_LOG = 600.0  # of a weight, which only a chain far from the posterior meets
 # Rows of a state. The force is the gradient less a standard normal's.
 POSITION, FORCE, MOMENTUM = range(3)
-# Columns of a draw's statistics, in the order of `chains.STATS`.
-DIVERGING, ENERGY, ENERGY_ERROR, N_STEPS, DEPTH, STEP_SIZE, MEAN_TREE_ACCEPT = range(7)
+# The columns of a draw's statistics, under nutpie's names.
+STATS = ("diverging", "energy", "energy_error", "n_steps", "depth", "step_size", "mean_tree_accept")
+DIVERGING, ENERGY, ENERGY_ERROR, N_STEPS, DEPTH, STEP_SIZE, MEAN_TREE_ACCEPT = range(len(STATS))
 KernelCall = Callable[[int, int, int, int, int], int]
 
 _inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -76,51 +76,33 @@ def advance(
     chances: Doubles,
     stats: Doubles,
 ) -> None:
-    """Move a chain from `states[0]`, whose density must be finite. The other four states are workspace.
+    """Move a chain from `states[0]`, whose density must be finite. The other two states are workspace.
 
-    `points` comes with each draw's momentum, and `stats` with its depth and step. `chances` has uniform
-    numbers, one for each step and two for each doubling. `points`, `gradients` and `stats` are filled.
+    `points` comes with each draw's momentum, `stats` with its steps and their size, and `chances` with a
+    uniform number for it. `points`, `gradients` and `stats` are filled.
     """
-    current, candidate, scratch = states[0], states[3], states[4]
+    current, moving, scratch = states[0], states[1], states[2]
     size = points.shape[1]
     height = _log_density(run, machine, normal, current, scratch)
     for draw in range(len(points)):
+        record, angle = stats[draw], stats[draw, STEP_SIZE]
+        _copy(moving, current)
         for i in range(size):
-            current[MOMENTUM, i] = points[draw, i]
-        first_energy = _kick(current, 0.0) - height
-        _copy(states[1], current)
-        _copy(states[2], current)
-        record, chance = stats[draw], chances[draw]
-        # Weights are relative to that of the start, which is 1.
-        weight, accepted, steps, error, diverging = 1.0, 0.0, 0, 0.0, False
-        for doubling in range(int(record[DEPTH])):
-            forward = chance[steps + 2 * doubling] < 0.5
-            end = states[1 if forward else 2]
-            angle = record[STEP_SIZE] if forward else -record[STEP_SIZE]
-            new_weight, new_height, new_error = 0.0, 0.0, 0.0
-            for _ in range(1 << doubling):
-                _kick(end, angle / 2)
-                _turn(end, angle)
-                reached = _log_density(run, machine, normal, end, scratch)
-                gained = _kick(end, angle / 2) - reached - first_energy
-                steps += 1
-                diverging = not gained < DIVERGENT_ERROR
-                if diverging:
-                    break
-                share = math.exp(-gained if gained > -LARGEST_LOG else LARGEST_LOG)
-                accepted += share if share < 1 else 1.0
-                new_weight += share
-                if chance[steps + 2 * doubling] * new_weight < share:
-                    _copy(candidate, end)
-                    new_height, new_error = reached, gained
-            if diverging:
+            moving[MOMENTUM, i] = points[draw, i]
+        energy, reached, error = _kick(moving, 0.0) - height, height, 0.0
+        for step in range(int(record[N_STEPS])):
+            _kick(moving, angle / 2)
+            _turn(moving, angle)
+            reached = _log_density(run, machine, normal, moving, scratch)
+            error = _kick(moving, angle / 2) - reached - energy
+            if not error < DIVERGENT_ERROR:
+                record[DIVERGING], record[N_STEPS], error = 1, step + 1, np.inf
                 break
-            if chance[steps + 2 * doubling + 1] * weight < new_weight:
-                _copy(current, candidate)
-                height, error = new_height, new_error
-            weight += new_weight
-        record[DIVERGING], record[N_STEPS], record[MEAN_TREE_ACCEPT] = diverging, steps, accepted / steps
-        record[ENERGY], record[ENERGY_ERROR] = first_energy + error, error
+        record[MEAN_TREE_ACCEPT] = math.exp(-error) if error > 0 else 1.0
+        if chances[draw] < record[MEAN_TREE_ACCEPT]:
+            _copy(current, moving)
+            height, record[ENERGY_ERROR] = reached, error
+        record[ENERGY] = energy + record[ENERGY_ERROR]
         for i in range(size):
             points[draw, i] = normal[0, i] + normal[1, i] * current[POSITION, i]
             gradients[draw, i] = (current[FORCE, i] - current[POSITION, i]) / normal[1, i]
