@@ -38,6 +38,7 @@ COMMANDS = (
     "model-effect",
     "run",
 )
+WITHOUT_DASK = ("demo", "fit", "forecast", "project")
 BAD_INPUT = 2
 
 
@@ -110,6 +111,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _restart_in_utf8()
         gc.set_threshold(100_000, 20, 50)  # frequent collections slow the import of PyMC by a fifth
         atexit.register(gc.freeze)  # and the last one would only delay the exit
+        if sys.argv[1:2] and sys.argv[1] in WITHOUT_DASK:
+            # Where Dask is installed, xarray takes half a second to import it, only to find it unused.
+            sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")
