@@ -248,11 +248,12 @@ class Page:
         With `aside`, they stand to the right of what follows.
         """
         grid = [drawn] if isinstance(drawn, Axes) else drawn
-        with warnings.catch_warnings(), ThreadPoolExecutor(1) as encoder:
+        encoder = ThreadPoolExecutor(1)
+        with warnings.catch_warnings():
             # A name in a script that the font lacks shows as boxes, and is whole in the tables.
             warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
-            encoding = [encoder.submit(_embedded, *self._drawn(ax)) for ax in grid]
-        images = [image.result() for image in encoding]
+            images = [encoder.submit(_embedded, *self._drawn(ax)) for ax in grid]
+        encoder.shutdown(wait=False)  # only the page's text waits for them
         if images:
             self._add(
                 "figure", images=images, caption=caption, columns=min(columns, len(images)), aside=aside

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -73,7 +74,8 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (7.0, 4.0)) -> Axes
 
 def panel(height: float = PANEL_HEIGHT, width: float = PANEL_WIDTH) -> Axes:
     """Axes for a report, on a figure of their own that pyplot knows nothing of."""
-    figure = Figure((width, height), layout="tight")
+    # With a `rect`, even its default one, the layout is worked out twice.
+    figure = Figure((width, height), layout=TightLayoutEngine(rect=None))  # type: ignore[arg-type]
     FigureCanvasAgg(figure)
     return _styled(figure.add_subplot())
 
