@@ -74,11 +74,13 @@ class Assessed(Fitted):
         design = self.design
         wanted = int(np.clip(MOMENT_VALUES // design.used.size, *MOMENT_DRAWS))
         draws = self.parameters(slice(None, None, max(1, self.n_draws // wanted)))
-        count, (sums, squares) = max(map(len, draws.values())), np.zeros((2, *design.used.shape))
-        for chunk in chunks_of(draws, design.used.size):
+
+        def moments(chunk: Draws) -> Floats:
             eta = design.predictor(chunk, design.frame.cells())
-            sums += eta.sum(axis=0)
-            squares += (eta**2).sum(axis=0)
+            return np.array([eta.sum(axis=0), np.einsum("d...,d...", eta, eta)])
+
+        count, chunks = max(map(len, draws.values())), list(chunks_of(draws, design.used.size))
+        sums, squares = sum(in_threads(moments, chunks), np.zeros((2, *design.used.shape)))
         mean, extra = sums[design.used] / count, self.extra(draws, np.arange(len(design.used)))
         median = None if extra is None else np.median(extra, axis=0)[self._used_cells[0]]
         return mean, squares[design.used] / count - mean**2, median

@@ -18,6 +18,7 @@ from bayesmort.models import Model, Trend
 from bayesmort.models.arrays import Draws
 from bayesmort.surfaces.source import Years
 from bayesmort.surfaces.surface import RateSurface
+from bayesmort.surfaces.threads import in_threads
 
 CHUNK_VALUES = 2_000_000
 
@@ -38,7 +39,8 @@ def calm_surface(design: Design, draws: Draws, periods: int) -> Iterator[Floats]
     """The predictor less its shocks over this many periods, a chunk of draws at a time."""
     cells = design.cells(np.arange(len(design.used)), np.arange(periods))
     lasting = [component for component in design.components if not component.passing]
-    return (design.predictor(chunk, cells, lasting) for chunk in chunks_of(draws, int(np.prod(cells.shape))))
+    chunks = list(chunks_of(draws, int(np.prod(cells.shape))))
+    return in_threads(lambda chunk: design.predictor(chunk, cells, lasting), chunks)
 
 
 @dataclass(eq=False, repr=False)

@@ -11,7 +11,7 @@ from pydantic import computed_field
 from bayesmort.data import MortalityData
 from bayesmort.data.grid import Flags, Floats
 from bayesmort.errors import ModelError
-from bayesmort.models.arrays import Array, Draws, Values
+from bayesmort.models.arrays import NUMPY, Array, Draws, Values
 from bayesmort.models.description import Description
 from bayesmort.models.dynamics.specification import Dynamics
 from bayesmort.models.factor import Factor
@@ -97,7 +97,8 @@ def total(parts: Iterable["Product | Array"], cells: Cells, draws: int) -> Array
         times_shape = draws, cells.shape[0] if own_times else 1, 1, 1
         by_age = cells.ops.concatenate([one.by_age + np.zeros(ages_shape) for one in products], axis=3)
         by_time = cells.ops.concatenate([one.by_time + np.zeros(times_shape) for one in products], axis=2)
-        arrays.append(cells.ops.matmul(by_age, by_time))
+        is_outer = cells.ops is NUMPY and by_age.shape[-1] == 1  # for which NumPy's matmul is slow
+        arrays.append(by_age * by_time if is_outer else cells.ops.matmul(by_age, by_time))
     return sum(arrays[1:], arrays[0]) if arrays else np.zeros((1, 1, 1, 1))
 
 
