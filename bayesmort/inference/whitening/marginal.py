@@ -25,6 +25,7 @@ NEAR = 0.2  # a step of the log scales so short that the curvature is worth find
 SETTLED = 0.5  # the last step of any scale, in standard deviations: the whitening takes it
 # Mean squared errors of the frame's unit curvature: no guide to the scales, a rough one, and one to keep.
 USELESS, STALE, FRESH = 0.5, 0.1, 0.01
+FRESH_AT_START = 0.003  # to keep the curvature of the start, where finding it again costs less than it spares
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ def marginal(
         changing = members.precision(point) + _own_curvature(density, point, bounded)
         is_new = arrow is None
         if arrow is None:
+            fresh = FRESH if attempt or len(blocks) >= MANY_BLOCKS else FRESH_AT_START
             arrow = differenced(density, point, shared, blocks, steps, both_sides, pool)
             steps, included = arrow.steps(), changing
         # A dispersion is taken alone, as away from its mode it makes the curvature indefinite.
@@ -130,7 +132,7 @@ def marginal(
         newton = _newton(density, point, frame, members, pool)
         spread = np.linalg.norm(newton.root, axis=1)
         remaining = np.max(np.abs(newton.step) / np.maximum(spread, 0.05))
-        settled = in_order and remaining < SETTLED and error < FRESH
+        settled = in_order and remaining < SETTLED and error < fresh
         if settled or (attempt := attempt + 1) == MAX_ROUNDS:
             if len(tied := _tightly_tied(density, point, frame, np.intersect1d(bounded, shared))):
                 changing[tied] = included[tied]  # their curvature must stay in step with their ties
@@ -140,7 +142,7 @@ def marginal(
             return Marginal(
                 point, frame, newton.step * settled, newton.root, newton.pulls, bounded, bent, settled
             )
-        if error > STALE or (error >= FRESH and np.abs(newton.safe_step).max() < NEAR):
+        if error > STALE or (error >= fresh and np.abs(newton.safe_step).max() < NEAR):
             arrow = None
         point[scales] += newton.safe_step
         in_order = True
