@@ -12,7 +12,6 @@ from bayesmort.design.anchors import anchored
 from bayesmort.design.design import Design
 from bayesmort.models.arrays import Array, Draws, tensor_ops
 from bayesmort.models.builder import Builder
-from bayesmort.models.terms import Departure
 from bayesmort.models.terms.base import predictor_of
 
 MANY_DEATHS = 50_000  # a year: enough to pin a lone index far more tightly than its volatility does
@@ -68,9 +67,6 @@ def _observe(design: Design, graph: Builder, eta: Array, guide: bool) -> None:
     likelihood, extras = design.likelihood, []
     if name := likelihood.extra:
         start, rows = np.minimum(graph.estimate[name], LARGEST_START), design.frame.rows("population")
-        if name == "dispersion" and any(isinstance(term, Departure) for term in design.model.terms):
-            # The estimate is the baseline's, whose overdispersion the departures take up.
-            start = np.full_like(start, LARGEST_START)
         extras.append(graph.prior(name, name, start, ("population",), rows=rows)[:, None, None])
 
     def logp(value: TensorVariable, eta: TensorVariable, extra: TensorVariable | None = None) -> Array:

@@ -158,3 +158,15 @@ def test_a_fits_equation_has_only_the_terms_in_use():
     assert not [word for word in ("region", "group", "census", "difference_scale") if word in equation]
     legend = bm.plots.parameter_curve(fit, "level").get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["female", "male"]
+
+
+def test_a_town_with_erratic_counts_keeps_its_low_dispersion(towns):
+    """Its posterior has a second, far lower mode where the counts are Poisson, which the search must miss."""
+    data, truth = towns
+    rng, exposure = np.random.default_rng(1), data.exposure.values
+    deaths = data.deaths.values.copy()
+    deaths[2] = rng.poisson(exposure[2] * truth[2] * rng.gamma(1.0, size=truth[2].shape))
+    names = {"region": data.deaths.region.values, "sex": data.deaths.sex.values}
+    erratic = bm.MortalityData.from_arrays(deaths, exposure, ages=AGES, years=YEARS, **names)
+    dispersion = bm.fit("joint", erratic, **LAPLACE).posterior["dispersion"].median(["chain", "draw"]).values
+    assert 0.5 < dispersion[2] < 3 and np.delete(dispersion, 2).min() > 100
