@@ -12,7 +12,7 @@ from bayesmort.design.constraints import publish
 from bayesmort.design.design import Design
 from bayesmort.design.identification import cohort_factor, period_factors
 from bayesmort.errors import ModelError
-from bayesmort.inference.point.existence import LEAST_PENALTY, fault_of, plausibility
+from bayesmort.inference.point.existence import LEAST_PENALTY, fault_of, plain_fault, plausibility
 from bayesmort.inference.point.problem import DENSE_SIZE, Maximum, Penalty, Problem
 from bayesmort.inference.point.start import fill_gaps, starting_values, with_factors
 from bayesmort.models.arrays import Draws
@@ -113,9 +113,10 @@ def _determined(
     """The free parameters' estimate and the likelihood's, and why they had to be regularised."""
     problem = Problem(design, values, free)
     start = problem.vector(values)
+    fault = plain_fault(problem)
     if cohort_factor(design) and design.frame.cohort_shares.shape[1] > 1:
-        fault: str | None = "a group of ages or years does not tell its single cohorts apart"
-    else:
+        fault = "a group of ages or years does not tell its single cohorts apart"
+    if not fault:
         found, fault = _maximum_likelihood(problem, start)
     if fault:
         penalty = plausibility(problem, start)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from bayesmort.data.grid import Floats
+from bayesmort.data.grid import Flags, Floats
+from bayesmort.design.design import Design
 from bayesmort.design.identification import cohort_factor
 from bayesmort.inference.point.problem import Maximum, Penalty, Problem, information_of, solver
 
@@ -14,6 +15,20 @@ LARGEST_ERROR = 1.5  # the standard error of a log rate
 LARGEST_CANCELLATION = 8.0
 # Plausible sizes on the predictor's scale, for the regularised estimate.
 LEVEL_SPREAD, AGE_SPREAD, STEP_SPREAD, COHORT_SPREAD = 1.0, 0.4, 0.04, 0.1
+
+
+def plain_fault(problem: Problem) -> str | None:
+    """A reason that needs no search: an age without any death, whose own level would fall without end."""
+    design, level = problem.design, problem.design.level
+    if design.model.observable != "counts" or level is None or level.basis is not None:
+        return None
+    if level.name not in problem.spans or design.likelihood.lost_periods:
+        return None
+    deaths = level.rows.sums(np.where(design.used, design.response, 0).sum(axis=2))
+    for row, empty in enumerate((deaths[level.rows.of] == 0) & design.used.any(axis=2)):
+        if empty.any():
+            return _too_few_deaths(design, row, empty)
+    return None
 
 
 def fault_of(problem: Problem, found: Maximum) -> str | None:
@@ -59,12 +74,14 @@ def _loose_rate(problem: Problem, found: Maximum, errors: Floats) -> str | None:
         # Cells without data count too, where their age and their year have some.
         covered = used if cohort_factor(design) else used.any(axis=1)[:, None] & used.any(axis=0)
         if (loose := covered & ~(spread < LARGEST_ERROR)).any():
-            ages = design.frame.ages[loose.any(axis=1)]
-            where = (
-                f"age {ages[0]}" if len(ages) == 1 else f"{len(ages)} ages between {ages[0]} and {ages[-1]}"
-            )
-            return f"{design.data.populations[row]} has too few deaths to place its rates at {where}"
+            return _too_few_deaths(design, row, loose.any(axis=1))
     return None
+
+
+def _too_few_deaths(design: Design, row: int, loose: Flags) -> str:
+    ages = design.frame.ages[loose]
+    where = f"age {ages[0]}" if len(ages) == 1 else f"{len(ages)} ages between {ages[0]} and {ages[-1]}"
+    return f"{design.data.populations[row]} has too few deaths to place its rates at {where}"
 
 
 def _cancellation(problem: Problem, found: Maximum) -> str | None:
