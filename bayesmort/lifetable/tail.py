@@ -34,19 +34,20 @@ SLOPE_LIMITS = (0.1, 0.85)
 def anchor_rates(m: Floats, edges: Integers, age: int) -> Floats:
     """Rates (..., 10) at the single ages below `age`, from those of the groups between `edges`."""
     singles = np.arange(age - ANCHOR_AGES, age)
-    group = np.searchsorted(edges, singles, side="right") - 1
+    group, group_of = np.unique(np.searchsorted(edges, singles, side="right") - 1, return_inverse=True)
     widths, middles = np.diff(edges)[group], (edges[:-1] + edges[1:]) / 2
     rates = m[..., group]
     if (widths == 1).all():
-        return rates
+        return rates[..., group_of]
     # Within a group, mortality rises as fast as it did from the group before.
     before = np.maximum(group - 1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = np.log(rates / m[..., before]) / (middles[group] - middles[before])
-    rise = np.clip(np.nan_to_num(rise, nan=0.1), 0.05, 0.16)
+    rise = np.where(np.isnan(rise), 0.1, np.clip(rise, 0.05, 0.16))
     # A group's rate is not that of its middle: the curve is convex, and the young outnumber the old.
     excess = (widths**2 - 1) / 12 * rise * (rise / 2 - np.minimum(rates, 0.5))
-    return rates * np.exp(rise * (singles + 0.5 - middles[group]) - excess)
+    from_middle = singles + 0.5 - middles[group][group_of]
+    return (rates * np.exp(-excess))[..., group_of] * np.exp(rise[..., group_of] * from_middle)
 
 
 def predictors(anchors: Floats, age: int, sex: str, open_rate: Floats | None = None) -> Floats:
@@ -57,7 +58,7 @@ def predictors(anchors: Floats, age: int, sex: str, open_rate: Floats | None = N
     """
     lowest = 0.04 * np.exp(0.13 * (age - OLDEST))  # about a fifth of the lowest level on record
     half = np.repeat(np.eye(2), ANCHOR_AGES // 2, axis=0) / (ANCHOR_AGES // 2)
-    means = np.log(np.clip(anchors @ half, lowest / 2, 1.0))
+    means = np.log(np.clip(np.tensordot(anchors, half, 1), lowest / 2, 1.0))
     level = np.maximum(means[..., 1], np.log(lowest))
     found = np.moveaxis(np.zeros((len(PREDICTORS), *level.shape)), 0, -1)
     found[..., 0], found[..., 1], found[..., 2] = 1, MALE.get(sex, 0.5), level
