@@ -151,10 +151,8 @@ def test_the_staged_map_has_the_jacobian_that_it_claims(pool):
     assert found.settled and error(first) == pytest.approx(error(second), abs=1e-5)
 
 
-@pytest.mark.parametrize("large_edge", [0, np.inf])
-def test_blocks_follow_only_the_shared_directions_that_move_them(pool, monkeypatch, large_edge):
+def test_blocks_follow_only_the_shared_directions_that_move_them(pool):
     """Of 40 shared variables, the regions' own levels can imitate only the mean."""
-    monkeypatch.setattr("bayesmort.inference.whitening.arrow.LARGE_EDGE", large_edge)
     y = np.random.default_rng(0).normal(size=(30, 40))
     with pm.Model() as model:
         course = pm.Normal("course", 0, pm.LogNormal("scale", -1, 0.01), shape=40)

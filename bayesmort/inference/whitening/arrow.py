@@ -8,15 +8,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Density, Vector
-from bayesmort.inference.whitening.curvature import Directions, Matrix, Part
+from bayesmort.inference.whitening.curvature import Directions, Following, Matrix, Part
 
 FIRST_STEP = 1e-7
 STEP_IN_DEVIATIONS = 1e-3
-LARGE_EDGE = 1_000_000  # entries, beyond which a frame is kept in single precision, for time and memory
+WEAKEST_TIE = 1e-3  # the variance that a shared direction adds to the blocks, in their own units
 TASKS, BLOCKS_AT_ONCE = 8, 12  # fixed numbers, so that sums do not depend on the cores
 
 
@@ -25,7 +26,7 @@ class Arrow:
     """A negative Hessian over the `shared` coordinates and the `blocks`, in a space of `size` coordinates.
 
     `corner` is the shared part and `diagonal` holds each block's own. `edge` has a row for each shared
-    coordinate, and the blocks' columns end to end.
+    coordinate, and the blocks' columns end to end. Each block lists its coordinates in rising order.
     """
 
     size: int
@@ -61,45 +62,43 @@ class Arrow:
             np.fill_diagonal(matrix, diagonal)
             return matrix, order
 
-        (schur, order), count = ordered(self.corner, self.shared), len(self.shared)
-        precision = np.float32 if self.edge.size > LARGE_EDGE else np.float64
-        basis: Matrix = np.empty((count + self.edge.shape[1], count), precision)
-        ends = np.cumsum([0, *map(len, self.blocks)])
-        following = np.split(basis[count:], ends[1:-1])
+        def of_block(number: int) -> tuple[Part, bool]:
+            matrix, order = ordered(self.diagonal[number], self.blocks[number])
+            root, definite = _inverse_root(matrix)
+            return Part(self.blocks[number][order], root), definite
 
-        def eliminated(numbers: Positions) -> tuple[list[Part], bool, Matrix]:
-            """Some blocks' parts, whether all are definite, and what they explain of the shared curvature."""
-            parts, couplings, definite = [], [], True
-            for block in numbers:
-                rows = self.blocks[block]
-                matrix, own = ordered(self.diagonal[block], rows)
-                root, sound = _inverse_root(matrix)
-                tied_root = (root * tied[rows[own], None])[own.argsort()]
-                coupling = tied_root.T @ self.edge[:, ends[block] : ends[block + 1]].T
-                coupling[:, ~tied[self.shared]] = 0
-                following[block][:] = coupling
-                parts.append(Part(rows[own], root))
-                couplings.append(coupling)
-                definite &= sound
-            stacked = np.concatenate(couplings)
-            return parts, definite, stacked.T @ stacked
+        found = list(pool.map(of_block, range(len(self.blocks))))
+        parts, (schur, order) = [part for part, _ in found], ordered(self.corner, self.shared)
+        if not parts:
+            root, definite = _inverse_root(schur)
+            return Directions(self.size, [Part(self.shared[order], root)]), definite
+        kept = tied[self.shared]
+        explained = (self._explained(parts, tied, pool) * kept * kept[:, None])[np.ix_(order, order)]
+        root, definite = _inverse_root(schur - explained)
+        # The blocks' own terms can imitate only a few of the shared directions, and need follow no others.
+        variances, axes = np.linalg.eigh(root.T @ explained @ root)
+        ties = axes[:, variances > WEAKEST_TIE].T
+        pulls = ((root @ ties.T)[order.argsort()].T * kept) @ self.edge
+        moves = [-part.basis @ self._whitened(number, part, tied, pulls) for number, part in enumerate(parts)]
+        following = Following(np.concatenate([part.rows for part in parts]), np.concatenate(moves), ties)
+        frame = Directions(self.size, [*parts, Part(self.shared[order], root)], following=following)
+        return frame, definite and all(sound for _, sound in found)
 
-        parts, definite = [], True
-        runs = np.split(np.arange(len(self.blocks)), range(BLOCKS_AT_ONCE, len(self.blocks), BLOCKS_AT_ONCE))
-        for own_parts, sound, explained in pool.map(eliminated, runs if self.blocks else []):
-            parts += own_parts
-            definite &= sound
-            schur -= explained[np.ix_(order, order)]
-        basis[:count], corner_is_sound = _inverse_root(schur)
-        corner = basis[order.argsort()]
+    def _whitened(self, number: int, part: Part, tied: NDArray[np.bool_], edge: Matrix) -> Matrix:
+        """A block's columns of the edge, or of combinations of its rows, as (direction, row)."""
+        first = sum(map(len, self.blocks[:number]))
+        basis = (part.basis * tied[part.rows, None])[part.rows.argsort()]
+        return basis.T @ edge[:, first : first + len(part.rows)].T
 
-        def follow(part: Part, rows: Matrix) -> None:
-            """Let a block's mode follow the shared coordinates."""
-            rows[:] = -part.basis.astype(rows.dtype) @ rows @ corner
+    def _explained(self, parts: list[Part], tied: NDArray[np.bool_], pool: Executor) -> Matrix:
+        """What the blocks take from the shared curvature, once they are free to follow."""
 
-        list(pool.map(follow, parts, following))
-        moved = np.concatenate([self.shared[order], *(part.rows for part in parts)])
-        return Directions(self.size, [*parts, Part(moved, basis)]), definite and corner_is_sound
+        def of_run(first: int) -> Matrix:
+            run = enumerate(parts[first : first + BLOCKS_AT_ONCE], first)
+            rows = np.concatenate([self._whitened(number, part, tied, self.edge) for number, part in run])
+            return rows.T @ rows
+
+        return sum(pool.map(of_run, range(0, len(parts), BLOCKS_AT_ONCE)), np.zeros_like(self.corner))
 
 
 def differenced(

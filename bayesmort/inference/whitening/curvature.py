@@ -23,13 +23,23 @@ class Part:
     rows: Positions
     basis: Matrix
 
-    def push(self, steps: Matrix) -> Matrix:
-        """The move of its coordinates. A basis in single precision is not copied to double."""
-        return self.basis @ steps.astype(self.basis.dtype, copy=False)
 
-    def pull(self, gradient: Matrix) -> Matrix:
-        """The slopes along its directions, from a gradient over all coordinates."""
-        return self.basis.T @ gradient[self.rows].astype(self.basis.dtype, copy=False)
+@dataclass(frozen=True)
+class Following:
+    """How the blocks' coordinates (`rows`, end to end) follow the shared directions: by `moves @ ties`.
+
+    The orthonormal rows of `ties` are the few combinations of those directions that move the blocks at all.
+    """
+
+    rows: Positions
+    moves: Matrix
+    ties: Matrix
+
+    def weighed(self, precision: Vector) -> Matrix:
+        """What a diagonal precision over all coordinates adds, through the blocks, along the `ties`."""
+        own = np.flatnonzero(precision[self.rows])
+        weighted = self.moves[own] * np.sqrt(precision[self.rows[own], None])
+        return weighted.T @ weighted
 
 
 @dataclass(frozen=True)
@@ -38,12 +48,14 @@ class Directions:
 
     What ties blocks together (a constraint over populations, a correlation) has low rank: `axes` are those
     few combinations of the parts' directions, and `gains` the relative change of length that each needs.
+    With a `following`, that is how the shared directions move the blocks.
     """
 
     size: int
     parts: list[Part]
     axes: Matrix | None = None
     gains: Vector | None = None
+    following: Following | None = None
 
     @classmethod
     def of_blocks(cls, labels: Positions, without: Positions) -> "Directions":
@@ -80,12 +92,17 @@ class Directions:
         """The move made by steps `z` along the directions, or a move for each column."""
         result, z = np.zeros((self.size, *z.shape[1:])), self.mix(z)
         for part, columns in zip(self.parts, self.columns, strict=True):
-            result[part.rows] += part.push(z[columns])
+            result[part.rows] += part.basis @ z[columns]
+        if self.following:
+            result[self.following.rows] += self.following.moves @ (self.following.ties @ z[self.columns[-1]])
         return result
 
     def pull(self, gradient: Matrix) -> Matrix:
         """A gradient's slopes along the directions, or those of each column."""
-        return self.mix(np.concatenate([part.pull(gradient) for part in self.parts]))
+        slopes = [part.basis.T @ gradient[part.rows] for part in self.parts]
+        if self.following:
+            slopes[-1] += self.following.ties.T @ (self.following.moves.T @ gradient[self.following.rows])
+        return self.mix(np.concatenate(slopes))
 
 
 def gradient_changes(

@@ -223,20 +223,21 @@ def _pulls(density: Density, point: Vector, scales: Positions, pool: Executor) -
 def _traces(frame: Directions, members: Membership, point: Vector, pool: Executor) -> tuple[Vector, Matrix]:
     """For the latents' covariance S and a scale's precision P: each tr(S P), and each pair's tr(S P S P')."""
     count, precision, (*blocks, shared) = len(members.scales), members.precision(point), frame.parts
-    width = shared.basis.shape[1]
+    width, following = shared.basis.shape[1], frame.following
     shares = np.zeros((count, width, width), np.float32)
 
     def add_share(index: int) -> None:
         own = np.flatnonzero(members.owner[shared.rows] == index)
-        for rows in np.array_split(own, len(own) // 4000 + 1):
-            weighted = shared.basis[rows].astype(np.float32, copy=False)
-            weighted *= np.sqrt(precision[shared.rows[rows], None], dtype=np.float32)
-            shares[index] += weighted.T @ weighted
+        weighted = (shared.basis[own] * np.sqrt(precision[shared.rows[own], None])).astype(np.float32)
+        shares[index] = weighted.T @ weighted
+        if following:
+            through_blocks = following.weighed(precision * (members.owner == index))
+            shares[index] += following.ties.T @ through_blocks @ following.ties
 
-    def of_block(part: Part, following: Matrix) -> tuple[Vector, Matrix]:
+    def of_block(part: Part, moves: Matrix) -> tuple[Vector, Matrix]:
         within = part.basis @ part.basis.T
         weights = (members.owner[part.rows] == np.arange(count)[:, None]) * precision[part.rows]
-        pairs = within * (within + 2 * (following @ following.T))
+        pairs = within * (within + 2 * (moves @ moves.T))
         return weights @ within.diagonal(), weights @ pairs @ weights.T
 
     list(pool.map(add_share, range(count)))
@@ -245,7 +246,7 @@ def _traces(frame: Directions, members: Membership, point: Vector, pool: Executo
     by_row = shares.transpose(1, 0, 2)
     products = (by_row @ by_row.transpose(0, 2, 1)).sum(axis=0, dtype=float)
     ends = np.cumsum([len(part.rows) for part in blocks], dtype=int)
-    for trace, product in pool.map(of_block, blocks, np.split(shared.basis[width:], ends)):
+    for trace, product in pool.map(of_block, blocks, np.split(following.moves, ends) if following else []):
         traces += trace
         products += product
     return traces, products

@@ -11,6 +11,7 @@ is block triangular, which also makes it cheaper than a dense one.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,9 @@ from bayesmort.inference.tape import kernel as k
 from bayesmort.inference.tape.builder import Slots, TapeBuilder, Value
 from bayesmort.inference.tape.instructions import Positions
 from bayesmort.inference.tape.machine import Vector
-from bayesmort.inference.whitening.curvature import Matrix, Part
+from bayesmort.inference.whitening.curvature import Following, Matrix, Part
 from bayesmort.inference.whitening.marginal import Marginal, Membership
 from bayesmort.inference.whitening.skewness import Warp
-
-WEAKEST_TIE = 1e-3  # the variance that a shared direction adds to the blocks, in their own units
 
 
 @dataclass(frozen=True)
@@ -94,62 +93,58 @@ def staged(found: Marginal, members: Membership) -> Staging:
     """Cut the triangular frame of a marginal into stages. The frame is rotated in place."""
     *blocks, shared = found.frame.parts
     precision, spread = members.precision(found.point), np.linalg.norm(found.root, axis=1)
-    weights = (members.owner == np.arange(len(spread))[:, None]) * precision
-    parts, owners, shares, drifts = [], [], [], []
-    width = first = shared.basis.shape[1]
-    ties = np.empty((0, width))
-    for part in (shared, *blocks):
-        size = part.basis.shape[1]
-        following = np.empty((size, 0))
-        if part is not shared:
-            following, first = shared.basis[first : first + size] @ ties.T, first + size
-        owner, bounded = members.owner[part.rows[:size]], np.isin(part.rows[:size], found.bounded)
+    weights, width = (members.owner == np.arange(len(spread))[:, None]) * precision, len(shared.rows)
+    following = found.frame.following or Following(np.empty(0, int), np.empty((0, 0)), np.empty((0, width)))
+    through_blocks = np.array([following.weighed(row) for row in weights])
+
+    def stages_of(part: Part, moves: Matrix) -> list[Stage]:
+        owner, bounded = members.owner[part.rows], np.isin(part.rows, found.bounded)
         edges = np.flatnonzero(np.diff(np.where(bounded, -2, owner), prepend=-3, append=-3))
         stages = []
-        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        for start, stop in pairwise(edges):
             directions, rows = part.basis[start:, start:stop], part.rows[start:]
+            ties = following.ties[:, start:stop] if part is shared else np.empty((0, stop - start))
             if owner[start] >= 0:
-                _align(directions, precision[rows[: stop - start]])
+                _align(_weighed(directions, precision[rows[: stop - start]]), directions, ties)
             elif not bounded[start]:  # with no scale of their own, they suit those of the blocks that follow
-                _align(directions, (spread @ weights[:, rows]))
+                along = _weighed(directions, spread @ weights[:, rows])
+                if ties.size:
+                    along += ties.T @ np.tensordot(spread, through_blocks, 1) @ ties
+                _align(along, directions, ties)
             basis = part.basis[start:stop, start:stop].astype(np.float32)
-            given = np.hstack([part.basis[start:stop, :start], following[start:stop]])
+            given = np.hstack([part.basis[start:stop, :start], moves[start:stop]])
             mean = (np.linalg.solve(basis.astype(float), given) if given.size else given).astype(np.float32)
             stages.append(Stage(part.rows[start:stop], basis, mean[:, :start], mean[:, start:]))
-        parts.append(stages)
-        owners.append(owner)
-        chunks = np.array_split(np.arange(len(part.rows)), len(part.rows) // max(width, 2000) + 1)
-        shares.append(sum(weights[:, part.rows[rows]] @ part.basis[rows] ** 2 for rows in chunks))
-        drifts.append(part.pull(found.pulls).T)
-        if part is shared and blocks:  # only now that its directions are rotated
-            ties = _ties(blocks, shared)
+        return stages
+
+    ends = np.cumsum([len(part.rows) for part in blocks], dtype=int)
+    parts = [
+        stages_of(shared, np.empty((width, 0))),
+        *map(stages_of, blocks, np.split(following.moves, ends)),
+    ]
+    shares = [weights[:, part.rows] @ part.basis**2 for part in (shared, *blocks)]
+    shares[0] += (through_blocks @ following.ties * following.ties).sum(axis=1)
     share = np.hstack(shares)
     share /= np.maximum(share.sum(axis=0) / 0.9999, 1)
     left, lengths, _ = np.linalg.svd(found.root)
     hyper = Part(members.scales, left * lengths @ left.T)
     # The frame has the shared directions last, and the stages have them first.
     bent = found.warp and replace(found.warp, directions=(found.warp.directions + width) % found.frame.rank)
-    return Staging(
-        found.point, hyper, found.offset, parts, np.concatenate(owners), share, np.hstack(drifts), bent, ties
-    )
+    drift = np.roll(found.frame.pull(found.pulls), width, axis=0).T
+    owner = members.owner[np.concatenate([part.rows for part in (shared, *blocks)])]
+    return Staging(found.point, hyper, found.offset, parts, owner, share, drift, bent, following.ties)
 
 
-def _ties(blocks: list[Part], shared: Part) -> Matrix:
-    """The combinations of the shared directions that move the blocks enough to matter, as orthonormal rows.
-
-    Those that the blocks' own terms can imitate are a small part of all, and the rest would only cost time.
-    """
-    following = shared.basis[shared.basis.shape[1] :]
-    moves, first = np.empty_like(following), 0
-    for part in blocks:
-        rows = slice(first, first := first + len(part.rows))
-        moves[rows] = np.linalg.inv(part.basis).astype(moves.dtype) @ following[rows]
-    variances, axes = np.linalg.eigh((moves.T @ moves).astype(float))
-    return axes[:, variances > WEAKEST_TIE].T.astype(moves.dtype)
+def _weighed(directions: Matrix, precision: Vector) -> Matrix:
+    """A diagonal precision on the directions' first rows, along them."""
+    rows = np.flatnonzero(precision)
+    weighted = directions[rows] * np.sqrt(precision[rows, None])
+    return weighted.T @ weighted
 
 
-def _align(directions: Matrix, precision: Vector) -> None:
-    """Rotate directions in place, so that a diagonal precision on their first rows is diagonal along them."""
-    if (rows := np.flatnonzero(precision)).size:
-        weighted = directions[rows] * np.sqrt(precision[rows, None])
-        directions[:] = directions @ np.linalg.eigh(weighted.T @ weighted)[1].astype(directions.dtype)
+def _align(precision: Matrix, *columns: Matrix) -> None:
+    """Rotate the columns of some matrices in place, so that a precision along them becomes diagonal."""
+    if precision.any():
+        axes = np.linalg.eigh(precision)[1]
+        for matrix in columns:
+            matrix[:] = matrix @ axes
