@@ -117,6 +117,13 @@ def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words
         ("members", members("pension;currency", PENSIONS, ["GBP", "JPY"]), "'currency'"),
         ("members", members("pension;status", PENSIONS, ["Alive", "Deceased"]), "have died"),
         ("members", "sex;issue age;pension\nM;60;100\n", "age at the valuation"),
+        ("members", members("amount;Type", PENSIONS, "Transfer value"), "Transfer value"),
+        ("members", members("pension;As at", PENSIONS, ["2018-12-31", "2019-12-31"]), "several dates"),
+        ("mortality", table("year;Age (months);deaths;exposure", 2019, AGES, DEATHS, PEOPLE), "unit of age"),
+        ("mortality", table("year;Age at diagnosis;deaths;exposure", 2019, AGES, DEATHS, PEOPLE), "at death"),
+        ("mortality", table("Year published;age;deaths;exposure", 2021, AGES, DEATHS, PEOPLE), "of death"),
+        ("base-table", table("age;Monthly qx", AGES[:70], Q[:70] / 12), "part of one"),
+        ("base-table", table("age;ix male", AGES[:65], Q[:65]), "other than dying"),
         ("yield-curve", curve("term;Par yield"), "spot rate"),
         ("yield-curve", curve("term;rate;series", ["1y forward", "2y forward"]), "spot rate"),
         (

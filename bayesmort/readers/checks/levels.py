@@ -19,6 +19,7 @@ _BANDS = (
 # From age, to age, and the lowest and the highest typical q of a published table, impaired lives' included.
 _TABLE_BANDS = ((5, 50, 0.0, 0.2), (50, 70, 2e-4, 0.25), (70, 85, 3e-3, 0.45), (85, 100, 0.025, 0.9))
 _CLIMB = 5
+_LAST_OF_CHILDHOOD = 12  # up to this age, mortality falls or stays level
 _WORST_FIRST = ("impossible", "high", "low")
 
 
@@ -112,12 +113,14 @@ def fault_of_table(q: Floats, ages: Integers) -> str | None:
 
 def fault_of_slope(rates: Floats, ages: Integers) -> str | None:
     """Whether a table without old ages still climbs to their rates, as when its ages are columns' numbers."""
-    if len(ages) < _CLIMB or ages.max() > 60:
+    if len(ages) < 3 or ages.max() > 60:
         return None
-    for first in range(len(ages) - _CLIMB + 1):
-        last = first + _CLIMB - 1
+    count = min(_CLIMB, len(ages))
+    for first in range(len(ages) - count + 1):
+        last = first + count - 1
         is_steady = rates[first] > 0 and (np.diff(rates[first : last + 1]) > 0).all()
-        is_steep = rates[last] > max(4 * rates[first], 0.04) and ages[last] - ages[first] < 3 * _CLIMB
+        too_high = 0.004 if ages[last] <= _LAST_OF_CHILDHOOD else 0.04
+        is_steep = rates[last] > max(4 * rates[first], too_high) and ages[last] - ages[first] < 3 * count
         if is_steady and is_steep and ages[last] <= 45:
             climb = f"from {rates[first]:.2g} at age {ages[first]} to {rates[last]:.2g} at {ages[last]}"
             return f"they climb {climb}, so the ages seem to be the numbers of columns, or codes"

@@ -83,7 +83,9 @@ def _check_slope(rates: Floats, ages: Integers, last_age: int, source: str) -> N
     ages, rates = ages[np.isfinite(rates)], rates[np.isfinite(rates)]
     fault = levels.fault_of_slope(rates, ages) if last_age <= 60 else None
     if fault:
-        raise Question(f"{source}: these cannot be death rates: {fault}.", "Give each its age in a recipe.")
+        cause = f"{source}: these cannot be death rates: {fault}."
+        lines = [("labels", "age", str(age)) for age in ages]
+        raise Question(cause, "Give each its age in a recipe.", lines)
     adults = rates[(ages >= 20) & (ages < 90)]
     if len(adults) > 5 and adults.max() > 0.2 and (np.diff(adults) <= 0).all() and np.ptp(adults):
         cause = f"{source}: the rates fall at every adult age, as survivors or factors do."

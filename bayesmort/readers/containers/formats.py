@@ -8,7 +8,7 @@ from collections.abc import Callable, Container
 
 from bayesmort.readers.containers.archives import File
 from bayesmort.readers.containers.cubes import read_json_stat, read_pc_axis
-from bayesmort.readers.containers.frames import read_package, read_parquet
+from bayesmort.readers.containers.frames import read_json_records, read_package, read_parquet
 from bayesmort.readers.containers.grid import CellGrid
 from bayesmort.readers.containers.text import decode, text_grid
 from bayesmort.readers.containers.xtbml import read_xtbml
@@ -39,6 +39,8 @@ def open_grids(
         return read_xtbml(name, content, encoding)
     if re.match(rb'\s*\{\s*"', narrow) and b'"dimension"' in content.replace(b"\0", b""):
         return [read_json_stat(name, content, encoding)]
+    if re.match(rb'\s*(\{\s*".*)?\[\s*\{\s*"', narrow, re.DOTALL):
+        return read_json_records(name, decode(name, content, encoding, remarks))
     for pattern, what, cure in WORDS["unread_formats"]:
         if re.match(pattern.encode(), start, re.DOTALL) and b"xl/" not in start:
             raise NoTableError(f"{name} is {what}, which cannot be read as data. {cure}")

@@ -1,6 +1,7 @@
 """DataFrames as grids, and the formats that a library decodes to one: Parquet, Stata, SPSS and SAS."""
 
 import io
+import json
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -50,6 +51,21 @@ def read_parquet(file: str, content: bytes) -> CellGrid:
         parquet = ParquetFile(io.BytesIO(content))
         limits.check_table(parquet.metadata.num_rows, parquet.metadata.num_columns, file)
         return frame_grid(file, "", parquet.read(use_threads=False).to_pandas(use_threads=False))
+
+
+def read_json_records(file: str, text: str) -> list[CellGrid]:
+    """A list of objects, as web services give, or each such list in one object, under its name."""
+    with decoding(file, "JSON"):
+        whole = json.loads(text, parse_int=str)
+        grids = []
+        for name, records in whole.items() if isinstance(whole, dict) else [("", whole)]:
+            if isinstance(records, list) and records and all(isinstance(own, dict) for own in records):
+                limits.check_table(len(records), len(set().union(*records)), file)
+                frame = pd.DataFrame(records, dtype=object)
+                grids.append(frame_grid(file, name, frame.map(cell_text, na_action="ignore")))
+    if not grids:
+        raise DataError(f"{file} is JSON, but not a list of records. Download or save it as CSV.")
+    return grids
 
 
 def read_package(

@@ -7,10 +7,11 @@ from bayesmort.data.selection import listing
 from bayesmort.data.words import plain
 from bayesmort.readers.containers.grid import Sheet
 from bayesmort.readers.guessing.context import TableContext
-from bayesmort.readers.questions import Question
+from bayesmort.readers.questions import Question, column_cure
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import IGNORE, Column
-from bayesmort.readers.spelling.labels import OTHER_DAY
+from bayesmort.readers.spelling.headings import parse_heading
+from bayesmort.readers.spelling.labels import OTHER_DAY, parse_period
 from bayesmort.readers.spelling.vocabulary import WORDS, mentions
 
 
@@ -46,6 +47,22 @@ def part_of_a_year(table: KeyedRows, said: Container[int], context: TableContext
         cause = f"{table.grid.place}: by {signs[0]}, the deaths may be those of part of a year."
         advice = f"Sum them to years or, if they are a year's, give {listing(names, 4)} a role in a recipe."
         yield Question(cause, advice, [("columns", name) for name in names])
+
+
+def rival_years(table: KeyedRows, said: Container[int]) -> Iterator[Question]:
+    """A wordy heading, such as 'Year of registration', does not outrank another column of years."""
+    sheet = table.sheet
+    for at in table.having("year")[:1]:
+        if at in said or parse_heading(sheet.header[at]).key:
+            return
+        for other in table.having(IGNORE):
+            labels = sheet.body[other].unique()
+            are_years = other not in said and len(labels) > 1 and all(map(parse_period, labels))
+            if are_years and not sheet.body[other].equals(sheet.body[at]):
+                names = [sheet.name(at), sheet.name(other)]
+                cause = f"{table.grid.place}: {names[0]!r} and {names[1]!r} could be the year."
+                cures = [column_cure("year", name) for name in names]
+                yield Question(cause, "Choose with --column.", [("columns", name) for name in names], cures)
 
 
 def _texts(sheet: Sheet, name: str, column: Column, title: list[str]) -> list[str]:

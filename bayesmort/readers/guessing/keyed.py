@@ -12,7 +12,7 @@ from bayesmort.readers.guessing import rows
 from bayesmort.readers.guessing.actuarial import find_rates
 from bayesmort.readers.guessing.columns import Layout, classify
 from bayesmort.readers.guessing.context import TableContext
-from bayesmort.readers.guessing.doubts import doubts, part_of_a_year
+from bayesmort.readers.guessing.doubts import doubts, part_of_a_year, rival_years
 from bayesmort.readers.guessing.headers import find_header, no_header
 from bayesmort.readers.guessing.quantities import with_quantities
 from bayesmort.readers.guessing.shifts import find_shifts
@@ -67,6 +67,7 @@ def guess_keyed(
             layout.questions = [no_header(grid, recipe.columns, " that names ages and years", _NAME_THEM)]
         elif layout.values and len(table.body) and not lacking_keys(table, ("age",)):
             recipe = with_quantities(table, context, kind, told, layout.questions)
+            layout.questions += rival_years(table, layout.said)
             if kind == "mortality" and "deaths" in {recipe.known_quantity, *named_quantities(table)}:
                 layout.questions += part_of_a_year(table, layout.said, context)
         elif layout.values:  # so that the refusal says what the table holds

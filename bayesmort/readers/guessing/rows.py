@@ -154,7 +154,7 @@ def without_totals(table: KeyedRows) -> TableRecipe:
 
 def classes(table: KeyedRows, remarks: list[str]) -> TableRecipe:
     """Edits for rates, which cannot be summed: the columns that tell classes of people apart, if any."""
-    if not {"age", "year"} & set(table.keys) or table.having("sum", "cohort", "class"):
+    if not {"age", "year"} & set(table.keys) or table.having("sum", "cohort", "elapsed", "class"):
         return TableRecipe()
     chosen = _telling_columns(table)
     if names := listing(map(table.sheet.heading, chosen)):

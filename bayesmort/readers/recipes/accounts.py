@@ -17,7 +17,12 @@ from bayesmort.readers.spelling.vocabulary import DESCRIPTIONS
 
 NOT_USED = "not used"
 _KEY_NAMES = {"width": "age width", "span": "years in a period", "open": "open age", "measure": "quantity"}
-_KEY_NAMES |= {"sum": "summed over", "cohort": "summed over", "class": "region"}
+_KEY_NAMES |= {
+    "sum": "summed over",
+    "cohort": "summed over",
+    "elapsed": "added to the age",
+    "class": "region",
+}
 
 
 def remark_on_strays(tables: Sequence[TableRows], remarks: list[str]) -> None:

@@ -169,11 +169,25 @@ class KeyedRows(TableRows):
             key = self.keys["age"]
             lowers, labelled = np.array(key.meanings, float).reshape(-1, 2)[key.codes].T
             stated = self._stated_widths(lowers)
+            lowers = lowers + sum(map(self._years_elapsed, self.having("elapsed")))
             return lowers.astype(int), np.where(np.isnan(stated), labelled, stated)
         if self.recipe.first_age is not None:
             for rows in self.groups():
                 ages[rows] = self.recipe.first_age + np.arange(len(rows))
         return ages, widths
+
+    def _years_elapsed(self, column: int) -> Floats:
+        """A column of whole years since the rows' ages, such as a policy's duration beside its issue age."""
+        cells, shift = self.translated(column), self.columns[column].shift
+        years = self.parse(cells)[0] + (shift or 0)
+        for row, cell in cells[~np.isin(years, np.arange(limits.MAX_AGE))].iloc[:1].items():
+            cause = f"{self.sheet.locate(row, column)}: {cell[:40]!r} gives no whole years since its age."
+            raise Question(cause, settings=[("labels", "elapsed", cell)])
+        if shift is None and years.min() > 0:
+            cause = f"{self.grid.place}: {self.sheet.heading(column)!r} has no 0, so it may count from 1."
+            advice = "Give it shift = -1 in a recipe if 1 is the first year, or else shift = 0."
+            raise Question(cause, advice, [("columns", self.sheet.name(column), "shift")])
+        return years
 
     def _stated_widths(self, ages: Floats) -> Floats:
         """The widths that columns of their own give, or NaN."""

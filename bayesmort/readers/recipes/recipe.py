@@ -25,7 +25,7 @@ ROLE_NAMES = {
     "initial": "initial-exposure",
 }
 """What a recipe calls the quantities whose own names are shorter."""
-_CELL_ROLES = (*dict.fromkeys(KEYS.values()), "sum", "class", *DESCRIPTIONS)
+_CELL_ROLES = (*dict.fromkeys(KEYS.values()), "sum", "elapsed", "class", *DESCRIPTIONS)
 
 
 @dataclass(frozen=True)

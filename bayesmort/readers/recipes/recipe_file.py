@@ -128,7 +128,7 @@ def _with_questions(table: TableRecipe) -> Toml:
             old = inner.get(key, {})
             inner[key] = old.stated() if isinstance(old, Column) else dict(old)
             inner = inner[key]
-        hint = WORDS["hints"].get("scale" if path[-1] == "scale" else path[0], "")
+        hint = WORDS["hints"].get(path[-1] if path[-1] in ("scale", "shift") else path[0], "")
         inner[path[-1]] = _Open(f"{cause} {hint}")
     return settings
 

@@ -213,7 +213,7 @@ def _expression(pattern: str) -> re.Pattern[str]:
     if pattern.count("{label}") != 1:
         raise DataError(f'The pattern {pattern!r} must hold {{label}} once, or be "{MID_POINTS}".')
     parts = re.split(r"(\{\w+\})", pattern)
-    parts[::2] = map(re.escape, parts[::2])
+    parts[::2] = [re.escape(text).replace(r"\?", ".") for text in parts[::2]]
     parts[1::2] = ["(?P<label>.+?)" if part == "{label}" else ".*?" for part in parts[1::2]]
     return re.compile("".join(parts))
 

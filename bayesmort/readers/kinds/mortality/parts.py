@@ -13,7 +13,7 @@ from bayesmort.readers.spelling.headings import parse_heading
 from bayesmort.readers.spelling.labels import parse_sex
 from bayesmort.readers.spelling.vocabulary import is_total, mentions
 
-SUMMED = ("sum", "cohort")  # the roles whose rows add up to one count: the user's, and Lexis triangles
+SUMMED = ("sum", "cohort", "elapsed")  # the roles whose rows add up to one count
 _OF_EVERYTHING = "causes of death, persons, groups, categories, les, las, Todesursachen"
 
 
