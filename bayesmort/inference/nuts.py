@@ -88,7 +88,7 @@ def sample_graph(
             whitened = prepared.whitened(scales, shapes, blocks or {}, independent_blocks)
         normal = may_be_normal and whitened.tape is not None and _is_normal(whitened)
         run = first_run(size, draws, tune, target_accept, normal)
-        sampler, number = _Sampler(whitened, notices), 1
+        sampler, number, runs_left = _Sampler(whitened, notices), 1, MAX_RUNS - 1
         posterior, stats = sampler.sample(run, launch)
         while True:
             sampled = time.perf_counter()
@@ -96,7 +96,7 @@ def sample_graph(
                 diagnosed = checked(posterior) if checked else posterior
                 diagnostics = diagnose(diagnosed, int(stats["diverging"].sum()), prepared.threads)
             diagnostics = replace(diagnostics, target_accept=run.target_accept, fixed_length=fixed)
-            if diagnostics.converged or fixed or number == MAX_RUNS:
+            if diagnostics.converged or fixed or not runs_left:
                 seconds = {"compile": prepared.seconds, "sample": sampled - began}
                 return Samples(posterior, stats, seconds, diagnostics, tuple(notices))
             del diagnosed
@@ -112,9 +112,11 @@ def sample_graph(
                 continue
             why = f"Run {number} was discarded because {' and '.join(diagnostics.problems)}"
             run, number, posterior = run.after(diagnostics, size), number + 1, xr.Dataset()
+            if not run.normal:  # a second run of split steps is quick, and takes no turn from NUTS
+                runs_left -= 1
             remedy = f"{run.draws * run.thin} draws a chain with target_accept={run.target_accept:.6g}"
             notices.append(notify(f"{why}: sampling again, {remedy}."))
-            _warn_if_long(gradient, size, run, MAX_RUNS - number, launch)
+            _warn_if_long(gradient, size, run, runs_left, launch)
             posterior, stats = sampler.sample(run, launch)
 
 

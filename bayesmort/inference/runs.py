@@ -11,7 +11,7 @@ FEW_PARAMETERS = 100  # with fewer, NUTS stops soon enough by itself
 MAX_KEPT = 2000
 MAX_ITERATIONS = 12_000
 MAX_VALUES = 20_000_000  # that one chain holds while it runs
-USUAL_ACCEPT = 0.75
+USUAL_ACCEPT, CAREFUL_ACCEPT = 0.75, 0.95
 USUAL_TUNE, NORMAL_TUNE = 150, 50
 
 
@@ -36,6 +36,11 @@ class Run:
 
     def after(self, failed: Diagnostics, size: int) -> "Run":
         """As long as the failed run's mixing calls for, and with smaller steps if it diverged."""
+        only_diverged = failed.divergences and failed.min_ess > ESS_LIMIT
+        if self.normal and only_diverged and self.target_accept < CAREFUL_ACCEPT:
+            return replace(self, tune=USUAL_TUNE, target_accept=CAREFUL_ACCEPT)
+        if self.normal:
+            return replace(self, target_accept=USUAL_ACCEPT, normal=False).after(failed, size)
         wanted = self.draws * self.thin * 2.5 * ESS_LIMIT / max(failed.min_ess, 1)
         if not failed.divergences:
             wanted = max(wanted, 2 * self.draws * self.thin)
@@ -52,5 +57,5 @@ def first_run(
     if normal and target_accept is None:
         return Run(draws or 1000, tune or NORMAL_TUNE, USUAL_ACCEPT, normal=True)
     draws = draws or (1500 if size > MANY_PARAMETERS else 1000)
-    usual = 0.95 if size < FEW_PARAMETERS else USUAL_ACCEPT  # small steps cost a small model next to nothing
+    usual = CAREFUL_ACCEPT if size < FEW_PARAMETERS else USUAL_ACCEPT  # small steps cost a small model little
     return Run(draws, tune or USUAL_TUNE, target_accept or usual, accept_was_chosen=target_accept is not None)

@@ -116,11 +116,14 @@ def _tuned(chains: list[_Chain], run: Run, pool: ThreadPoolExecutor) -> _Tuning:
     size = len(chains[0].point)
     tuning = _Tuning(np.zeros(size), np.ones(size), 0.0, 0).with_step(SHORTEST_PATH / 3)
     settled: list[_Stretch] = []
-    for number, draws in enumerate(np.array_split(np.arange(run.tune), min(TUNING_ROUNDS, run.tune))):
+    rounds = np.array_split(np.arange(run.tune), min(TUNING_ROUNDS, run.tune))
+    for number, draws in enumerate(rounds):
         found = list(pool.map(partial(_Chain.advance, tuning=tuning, count=len(draws)), chains))
         stats = np.concatenate([stretch.stats for stretch in found])
         if (usual := stats[:, orbit.STEP_SIZE] == tuning.step).any():
-            tuning = tuning.towards(run.target_accept, stats[usual, orbit.MEAN_TREE_ACCEPT].mean())
+            proposed = tuning.towards(run.target_accept, stats[usual, orbit.MEAN_TREE_ACCEPT].mean())
+            if number + 1 < len(rounds) or proposed.step < tuning.step:  # no longer step is kept untried
+                tuning = proposed
         if number:  # the first round only finds the posterior
             settled += found
             points = np.concatenate([stretch.points for stretch in settled])

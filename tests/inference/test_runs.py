@@ -47,3 +47,13 @@ def test_a_normal_posterior_takes_split_steps_until_it_mixes_badly_or_the_step_i
         assert not fallen_back.normal
         assert fallen_back.tune >= FIRST.tune
     assert not first_run(1000, None, None, 0.95, normal=True).normal
+
+
+def test_split_steps_that_only_diverged_are_shortened_once_before_nuts_takes_over():
+    split = first_run(1000, None, None, None, normal=True)
+    careful = split.after(failed(divergences=1), 1000)
+    assert careful.normal and careful.draws == split.draws
+    assert careful.target_accept > split.target_accept
+    for run in (careful.after(failed(divergences=1), 1000), split.after(failed(100, 1), 1000)):
+        assert not run.normal
+        assert run.target_accept == pytest.approx(0.95)
