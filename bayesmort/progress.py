@@ -24,10 +24,11 @@ def stage(label: str, shown: bool = True) -> Iterator[None]:
     started, ended = time.monotonic(), threading.Event()
 
     def tell() -> None:
-        wait: float | None = QUIET_SECONDS
-        while shown and not ended.wait(wait):
+        if not shown or ended.wait(QUIET_SECONDS):
+            return
+        print(f"{label} ...", file=sys.stderr, flush=True)
+        while sys.stderr.isatty() and not ended.wait(REPEAT_SECONDS):
             print(f"{label} ... {time.monotonic() - started:.0f} s", file=sys.stderr, flush=True)
-            wait = REPEAT_SECONDS if sys.stderr.isatty() else None
 
     teller = threading.Thread(target=tell, daemon=True)
     teller.start()

@@ -14,7 +14,7 @@ def test_only_a_long_stage_is_named(monkeypatch, capsys):
         while not said and time.monotonic() < deadline:
             time.sleep(0.01)
             said = capsys.readouterr().err
-    assert said.startswith("Slow ... ")
+    assert said.strip() == "Slow ..."
 
 
 def test_a_log_is_told_of_a_stage_once(monkeypatch, capsys):
