@@ -79,8 +79,12 @@ class Arrow:
         variances, axes = np.linalg.eigh(root.T @ explained @ root)
         ties = axes[:, variances > WEAKEST_TIE].T
         pulls = ((root @ ties.T)[order.argsort()].T * kept) @ self.edge
-        moves = [-part.basis @ self._whitened(number, part, tied, pulls) for number, part in enumerate(parts)]
-        following = Following(np.concatenate([part.rows for part in parts]), np.concatenate(moves), ties)
+
+        def moves_of(number: int) -> Matrix:
+            return -parts[number].basis @ self._whitened(number, parts[number], tied, pulls)
+
+        moves = np.concatenate(list(pool.map(moves_of, range(len(parts)))))
+        following = Following(np.concatenate([part.rows for part in parts]), moves, ties)
         frame = Directions(self.size, [*parts, Part(self.shared[order], root)], following=following)
         return frame, definite and all(sound for _, sound in found)
 
