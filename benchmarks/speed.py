@@ -75,8 +75,8 @@ def child(hmd, fitter, seed, out):
     print(json.dumps({**seconds, "megabytes": peak_megabytes()}))
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+def peak_megabytes(who=resource.RUSAGE_SELF):
+    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def job_child(hmd, sex, out):
@@ -99,7 +99,8 @@ def job_child(hmd, sex, out):
 
     sys.argv[1:] = ["project", hmd, *JOB.split(), "--sex", sex, "--out", out]
     status = main()
-    print(json.dumps({"stages": stages, "megabytes": peak_megabytes()}))
+    drawing = peak_megabytes(resource.RUSAGE_CHILDREN)  # the process that helps with the figures
+    print(json.dumps({"stages": stages, "megabytes": peak_megabytes() + drawing}))
     sys.exit(status)
 
 

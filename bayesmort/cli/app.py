@@ -1,9 +1,7 @@
 """The commands, and what they all share: exit statuses and where messages go."""
 
-import atexit
 import dataclasses
 import functools
-import gc
 import inspect
 import io
 import os
@@ -18,6 +16,7 @@ import typer
 
 from bayesmort import __version__
 from bayesmort.cli.output import COMMAND_LINE, say, show_warning
+from bayesmort.cli.tuning import tuned_for
 from bayesmort.errors import BayesmortError, ignore_library_notices
 
 COMMANDS = (
@@ -38,7 +37,6 @@ COMMANDS = (
     "model-effect",
     "run",
 )
-WITHOUT_DASK = ("demo", "fit", "forecast", "project")
 BAD_INPUT = 2
 
 
@@ -109,15 +107,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours alone
         if sys.getfilesystemencoding() == "ascii":
             _restart_in_utf8()
-        gc.set_threshold(100_000, 20, 50)  # frequent collections slow the import of PyMC by a fifth
-        atexit.register(gc.freeze)  # and the last one would only delay the exit
-        if sys.argv[1:2] and sys.argv[1] in WITHOUT_DASK:
-            # Where Dask is installed, xarray takes half a second to import it, only to find it unused.
-            sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+        with tuned_for(sys.argv[1] if sys.argv[1:] else ""):
+            return main(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    arguments = list(arguments)
     os.environ["MPLBACKEND"] = "agg"
     COMMAND_LINE.set(shlex.join(["bayesmort", *arguments]))
     with warnings.catch_warnings():

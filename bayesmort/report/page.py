@@ -1,14 +1,12 @@
 """A report as one HTML file that needs no other file, no script and no network."""
 
 import base64
-import io
 import json
 import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -18,14 +16,12 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 import pandas as pd
-import PIL.Image
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from bayesmort.errors import BayesmortError, ConvergenceWarning, Notice
 from bayesmort.files import atomic_path
+from bayesmort.pictures import drawing_of, saved
 from bayesmort.report.labels import heading
 
 DOTS_PER_INCH = 170
@@ -112,20 +108,6 @@ def _cell(value: object, digits: int) -> tuple[str, str]:
 def _file_name(number: int, title: str) -> str:
     letters = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
     return "-".join([f"{number:02}", *re.findall(r"[a-z0-9]+", letters)[:8]])[:80]
-
-
-def _rendered(figure: Figure, kind: str) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
-    return content.getvalue()
-
-
-def _embedded(pixels: NDArray[np.uint8], title: str) -> Image:
-    content = io.BytesIO()
-    # The default compression takes as long as the drawing.
-    PIL.Image.fromarray(pixels).convert("RGB").save(content, "png", compress_level=3)
-    height, width = (round(dots * SCREEN_DOTS_PER_INCH / DOTS_PER_INCH) for dots in pixels.shape[:2])
-    return Image(base64.b64encode(content.getvalue()).decode(), width, height, title)
 
 
 class Page:
@@ -248,36 +230,29 @@ class Page:
         With `aside`, they stand to the right of what follows.
         """
         grid = [drawn] if isinstance(drawn, Axes) else drawn
-        encoder = ThreadPoolExecutor(1)
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks shows as boxes, and is whole in the tables.
-            warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
-            images = [encoder.submit(_embedded, *self._drawn(ax)) for ax in grid]
-        encoder.shutdown(wait=False)  # only the page's text waits for them
+        images = list(map(self._image, grid))
         if images:
             self._add(
                 "figure", images=images, caption=caption, columns=min(columns, len(images)), aside=aside
             )
 
-    def _drawn(self, ax: Axes) -> tuple[NDArray[np.uint8], str]:
-        """The figure's pixels and its title."""
+    def _image(self, ax: Axes) -> Callable[[], Image]:
+        """The figure may be drawn elsewhere, and only the page's text waits for it."""
         figure = ax.get_figure(root=True)
         assert figure is not None
         if figure.canvas.manager is not None:
             import matplotlib.pyplot as plt
 
             plt.close(figure)
-        canvas = FigureCanvasAgg(figure)
+        FigureCanvasAgg(figure)  # pyplot's may be a window, which a new resolution would resize
         figure.set_dpi(DOTS_PER_INCH)  # before the layout, so that each text is measured once
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)  # or saving would draw it twice
         title = ax.get_title("left") or ax.get_title() or ax.get_ylabel()
         if self._format:
             name = _file_name(len(self.saved_figures) + 1, title or self._heading)
-            self.saved_figures[f"{name}.{self._format}"] = _rendered(figure, self._format)
-        canvas.draw()
-        return np.array(canvas.buffer_rgba()), title
+            self.saved_figures[f"{name}.{self._format}"] = saved(figure, self._format)
+        width, height = (round(inches * SCREEN_DOTS_PER_INCH) for inches in figure.get_size_inches())
+        drawing = drawing_of(figure)
+        return lambda: Image(base64.b64encode(drawing()).decode(), width, height, title)
 
     def reproduce(self, commands: str, versions: Mapping[str, str] | None = None) -> None:
         """The closing section: the commands or Python lines, and the libraries' versions."""
