@@ -97,3 +97,19 @@ def test_json_records(write, wrap):
 @pytest.mark.parametrize("text", ['[{"age": 1}, 5]', '[{"age": 1', '{"a": {"b": [{"age": 1}]}}'])
 def test_other_json_is_refused_by_name(write, text):
     assert "JSON" in str(examine(write(text)).error)
+
+
+@pytest.mark.parametrize(("year", "shift"), [(2562, -543), (108, 1911)])
+def test_a_shift_converts_another_calendar(write, year, shift):
+    path = write(csv(year=year, age=GROUPS.keys(), deaths=GROUPS.values(), exposure=1000))
+    assert "not a year" in str(examine(path).error)
+    reading = examine(path, recipe={"columns": {"year": {"role": "year", "shift": shift}}})
+    assert reading.data.years.tolist() == [2019]
+
+
+def test_columns_of_fixed_widths_may_touch_or_be_blank(write):
+    lines = [f"2019{age}{'':6}{count:6}{1000:9}" for age, count in GROUPS.items()]
+    path = write("\n".join(["year  age  leftdeaths exposure", *lines]))
+    reading = examine(path, recipe={"delimiter": "4 5 6 6 9"})
+    assert deaths_by_age(reading) == {50: 4, 60: 10, 70: 30, 80: 100}
+    assert deaths_by_age(examine(path, recipe=reading.recipe)) == deaths_by_age(reading)

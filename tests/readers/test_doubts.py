@@ -124,6 +124,14 @@ def test_one_line_of_the_offered_recipe_settles_a_doubt(write, kind, text, words
         ("mortality", table("Year published;age;deaths;exposure", 2021, AGES, DEATHS, PEOPLE), "of death"),
         ("base-table", table("age;Monthly qx", AGES[:70], Q[:70] / 12), "part of one"),
         ("base-table", table("age;ix male", AGES[:65], Q[:65]), "other than dying"),
+        ("mortality", table("Hospital admission rates\nyear;age;rate", 2019, AGES, Q), "other than dying"),
+        ("mortality", table("year;age;measure;rate", 2019, AGES, "Incidence", Q), "other than dying"),
+        ("mortality", table("year;age;type;mx", 2019, AGES, "Lower 95% limit", Q), "uncertainty"),
+        ("base-table", table("Joint life rates\nage;male", AGES, Q), "one life's"),
+        ("base-table", table("age;Male Ax", AGES, Q), "one life's"),
+        ("base-table", table("Age (male);Age (female);qx", AGES, AGES + 4, Q), "may be for the ages"),
+        ("members", members("pension;Instalments", PENSIONS, 4), "Instalments: 4"),
+        ("members", members("pension;Record", PENSIONS, ["In force", "Ceased"]), "died or left"),
         ("yield-curve", curve("term;Par yield"), "spot rate"),
         ("yield-curve", curve("term;rate;series", ["1y forward", "2y forward"]), "spot rate"),
         (
@@ -365,3 +373,26 @@ def test_a_rate_at_the_maturity_0_is_named_and_can_be_the_first_years(write):
     shifted = examine(file, "yield-curve", recipe={"columns": {"maturity": {"role": "maturity", "shift": 1}}})
     assert rows_of(shifted).to_numpy().tolist() == [[1, 0.03], [2, 0.02]]
     assert not shifted.notices
+
+
+@pytest.mark.parametrize(("cause", "is_named"), [("Neoplasms", True), ("All causes", False)])
+def test_one_cause_throughout_gets_a_notice(write, cause, is_named):
+    reading = examine(write(table("year;age;cause;deaths;exposure", 2019, AGES, cause, DEATHS, PEOPLE)))
+    assert any("may not hold all deaths" in notice for notice in reading.notices) == is_named
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_code_for_missing_among_the_counts_is_named_and_can_be_marked(write, column):
+    counts = [DEATHS.astype(int), PEOPLE.copy()]
+    counts[column][65] = (9999, 999_999)[column]
+    path = write(table("year;age;deaths;exposure", 2019, AGES, *counts))
+    assert any("age 65, 2019" in notice and "code for missing" in notice for notice in examine(path).notices)
+    marked = examine(path, recipe={"marks": {"9999": "", "999999": ""}})
+    assert not any("code for missing" in notice for notice in marked.notices)
+    assert not marked.data.observed.sel(age=65).any()
+
+
+def test_a_title_may_say_that_exposures_are_initial(write):
+    path = write(table("Initial exposed to risk\nyear;age;deaths;exposure", 2019, AGES, DEATHS, PEOPLE))
+    assert_allclose(examine(path).data.central_exposure[0, :, 0], PEOPLE - DEATHS / 2)
+    assert_allclose(examine(path, exposure_type="central").data.central_exposure[0, :, 0], PEOPLE)

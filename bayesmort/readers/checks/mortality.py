@@ -23,6 +23,7 @@ _MOST_CELLS = 200_000  # more say no more about the level
 _AGREEMENT = 1.25  # the factor by which two columns of one table may typically differ
 _WRONG_SCALE = 7.0
 _FEWEST_CELLS = 5
+_SPIKE, _FEW_DEATHS = 8, 10
 
 
 def _wrong_scale(cause: str, otherwise: str, wanted: str = "plausible rates") -> Question:
@@ -239,7 +240,30 @@ def check_patterns(grid: xr.Dataset, exposure_type: str, by_birth_year: bool, re
     if "deaths" in grid and (wholes := _wholes(grid)):
         advice = "To count nobody twice, give --region."
         remarks.append(f"{listing(wholes)} is the sum of the other regions. {advice}")
+    if "deaths" in grid:
+        _remark_on_spikes(grid, remarks)
     _compare_sexes(grid.isel(year=slice(-10, None)), exposure_type, remarks)
+
+
+def _remark_on_spikes(grid: xr.Dataset, remarks: list[str]) -> None:
+    """A typing error, or a code such as 99999 for missing, gives a rate far from both beside it."""
+    adults = grid.sel(age=slice(20, 100))
+    deaths, exposure = adults["deaths"].values, adults["exposure"].values
+    rates = ratio(deaths, exposure)
+    younger, older = (exposure[:, 1:-1] * side for side in (rates[:, :-2], rates[:, 2:]))
+    own = deaths[:, 1:-1]
+    is_high = own > _SPIKE * (np.maximum(younger, older) + _FEW_DEATHS)
+    is_low = np.minimum(younger, older) > _SPIKE * (own + _FEW_DEATHS)
+    is_solid = np.minimum(deaths[:, :-2], deaths[:, 2:]) > _FEW_DEATHS
+    spikes = np.argwhere((is_high | is_low) & is_solid)
+    if len(spikes):
+        row, age, year = spikes[0]
+        cell = adults.isel(population=row, age=age + 1, year=year)
+        where = f"{cell['population'].item()}, age {cell['age'].item()}, {cell['year'].item()}"
+        counts = f"{cell['deaths'].item():g} deaths on an exposure of {cell['exposure'].item():g}"
+        found = f"The rate of {where} ({counts}) is over {_SPIKE} times off those of the ages beside it"
+        advice = "If a number is a code for missing, say so in a recipe's marks."
+        remarks.append(f"{found} ({len(spikes):,} such cells in all). {advice}")
 
 
 def _wholes(grid: xr.Dataset) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,10 @@ def split_rows(text: str, delimiter: str) -> list[list[str]]:
 def text_grid(file: str, text: str, delimiter: str) -> CellGrid:
     """The cells of a text. Lines may differ in length, which the usual CSV readers hide or refuse."""
     limits.check_table(text.count("\n"), 1, file)
-    cells, starts, unclosed = _split(text, delimiter)
+    if re.fullmatch(r"[1-9]\d{0,3}( [1-9]\d{0,3})+", delimiter):
+        cells, starts, unclosed = _split(_tabbed(text, list(map(int, delimiter.split()))), "\t")
+    else:
+        cells, starts, unclosed = _split(text, delimiter)
     lengths, empty = np.diff(starts), len(cells)
     limits.check_table(len(lengths), lengths.max(), file)
     cells = pa.chunked_array([pa.concat_arrays([cells, pa.array([""], cells.type)])])
@@ -74,6 +78,14 @@ def text_grid(file: str, text: str, delimiter: str) -> CellGrid:
     rows = pd.RangeIndex(1, len(lengths) + 1)
     frame = pd.DataFrame(columns, rows, copy=False)
     return CellGrid(file, "", frame, delimiter, False, lengths=pd.Series(lengths, rows), unclosed=unclosed)
+
+
+def _tabbed(text: str, widths: list[int]) -> str:
+    """Columns of fixed widths, with tabs between them. The last runs to the end of its line."""
+    starts = [0, *accumulate(widths[:-1])]
+    fields = list(map(slice, starts, [*starts[1:], None]))
+    lines = text.removesuffix("\n").expandtabs().split("\n")
+    return "\n".join("\t".join(line[field] for field in fields) for line in lines)
 
 
 def _split(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray, list[int]]:

@@ -23,7 +23,7 @@ from bayesmort.readers.recipes.blocks import lacking_keys, named_quantities
 from bayesmort.readers.recipes.keyed import KeyedRows
 from bayesmort.readers.recipes.recipe import Column, TableRecipe
 from bayesmort.readers.recipes.rows import Draft
-from bayesmort.readers.spelling.headings import parse_heading
+from bayesmort.readers.spelling.headings import parse_heading, parse_measure
 from bayesmort.readers.spelling.labels import parse_age, parse_period
 from bayesmort.readers.spelling.numbers import rows_with_numbers
 from bayesmort.readers.spelling.vocabulary import is_total, mentions
@@ -51,7 +51,8 @@ def guess_keyed(
         elif kind == "scenario":
             _find_covariates(layout)
         find_shifts(layout, kind)
-        context.note_constants(layout.sheet, layout.others())
+        _remark_on_one_cause(layout)
+        context.note_constants(layout.sheet, [*layout.others(), *_unknown_measures(layout)])
         recipe = _with_context(write_recipe(layout, context, kind), layout, context, kind, options)
         try:
             table = KeyedRows(grid, recipe, kind, [])
@@ -113,6 +114,22 @@ def _find_covariates(layout: Layout) -> None:
         layout.said |= {at: Column("covariate") for at in numeric if layout.sheet.header[at]}
 
 
+def _unknown_measures(layout: Layout) -> list[int]:
+    """The column of measures, if it names no quantity that is known."""
+    at = layout.keys.get("measure")
+    return [] if at is None or any(parse_measure(own).quantity for own in layout.labels(at)) else [at]
+
+
+def _remark_on_one_cause(layout: Layout) -> None:
+    """An extract of one cause looks like the mortality of a long-lived people."""
+    for at in layout.others():
+        heading = layout.sheet.heading(at)
+        if mentions("causes", heading) and not layout.hints.where:
+            causes = layout.labels(at)
+            if len(causes) == 1 and not is_total(causes[0]):
+                layout.remark(f"its {heading} is {causes[0]!r} throughout, so it may not hold all deaths.")
+
+
 def _with_context(
     recipe: TableRecipe, layout: Layout, context: TableContext, kind: str, options: ReadOptions
 ) -> TableRecipe:
@@ -135,6 +152,9 @@ def _with_context(
     if kind == "mortality":
         if mentions("age_reached", " ".join([context.title, *header[:8]])):
             found = replace(found, age_reached=True)
+        if not recipe.exposure_type and mentions("initial_exposure", context.title):
+            found = replace(found, exposure_type="initial")
+            layout.remark("the exposures are initial ones, by its title (see --exposure-type).")
     elif layout.has("year") or found.year:
         corner = " ".join([*context.lines[:1], *header[:2]])
         if context.is_by_birth_year or mentions("year_of_birth", corner):

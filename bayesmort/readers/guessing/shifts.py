@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmort.readers.guessing.columns import Layout
 from bayesmort.readers.questions import Question
+from bayesmort.readers.spelling.vocabulary import sex_in
 
 _YEARS_ON = re.compile(r"(?:[ql][ _(]*)?[xy] ?\+ ?(\d{1,2})\)?")
 _WIDEST_GAP = 50  # years
@@ -24,8 +25,9 @@ def find_shifts(layout: Layout, kind: str) -> None:
         before = {heading.quantity for other, heading in values.items() if other < at}
         after = {heading.quantity for other, heading in values.items() if other > at}
         starts_a_table = ages_at < at and bool(before & after)
-        # Before the values, a second column of ages only gives the ends of the groups.
-        is_rival = is_actuarial and max(at, ages_at) > min(values) and ages_at not in layout.said
+        # Before the values, a second column of ages gives the ends of the groups, or the other sex's ages.
+        is_apart = max(at, ages_at) > min(values) or sex_in(layout.sheet.header[at]) is not None
+        is_rival = is_actuarial and is_apart and ages_at not in layout.said
         gap = gap_to_ages(layout, at) if starts_a_table or is_rival else None
         if not gap or gap in layout.shifts.values():
             continue

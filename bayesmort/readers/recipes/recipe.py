@@ -59,7 +59,7 @@ class Column(_Settings):
 
     def __post_init__(self) -> None:
         require_scale("scale", self.scale)
-        if abs(self.shift or 0) > limits.MAX_AGE:
+        if abs(self.shift or 0) > limits.MAX_AGE and self.role != "year":
             raise DataError(f"A column's shift is in years of age, and cannot be {self.shift}.")
 
     def parts(self) -> dict[str, str]:

@@ -92,7 +92,12 @@ class TableRows:
     def translated(self, at: int) -> pd.Series:
         """A column's cells, after its pattern and its role's labels."""
         column = self.columns[at]
-        return _translated(self.body[at], column.pattern, self.recipe.labels_of(column.role))
+        cells = _translated(self.body[at], column.pattern, self.recipe.labels_of(column.role))
+        if column.role == "year" and column.shift:  # of another calendar
+            numbers = [label for label in cells.unique() if re.fullmatch(r"[0-9]{1,4}", label)]
+            years = {label: str(int(label) + column.shift) for label in numbers}
+            return _translated(cells, None, years)
+        return cells
 
     def overlong(self) -> Flags:
         """The rows that have text beyond the header's last column, so that their cells may be shifted."""
