@@ -136,7 +136,8 @@ def _first_clear_mark(cells: pa.Array, is_typed: bool) -> tuple[Decimal | None, 
 
 def _lost_thousands(cells: pa.Array, decimal: str) -> int | None:
     """A column such as 678, 10.447, 1.234 may group thousands with the mark that others use for decimals."""
-    if np.count_nonzero(pc.match_substring(cells, decimal)) < 3:
+    marked_cells = cells.filter(pc.match_substring(cells, decimal))
+    if len(marked_cells) < 3 or pc.any(pc.match_substring_regex(marked_cells, r"^\d+[.,]\d\d?$")).as_py():
         return None
     texts = {row: UNITS.sub("", cell) for row, cell in enumerate(cells.to_pylist())}
     numbers = {row: text for row, text in texts.items() if is_number(text, decimal)}
