@@ -22,6 +22,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import bayesmort as bm
 
@@ -75,8 +76,8 @@ def child(hmd, fitter, seed, out):
     print(json.dumps({**seconds, "megabytes": peak_megabytes()}))
 
 
-def peak_megabytes(who=resource.RUSAGE_SELF):
-    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def job_child(hmd, sex, out):
@@ -84,6 +85,7 @@ def job_child(hmd, sex, out):
     from bayesmort import progress
 
     stages, depth = {}, []
+    helpers = []  # the megabytes of the process that helps with the figures, after each stage
 
     @contextmanager
     def timed(label, shown=True):
@@ -92,6 +94,7 @@ def job_child(hmd, sex, out):
         yield
         if len(depth) == 1:
             stages[label] = stages.get(label, [0])[0] + time.perf_counter() - began, peak_megabytes()
+            helpers.append(sum(own.memory_info().rss for own in psutil.Process().children()) / 2**20)
         depth.pop()
 
     progress.stage = timed
@@ -99,8 +102,7 @@ def job_child(hmd, sex, out):
 
     sys.argv[1:] = ["project", hmd, *JOB.split(), "--sex", sex, "--out", out]
     status = main()
-    drawing = peak_megabytes(resource.RUSAGE_CHILDREN)  # the process that helps with the figures
-    print(json.dumps({"stages": stages, "megabytes": peak_megabytes() + drawing}))
+    print(json.dumps({"stages": stages, "megabytes": peak_megabytes() + max(helpers)}))
     sys.exit(status)
 
 
