@@ -1,10 +1,14 @@
+from itertools import chain, repeat
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
+from bayesmort.inference import nuts
 from bayesmort.inference.chains import Launch
+from bayesmort.inference.diagnostics import Diagnostics
 from bayesmort.inference.runs import Run
 from bayesmort.inference.split import split_chains
 from bayesmort.inference.tape.target import Target
@@ -54,3 +58,16 @@ def test_a_wall_counts_as_a_divergence_and_is_never_crossed():
 def test_the_seed_fixes_the_draws_whatever_the_cores(skewed):
     np.testing.assert_array_equal(sample(skewed, 60, cores=1).points, sample(skewed, 60).points)
     assert not np.isin(sample(skewed, 60, seed=2).points, sample(skewed, 60).points).any()
+
+
+@pytest.mark.parametrize(("failures", "accepts"), [(1, [0.95]), (9, [0.95, 0.95, 0.99])])
+def test_divergent_split_steps_are_shortened_and_leave_nuts_its_own_runs(failures, accepts, monkeypatch):
+    verdicts = chain(repeat(Diagnostics(1.0, 3000, 1, "x"), failures), [Diagnostics(1.0, 3000, 0, "x")])
+    monkeypatch.setattr(nuts, "diagnose", lambda *_: next(verdicts))
+    with pm.Model() as model:
+        pm.Normal("x", 3, 2, shape=120)
+    found = nuts.sample_graph(model, seed=1, progress=False)
+    assert [float(notice.rpartition("=")[2].rstrip(".")) for notice in found.notices] == accepts
+    assert found.diagnostics.converged == (failures == 1)
+    assert (found.stats["n_steps"].median() == 2) == (failures == 1)
+    assert float(found.posterior["x"].std()) == pytest.approx(2, abs=0.03)
