@@ -113,3 +113,11 @@ def test_columns_of_fixed_widths_may_touch_or_be_blank(write):
     reading = examine(path, recipe={"delimiter": "4 5 6 6 9"})
     assert deaths_by_age(reading) == {50: 4, 60: 10, 70: 30, 80: 100}
     assert deaths_by_age(examine(path, recipe=reading.recipe)) == deaths_by_age(reading)
+
+
+@pytest.mark.parametrize("text", ['{"a": {"b": [{"c": 1}]}}', '{"a": [{"c": 1}]}\n' * 2, '[{"c": "d"}]'])
+def test_other_json_in_a_folder_is_passed_over(tmp_path, text):
+    table = csv(year=2019, age=GROUPS.keys(), deaths=GROUPS.values(), exposure=1000)
+    (tmp_path / "deaths.csv").write_text(table)
+    (tmp_path / "about.json").write_text(text)
+    assert deaths_by_age(examine(tmp_path)) == {50: 4, 60: 10, 70: 30, 80: 100}

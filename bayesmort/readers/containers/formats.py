@@ -39,8 +39,9 @@ def open_grids(
         return read_xtbml(name, content, encoding)
     if re.match(rb'\s*\{\s*"', narrow) and b'"dimension"' in content.replace(b"\0", b""):
         return [read_json_stat(name, content, encoding)]
-    if re.match(rb'\s*(\{\s*".*)?\[\s*\{\s*"', narrow, re.DOTALL):
-        return read_json_records(name, decode(name, content, encoding, remarks))
+    has_records = re.match(rb'\s*(\{\s*".*)?\[\s*\{\s*"', narrow, re.DOTALL)
+    if has_records and (grids := read_json_records(name, decode(name, content, encoding, remarks))):
+        return grids
     for pattern, what, cure in WORDS["unread_formats"]:
         if re.match(pattern.encode(), start, re.DOTALL) and b"xl/" not in start:
             raise NoTableError(f"{name} is {what}, which cannot be read as data. {cure}")

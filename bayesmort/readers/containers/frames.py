@@ -1,4 +1,4 @@
-"""DataFrames as grids, and the formats that a library decodes to one: Parquet, Stata, SPSS and SAS."""
+"""DataFrames as grids, and the formats that a library decodes to one: Parquet, JSON, Stata, SPSS and SAS."""
 
 import io
 import json
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from bayesmort.data import limits
 from bayesmort.errors import DataError
 from bayesmort.readers.containers.grid import TEXT, CellGrid
+from bayesmort.readers.questions import NoTableError
 from bayesmort.readers.spelling.headings import Heading, parse_heading
 
 
@@ -55,16 +56,14 @@ def read_parquet(file: str, content: bytes) -> CellGrid:
 
 def read_json_records(file: str, text: str) -> list[CellGrid]:
     """A list of objects, as web services give, or each such list in one object, under its name."""
-    with decoding(file, "JSON"):
+    grids = []
+    with decoding(file, "JSON", NoTableError):
         whole = json.loads(text, parse_int=str)
-        grids = []
         for name, records in whole.items() if isinstance(whole, dict) else [("", whole)]:
             if isinstance(records, list) and records and all(isinstance(own, dict) for own in records):
                 limits.check_table(len(records), len(set().union(*records)), file)
                 frame = pd.DataFrame(records, dtype=object)
                 grids.append(frame_grid(file, name, frame.map(cell_text, na_action="ignore")))
-    if not grids:
-        raise DataError(f"{file} is JSON, but not a list of records. Download or save it as CSV.")
     return grids
 
 
@@ -102,7 +101,7 @@ def cell_text(cell: object) -> str:
 
 
 @contextmanager
-def decoding(file: str, kind: str) -> Iterator[None]:
+def decoding(file: str, kind: str, refusal: type[DataError] = DataError) -> Iterator[None]:
     """Report whatever a third-party decoder raises, a Rust panic included, as a damaged file."""
     try:
         yield
@@ -110,4 +109,4 @@ def decoding(file: str, kind: str) -> Iterator[None]:
         raise
     except BaseException as error:
         cause = f"{file} cannot be read as {kind} ({str(error)[:200]})."
-        raise DataError(f"{cause} Save it again, or as CSV.") from error
+        raise refusal(f"{cause} Save it again, or as CSV.") from error
