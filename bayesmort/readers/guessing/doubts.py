@@ -51,18 +51,17 @@ def part_of_a_year(table: KeyedRows, said: Container[int], context: TableContext
 
 def rival_years(table: KeyedRows, said: Container[int]) -> Iterator[Question]:
     """A wordy heading, such as 'Year of registration', does not outrank another column of years."""
-    sheet = table.sheet
-    for at in table.having("year")[:1]:
-        if at in said or parse_heading(sheet.header[at]).key:
-            return
-        for other in table.having(IGNORE):
-            labels = sheet.body[other].unique()
-            are_years = other not in said and len(labels) > 1 and all(map(parse_period, labels))
-            if are_years and not sheet.body[other].equals(sheet.body[at]):
-                names = [sheet.name(at), sheet.name(other)]
-                cause = f"{table.grid.place}: {names[0]!r} and {names[1]!r} could be the year."
-                cures = [column_cure("year", name) for name in names]
-                yield Question(cause, "Choose with --column.", [("columns", name) for name in names], cures)
+    sheet, at = table.sheet, min(table.having("year"), default=None)
+    if at is None or at in said or parse_heading(sheet.header[at]).key:
+        return
+    for other in table.having(IGNORE):
+        labels = sheet.body[other].unique()
+        are_years = other not in said and len(labels) > 1 and all(map(parse_period, labels))
+        if are_years and not sheet.body[other].equals(sheet.body[at]):
+            names = [sheet.name(at), sheet.name(other)]
+            cause = f"{table.grid.place}: {names[0]!r} and {names[1]!r} could be the year."
+            cures = [column_cure("year", name) for name in names]
+            yield Question(cause, "Choose with --column.", [("columns", name) for name in names], cures)
 
 
 def _texts(sheet: Sheet, name: str, column: Column, title: list[str]) -> list[str]:

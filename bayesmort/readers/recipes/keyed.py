@@ -180,7 +180,9 @@ class KeyedRows(TableRows):
         """A column of whole years since the rows' ages, such as a policy's duration beside its issue age."""
         cells, shift = self.translated(column), self.columns[column].shift
         years = self.parse(cells)[0] + (shift or 0)
-        for row, cell in cells[~np.isin(years, np.arange(limits.MAX_AGE))].iloc[:1].items():
+        bad = cells[~np.isin(years, np.arange(limits.MAX_AGE))]
+        if len(bad):
+            row, cell = bad.index[0], bad.iloc[0]
             cause = f"{self.sheet.locate(row, column)}: {cell[:40]!r} gives no whole years since its age."
             raise Question(cause, settings=[("labels", "elapsed", cell)])
         if shift is None and years.min() > 0:
